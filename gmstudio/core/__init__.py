@@ -1,0 +1,1 @@
+"""Helpers that every layer shares: errors, parameters, files, memory and kernel compilation."""

@@ -1,0 +1,106 @@
+"""Reading with clear errors, and writing that never leaves half a file."""
+
+import codecs
+import contextlib
+import os
+import secrets
+import shutil
+from importlib import resources
+from pathlib import Path
+from typing import Literal
+
+from gmstudio.core.errors import InputError
+from gmstudio.core.memory import require_memory
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """The content of a file that must not be empty."""
+    file = Path(path)
+    try:
+        if file.is_dir():
+            raise InputError(f"{path}: this is a folder, not a file")
+        require_memory(file.stat().st_size, f"{path}: the file")
+        data = file.read_bytes()
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+    if not data:
+        raise InputError(f"{path}: the file is empty")
+    return data
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """The encoding shown by a byte-order mark, or by the zero bytes of unmarked UTF-16."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:64]
+    if len(head) >= 4:
+        for encoding, zeros in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+            if zeros.count(0) > 0.8 * len(zeros) and head.count(0) == zeros.count(0):
+                return encoding
+    return None
+
+
+def decode_text(data: bytes, path: PathLike) -> str:
+    """Decode Unicode, or else Windows-1252."""
+    marked = marked_encoding(data)
+    for encoding in [marked] if marked else ["utf-8", "cp1252"]:
+        with contextlib.suppress(UnicodeDecodeError):
+            text = data.decode(encoding)
+            if "\0" not in text:
+                return text
+    raise InputError(f"{path}: not a text file in a known encoding; save it as UTF-8")
+
+
+def write_atomically(path: PathLike, data: bytes) -> None:
+    """Replace a file in one step: after any failure it holds its old content, whole."""
+    target = Path(os.path.realpath(path))
+    temporary = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.tmp")
+    try:
+        if target.exists() and not target.is_file():
+            target.write_bytes(data)  # a pipe or device is written to, never replaced
+            return
+        if target.exists() and not os.access(target, os.W_OK):
+            raise InputError(f"{path}: cannot be written (the file is read-only)")
+        with open(temporary, "xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            with contextlib.suppress(OSError):  # some file systems have no modes
+                shutil.copymode(target, temporary)
+        os.replace(temporary, target)
+    except OSError as error:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+        cause = "its folder does not exist" if isinstance(error, FileNotFoundError) else error.strerror
+        raise InputError(f"{path}: cannot be written ({cause})") from None
+
+
+def packaged_folder(name: str) -> Path:
+    """Where ``resources`` or ``sample_images`` lies, in an installation or a bare checkout."""
+    try:
+        return Path(str(resources.files(f"gmstudio.{name}")))
+    except ModuleNotFoundError:
+        return Path(__file__).parents[2] / name
+
+
+def user_folder(kind: Literal["cache", "config", "state"]) -> Path:
+    """The platform's folder for one kind of this user's files, or ``$GMSTUDIO_HOME/kind``. May not exist."""
+    import platformdirs
+
+    if home := os.environ.get("GMSTUDIO_HOME"):
+        return Path(home) / kind
+    return Path(getattr(platformdirs, f"user_{kind}_dir")("gmstudio", appauthor=False))

@@ -1,0 +1,1 @@
+"""The one problem form that every model builds and every solver takes."""

@@ -1,0 +1,104 @@
+"""What is left for a solver once the pins are settled."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from gmstudio.core.arrays import Array
+from gmstudio.core.errors import InfeasibleError
+from gmstudio.problem.problem import Problem
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """A problem without pins whose energies equal the original's.
+
+    If it is complete, it is feasible and its left side is the smaller: the sides are swapped where
+    needed, so that "complete" means "every left point is matched" to a solver.
+    """
+
+    problem: Problem
+    pinned: Array  # the original's labeling, with the pins alone
+    free_left: Array
+    free_right: Array
+    swapped: bool
+
+    def lift(self, labeling: Array) -> Array:
+        """The original's labeling for one of the reduced problem."""
+        points = np.flatnonzero(labeling >= 0)
+        left, right = (labeling[points], points) if self.swapped else (points, labeling[points])
+        lifted = self.pinned.copy()
+        lifted[self.free_left[left]] = self.free_right[right]
+        return lifted
+
+    def lower(self, labeling: Array) -> Array:
+        """The matches of an original labeling that are still open, as (left, right) rows."""
+        partners = labeling[self.free_left]
+        left = np.flatnonzero(np.isin(partners, self.free_right))
+        rows = np.column_stack([left, np.searchsorted(self.free_right, partners[left])])
+        return rows[:, ::-1] if self.swapped else rows
+
+
+def reduce(problem: Problem) -> Reduction:
+    """Take out the pinned points, folding their costs into the unary ones and the constant."""
+    pins, costs = problem.pins, problem.costs
+    pinned = np.full(problem.n_left, -1, np.int64)
+    free_left, free_right = np.arange(problem.n_left), np.arange(problem.n_right)
+    if len(pins):
+        matched = pins[(pins >= 0).all(axis=1)]
+        pinned[matched[:, 0]] = matched[:, 1]
+        free_left, free_right = np.setdiff1d(free_left, pins[:, 0]), np.setdiff1d(free_right, pins[:, 1])
+    swapped = problem.complete and len(free_left) > len(free_right)
+
+    reduced = problem
+    if len(pins) or swapped:
+        settled = pinned[costs.left] >= 0
+        unary = costs.unary.copy()
+        for here, there in ((costs.first, costs.second), (costs.second, costs.first)):
+            folded = settled[there]
+            unary += np.bincount(here[folded], costs.pair[folded], len(unary))
+        left = np.searchsorted(free_left, costs.left[~settled])
+        right = np.searchsorted(free_right, costs.right[~settled])
+        step = -1 if swapped else 1
+        positions = problem.positions
+        reduced = Problem.from_costs(
+            (len(free_left), len(free_right))[::step],
+            np.column_stack([left, right][::step]),
+            unary[~settled],
+            problem.pairs_among(~settled),
+            complete=problem.complete,
+            constant=problem.energy(pinned),
+            positions=positions and (positions[0][free_left], positions[1][free_right])[::step],
+        )
+    if reduced.complete:
+        _require_complete_matching(reduced)
+    elif reduced.n_left <= reduced.n_right and matching_always_pays(reduced, strictly=True):
+        reduced = replace(reduced, complete=True)  # the same optimum, and a tighter relaxation
+    return Reduction(reduced, pinned, free_left, free_right, swapped)
+
+
+def matching_always_pays(problem: Problem, strictly: bool = False) -> bool:
+    """Whether any partial matching extends to a complete one without raising the energy."""
+    costs = problem.costs
+    highest = costs.unary.max(initial=-1.0)
+    return bool(
+        len(costs.unary) == problem.n_left * problem.n_right
+        and (highest < 0 if strictly else highest <= 0)
+        and costs.pair.max(initial=0.0) <= 0
+    )
+
+
+def _require_complete_matching(problem: Problem) -> None:
+    costs = problem.costs
+    if len(costs.unary) == problem.n_left * problem.n_right:
+        return
+    graph = scipy.sparse.csr_matrix(
+        (np.ones(len(costs.right), bool), costs.right, costs.start), (problem.n_left, problem.n_right)
+    )
+    matched = int((scipy.sparse.csgraph.maximum_bipartite_matching(graph, "column") >= 0).sum())
+    if matched < problem.n_left:
+        raise InfeasibleError(
+            f"the problem is infeasible: it demands a complete matching, but its candidates and forbids "
+            f"let only {matched} of {problem.n_left} free points be matched"
+        )
