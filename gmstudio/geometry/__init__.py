@@ -1,0 +1,1 @@
+"""Points without pixels: neighbours, alignments and transforms."""

@@ -1,0 +1,1 @@
+"""Solvers as generators, and the driver that runs them."""

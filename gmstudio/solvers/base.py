@@ -1,0 +1,60 @@
+"""What a solver takes and what it yields.
+
+A solver is ``(problem, parameters, setup) -> Iterator[Step]``. Its problem has no pins, has at least one
+candidate, and is complete only if it is feasible with every left point matched.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gmstudio.core.arrays import Array
+from gmstudio.problem.kernels import chosen_energy
+from gmstudio.problem.problem import Problem
+
+OPTIMALITY_TOLERANCE = 1e-6
+
+
+def gap_is_closed(energy: float, lower_bound: float) -> bool:
+    """The meaning of ``optimal`` everywhere."""
+    return math.isfinite(energy) and energy - lower_bound <= OPTIMALITY_TOLERANCE * max(1.0, abs(energy))
+
+
+class Setup(NamedTuple):
+    """The rest of a solver's input."""
+
+    seed: int
+    start: Array | None = None  # a feasible candidate (or -1) per left point, to improve on
+    timed: bool = False  # whether a time limit will end the run
+
+
+class Incumbent:
+    """The best matching so far, as a candidate (or -1) per left point."""
+
+    def __init__(self, problem: Problem, start: Array | None = None) -> None:
+        self.problem = problem
+        self.chosen: Array = np.full(problem.n_left, -1, np.int64)
+        self.energy = math.inf if problem.complete else problem.constant
+        if start is not None:
+            self.offer(start)
+
+    def offer(self, chosen: Array) -> float:
+        """Keep a copy of a feasible matching if it is better. Returns its energy."""
+        energy = self.problem.constant + chosen_energy(self.problem.costs, chosen)
+        if energy < self.energy:
+            self.chosen, self.energy = chosen.copy(), energy
+        return energy
+
+
+@dataclass(slots=True)
+class Step:
+    """One slice of a solver's work. The bound includes the problem's constant."""
+
+    best: Incumbent
+    lower_bound: float = -math.inf
+
+
+SolverFunction = Callable[[Problem, Any, Setup], Iterator[Step]]

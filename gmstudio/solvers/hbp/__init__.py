@@ -1,0 +1,1 @@
+"""Hungarian belief propagation (Zhang et al. 2016)."""

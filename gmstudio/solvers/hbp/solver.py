@@ -1,0 +1,100 @@
+"""Algorithm 1 of Zhang et al. (2016) inside the branch and bound of their section 3.4."""
+
+import heapq
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from gmstudio.core.parameters import Parameters, parameter
+from gmstudio.problem.problem import Problem
+from gmstudio.solvers.base import Incumbent, Setup, Step, gap_is_closed
+from gmstudio.solvers.hbp.dual import Reparametrisation, WarmStart
+
+_AUTOMATIC_WORK = 4e8  # elementary steps: about a second
+_ITERATION_OVERHEAD = 5_000  # the same unit
+_WARM_START_BYTES = 256 << 20
+
+
+@dataclass(frozen=True)
+class HbpParameters(Parameters):
+    max_iterations: int = parameter(
+        0,
+        "Iterations",
+        "The most iterations, over all nodes of the search. At 0 the search runs until the time limit, "
+        "or gets a fixed amount of work (about a second) if there is none.",
+        low=0,
+        zero_means="automatic",
+        advanced=True,
+    )
+    branch: bool = parameter(
+        True, "Branch and bound", "Split the problem when the bound stops short of the best matching."
+    )
+    root_iterations: int = parameter(
+        50, "At the root", "The most iterations before the first split.", low=1, advanced=True
+    )
+    node_iterations: int = parameter(
+        5, "Per node", "The most iterations for each part after a split.", low=1, advanced=True
+    )
+    min_gain: float = parameter(
+        1e-6,
+        "Least gain",
+        "A node ends early when an iteration raises its bound by less than this share of the bound.",
+        low=0,
+        high=1,
+        advanced=True,
+    )
+
+
+class Node(NamedTuple):
+    """An open part of the search space. Nodes sort by bound, the newest first among equals."""
+
+    bound: float
+    serial: int
+    decisions: tuple[tuple[int, bool], ...]
+    warm: WarmStart | None
+
+
+def hungarian_bp(problem: Problem, params: HbpParameters, setup: Setup) -> Iterator[Step]:
+    """Dual ascent that alternates edge messages with one linear assignment, then splits what is left."""
+    dual = Reparametrisation(problem)
+    limit = params.max_iterations or None
+    if limit is None and not setup.timed:
+        limit = max(params.root_iterations, int(_AUTOMATIC_WORK / (dual.work + _ITERATION_OVERHEAD)))
+    return itertools.islice(_search(dual, Incumbent(problem, setup.start), params), limit)
+
+
+def _search(dual: Reparametrisation, best: Incumbent, params: HbpParameters) -> Iterator[Step]:
+    queue = [Node(-math.inf, 0, (), None)]
+    serial = itertools.count(-1, -1)
+    closed = math.inf  # the least bound among the nodes that are finished
+    plunge: Node | None = None  # the "must" child goes next, since deep nodes decode the best matchings
+    while plunge or queue:
+        bound, _, decisions, warm = plunge or heapq.heappop(queue)
+        plunge = None
+        if warm is not None:
+            dual.restore(warm, decisions)
+        elsewhere = min(closed, queue[0].bound) if queue else closed
+        previous = -math.inf
+        for _ in range(params.node_iterations if decisions else params.root_iterations):
+            dual.pass_edge_messages()  # eq. 12
+            value = dual.solve_assignment()  # eq. 9; eq. 14 holds only straight after both steps
+            if value < math.inf:
+                best.offer(dual.assignment.chosen)  # eq. 13
+            bound = max(bound, value)
+            yield Step(best, min(bound, elsewhere, best.energy))
+            if gap_is_closed(best.energy, bound) or value - previous <= params.min_gain * abs(value):
+                break
+            previous = value
+
+        if gap_is_closed(best.energy, bound):
+            closed = min(closed, bound)
+        elif not params.branch:
+            return
+        elif (label := dual.most_fractional_label(best.energy - bound)) >= 0:
+            if warm is None or len(queue) * warm.message.nbytes < _WARM_START_BYTES:
+                warm = dual.save()  # past the budget, children start from their nearest saved ancestor
+            heapq.heappush(queue, Node(bound, next(serial), (*decisions, (label, False)), warm))
+            plunge = Node(bound, next(serial), (*decisions, (label, True)), warm)
+    yield Step(best, min(closed, best.energy))
