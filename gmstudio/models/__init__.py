@@ -1,0 +1,1 @@
+"""Cost models: from two sets of keypoints to a problem."""

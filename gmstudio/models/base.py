@@ -1,0 +1,52 @@
+"""What every cost model takes."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gmstudio.core.arrays import Array
+from gmstudio.core.errors import InputError
+from gmstudio.core.memory import require_memory
+from gmstudio.problem.problem import BYTES_PER_CANDIDATE, BYTES_PER_PAIR_COST, Problem
+from gmstudio.vision.keypoints import Keypoints
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """Two non-empty sets of keypoints with their graphs, and the pairs that the user has pinned."""
+
+    a: Keypoints
+    b: Keypoints
+    edges_a: Array
+    edges_b: Array
+    pins: Array = field(default_factory=lambda: np.empty((0, 2), np.int64))
+
+    @property
+    def sizes(self) -> tuple[int, int]:
+        return len(self.a), len(self.b)
+
+    def descriptors(self) -> tuple[Array, Array] | None:
+        """Both sides' descriptors, if both have them."""
+        one, other = self.a.descriptors, self.b.descriptors
+        if one is None or other is None:
+            return None
+        if one.shape[1] != other.shape[1]:
+            raise InputError(f"the descriptors differ in length: {one.shape[1]} and {other.shape[1]}")
+        return one, other
+
+    def all_candidates(self) -> Array:
+        """Every pair of points; candidate (i, k) has the index ``i * len(b) + k``."""
+        return np.indices(self.sizes).reshape(2, -1).T
+
+    def require_room(self, candidates: float, pair_costs: float) -> None:
+        require_memory(
+            BYTES_PER_CANDIDATE * candidates + BYTES_PER_PAIR_COST * pair_costs,
+            f"the problem of {len(self.a):,} x {len(self.b):,} points with {pair_costs:,.0f} pair costs",
+            "Use fewer points, a sparser graph, or the photo preset.",
+        )
+
+    def problem(
+        self, candidates: Array, unary: Array, pairs: tuple[Array, Array, Array], **fields: bool | float
+    ) -> Problem:
+        positions = self.a.xy, self.b.xy
+        return Problem.from_costs(self.sizes, candidates, unary, pairs, positions=positions, **fields)

@@ -1,0 +1,137 @@
+"""The model for placed landmarks: any scale, some clutter.
+
+The sets are first aligned, which gives the scale, and shows how rigid they are. Where a close fit is
+found, at any rotation, the tolerances shrink to its noise. Otherwise the sets are taken to be upright,
+the tolerances are wide, and mostly the edges that both graphs share count. A match has a price, which
+only agreeing neighbours and a similar appearance can pay, so clutter stays unmatched.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gmstudio.core.arrays import Array, as_complex, as_xy, unique_pairs, unit_rows
+from gmstudio.core.parameters import Parameters, parameter
+from gmstudio.models.base import Scene
+from gmstudio.models.candidates import neighbouring_pairs, rows_to_pairs
+from gmstudio.problem.problem import Problem
+from gmstudio.geometry.alignment import plain_alignment, search_alignment, spacing
+from gmstudio.geometry.local_affine import local_maps
+from gmstudio.geometry.neighbours import nearest_descriptors, nearest_points
+
+_CONVINCING = 15.0  # evidence for an alignment, beyond what a search finds among unrelated points
+_RIGID, _LOOSE = 0.10, 0.17  # noise, in spacings, up to which a fit is rigid and from which it is not
+_LEAST_NOISE, _LOOSE_NOISE = 0.03, 0.4  # in spacings
+_EXTRA_CANDIDATES = 3  # by descriptor, and by the pins' prediction
+
+
+def _weight(default: float, label: str, help: str, advanced: bool = True) -> float:
+    return parameter(default, label, help, low=0, high=100, advanced=advanced)
+
+
+@dataclass(frozen=True)
+class LandmarkParameters(Parameters):
+    match_cost: float = parameter(
+        0.2,
+        "Match cost",
+        "The price of a match. Higher leaves more points unmatched; below zero nearly all get a partner.",
+        low=-100,
+        high=100,
+    )
+    appearance: float = _weight(0.5, "Appearance", "The reward for similar descriptors.", advanced=False)
+    direction: float = _weight(0.6, "Direction", "The reward for similar angles, where points have them.")
+    position: float = _weight(0.2, "Position", "The reward for lying at the same place in the shape.")
+    one_sided: float = _weight(
+        0.0,
+        "One-sided edges",
+        "How much neighbours count that only one graph joins, unless the fit is rigid.",
+    )
+    tolerance: float = parameter(
+        1.0,
+        "Tolerance",
+        "How much the step to a neighbour may differ, in units of the estimated noise.",
+        low=0.01,
+        high=100,
+        advanced=True,
+    )
+    flexibility: float = _weight(1.1, "Flexibility", "Further tolerance, growing with the step's length.")
+    candidates: int = parameter(
+        24,
+        "Candidates",
+        "How many nearby points each point may be matched to.",
+        low=1,
+        high=1000,
+        advanced=True,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class LandmarkLayout:
+    """Everything about a scene that the weights do not change."""
+
+    scene: Scene
+    candidates: Array
+    appearance: Array  # per candidate, each about 0 for unrelated points
+    direction: Array
+    position: Array
+    first: Array  # per pair of neighbouring candidates
+    second: Array
+    miss: Array  # in units of the noise
+    length: Array  # in spacings
+    shared: Array  # whether both graphs join the pair
+    rigidity: float
+
+    def problem(self, params: LandmarkParameters) -> Problem:
+        unary = params.match_cost - params.appearance * self.appearance
+        unary -= params.direction * self.direction + params.position * self.position
+        scene = self.scene
+        degree = max(1.0, len(scene.edges_a) / len(scene.a) + len(scene.edges_b) / len(scene.b))
+        if not len(scene.edges_a) or not len(scene.edges_b):  # no neighbour could pay the price
+            unary -= self.position * max(params.match_cost, 0)
+        one_sided = params.one_sided + (1 - params.one_sided) * self.rigidity
+        reward = np.exp(-((self.miss / (params.tolerance + params.flexibility * self.length)) ** 2))
+        reward *= np.where(self.shared, 2.0, one_sided)
+        keep = reward > 0.02
+        pairs = self.first[keep], self.second[keep], -reward[keep] / degree
+        return scene.problem(self.candidates, unary, pairs)
+
+
+def landmarks(scene: Scene, params: LandmarkParameters) -> Problem:
+    return lay_out_landmarks(scene, params.candidates).problem(params)
+
+
+def lay_out_landmarks(scene: Scene, count: int) -> LandmarkLayout:
+    a, b, room = scene.a, scene.b, spacing(scene.b.xy)
+    alignment = search_alignment(a.xy, b.xy, scene.pins)
+    rigidity = float(np.clip((_LOOSE - alignment.noise / room) / (_LOOSE - _RIGID), 0, 1))
+    if alignment.evidence < _CONVINCING:
+        alignment, rigidity = plain_alignment(a.xy, b.xy, scene.pins), 0.0
+    noise = rigidity * max(alignment.noise, _LEAST_NOISE * room) + (1 - rigidity) * _LOOSE_NOISE * room
+    p, q = alignment.apply(as_complex(a.xy)), as_complex(b.xy)
+
+    descriptors = scene.descriptors()
+    proposals = [nearest_points(b.xy, as_xy(p), count)[1]]
+    if descriptors is not None:
+        descriptors = unit_rows(descriptors[0]), unit_rows(descriptors[1])
+        proposals.append(nearest_descriptors(*descriptors, _EXTRA_CANDIDATES)[0][1])
+    if len(scene.pins) > 1:
+        predicted = local_maps(a.xy[scene.pins[:, 0]], b.xy[scene.pins[:, 1]], a.xy).target
+        proposals.append(nearest_points(b.xy, predicted, _EXTRA_CANDIDATES)[1])
+    candidates = unique_pairs(np.concatenate([rows_to_pairs(np.hstack(proposals)), scene.pins]))
+    i, k = candidates.T
+
+    appearance, direction = np.zeros(len(i)), np.zeros(len(i))
+    if descriptors is not None:
+        distance = np.linalg.norm(descriptors[0][i] - descriptors[1][k], axis=1)
+        appearance = np.maximum(1 - distance / max(distance.mean(), 1e-9), -1.0).astype(np.float64)
+    if a.angle is not None and b.angle is not None:  # modulo pi, since a contour's normal has no sign
+        turn = b.angle[k] - a.angle[i] - rigidity * np.angle(alignment.turn)
+        direction = np.exp(-2 * np.abs(np.sin(turn))) - 0.34
+    position = 1 / (1 + (np.abs(p[i] - q[k]) / (3 * noise)) ** 2)
+
+    first, second, shared = neighbouring_pairs(scene, candidates)
+    expected, seen = p[i[second]] - p[i[first]], q[k[second]] - q[k[first]]
+    miss, length = np.abs(seen - expected) / noise, (np.abs(expected) + np.abs(seen)) / (2 * room)
+    return LandmarkLayout(
+        scene, candidates, appearance, direction, position, first, second, miss, length, shared, rigidity
+    )

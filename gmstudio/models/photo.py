@@ -1,0 +1,148 @@
+"""The model for detected points in photographs: many points, most of them clutter.
+
+1. Descriptors propose a few candidates per point.
+2. Distinctive matches that their neighbours confirm, and the pins, become *anchors*. They give a local
+   affine map around every point, which makes the model independent of rotation and scale, and brings
+   in the candidates that lie where it predicts.
+3. Neighbouring candidates are rewarded when the step between them in B is the mapped step in A.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gmstudio.core.arrays import Array, as_complex, unique_pairs, unit_rows
+from gmstudio.core.errors import InputError
+from gmstudio.core.parameters import Parameters, parameter
+from gmstudio.models.base import Scene
+from gmstudio.models.candidates import neighbouring_pairs, rows_to_pairs
+from gmstudio.problem.problem import Problem
+from gmstudio.geometry.local_affine import LocalMaps, affine_support, local_maps
+from gmstudio.geometry.neighbours import nearest_descriptors, nearest_points
+
+_SURE_RATIO = 0.7  # Lowe's ratio below which a match needs no support
+_ANCHOR_RATIO = 0.95
+_GROWTH_ROUNDS = 2
+_PIN_TRUST = 5.0
+
+
+@dataclass(frozen=True)
+class PhotoParameters(Parameters):
+    candidates: int = parameter(
+        3, "Candidates", "How many of the most similar points each point may be matched to.", low=1, high=50
+    )
+    unmatched_cost: float = parameter(
+        0.85,
+        "Unmatched cost",
+        "The price of leaving a point without a partner. Higher gives more matches and more mistakes.",
+        low=0,
+        high=100,
+    )
+    geometry: float = parameter(
+        5.0, "Geometry", "The reward for a match that agrees with all its neighbours.", low=0, high=100
+    )
+    tolerance: float = parameter(
+        2.0,
+        "Tolerance",
+        "How far a point may lie from where a neighbour expects it, in pixels of an image of up to one "
+        "megapixel; it grows with larger images.",
+        low=0.01,
+        high=1000,
+        advanced=True,
+    )
+    flexibility: float = parameter(
+        0.03,
+        "Flexibility",
+        "Further tolerance, as a share of the distance to the neighbour. Raise it for things that bend.",
+        low=0,
+        high=2,
+        advanced=True,
+    )
+
+
+def photo(scene: Scene, params: PhotoParameters) -> Problem:
+    descriptors = scene.descriptors()
+    if descriptors is None:
+        raise InputError("the photo preset needs descriptors; choose one, or use the landmarks preset")
+    one, other = map(unit_rows, descriptors)
+    p, q = scene.a.xy, scene.b.xy
+    (forward, nearest), (backward, nearest_back) = nearest_descriptors(one, other, max(2, params.candidates))
+    noise = params.tolerance * max(1.0, float(np.sqrt(np.ptp(q, axis=0).prod())) / 1000)
+
+    def dissimilarity(pairs: Array) -> Array:
+        """Distance over that of the runners-up: Lowe's ratio for a best match, and above 1 for the rest."""
+        i, k = pairs.T
+        second = np.sqrt(forward[:, :2].max(axis=1)[i] * backward[:, :2].max(axis=1)[k])
+        return np.linalg.norm(one[i] - other[k], axis=1) / np.maximum(second, 0.05)
+
+    best = rows_to_pairs(nearest[:, :1])
+    best = best[(nearest_back[best[:, 1], 0] == best[:, 0]) & (dissimilarity(best) < _ANCHOR_RATIO)]
+    anchors = _confirmed(best, p, q, noise)
+    if len(anchors) < 3:  # too few points to confirm each other
+        anchors = best[dissimilarity(best) < _SURE_RATIO]
+
+    predicted = np.empty((0, 2), np.int64)
+    maps = _maps_from_anchors(scene, anchors)
+    for growing in range(_GROWTH_ROUNDS, -1, -1):
+        if maps is None:
+            break
+        miss, near = nearest_points(q, maps.target, 3)
+        predicted = rows_to_pairs(near, miss < 5 * noise)
+        if growing:
+            ratio = dissimilarity(predicted)
+            likely = np.concatenate([best, predicted[np.argsort(ratio)][np.sort(ratio) < 1.1]])
+            anchors = _confirmed(_one_to_one(likely), p, q, noise)
+            maps = _maps_from_anchors(scene, anchors) or maps
+
+    similar = rows_to_pairs(nearest[:, : params.candidates])
+    candidates = unique_pairs(np.concatenate([similar, predicted, scene.pins]))
+    ratio = dissimilarity(candidates)
+    unary = np.minimum(ratio, 1 + 0.25 * (ratio - 1)) / _SURE_RATIO - params.unmatched_cost
+    first, second, shared = neighbouring_pairs(scene, candidates)
+    agreement = _agreement(scene, candidates[first], candidates[second], maps, noise, params.flexibility)
+    degree = (len(scene.edges_a) / len(p) + len(scene.edges_b) / len(q)) * 2
+    agree = agreement > 0
+    pair = -params.geometry * (agreement * (1 + shared))[agree] / max(degree, 1.0)
+    return scene.problem(candidates, unary, (first[agree], second[agree], pair))
+
+
+def _one_to_one(pairs: Array) -> Array:
+    """Drop each pair that shares a point with an earlier one."""
+    for side in range(2):
+        pairs = pairs[np.sort(np.unique(pairs[:, side], return_index=True)[1])]
+    return pairs
+
+
+def _confirmed(pairs: Array, p: Array, q: Array, noise: float) -> Array:
+    return pairs[affine_support(p[pairs[:, 0]], q[pairs[:, 1]], noise) >= 3]
+
+
+def _maps_from_anchors(scene: Scene, anchors: Array) -> LocalMaps | None:
+    pairs = _one_to_one(np.concatenate([scene.pins, anchors]))
+    if len(pairs) < 2:
+        return None
+    trust = np.where(np.arange(len(pairs)) < len(scene.pins), _PIN_TRUST, 1.0)
+    p, q = scene.a.xy, scene.b.xy
+    return local_maps(p[pairs[:, 0]], q[pairs[:, 1]], p, leave_out=True, trust=trust)
+
+
+def _agreement(
+    scene: Scene, one: Array, other: Array, maps: LocalMaps | None, noise: float, flexibility: float
+) -> Array:
+    """For rows of two candidates: 1 where they agree exactly, falling through 0 at the tolerance."""
+    p, q = as_complex(scene.a.xy), as_complex(scene.b.xy)
+    i, j = one[:, 0], other[:, 0]
+    step, seen = p[j] - p[i], q[other[:, 1]] - q[one[:, 1]]
+    if maps is None:
+        expected = step * _frame_change(scene, one)
+    else:
+        along_x, along_y = as_complex(maps.linear[:, :, 0]), as_complex(maps.linear[:, :, 1])
+        expected = ((along_x[i] + along_x[j]) * step.real + (along_y[i] + along_y[j]) * step.imag) / 2
+    return 1 - (np.abs(seen - expected) / (noise + flexibility * np.abs(expected))) ** 2
+
+
+def _frame_change(scene: Scene, pairs: Array) -> Array | float:
+    """Without anchors: the rotation and scale between the two keypoints' own frames, where known."""
+    a, b, (i, k) = scene.a, scene.b, pairs.T
+    turn = 1.0 if a.angle is None or b.angle is None else np.exp(1j * (b.angle[k] - a.angle[i]))
+    return turn if a._size is None or b._size is None else turn * b._size[k] / a._size[i]

@@ -1,0 +1,64 @@
+"""The cost models by name, and building a problem with one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gmstudio.core.errors import InputError
+from gmstudio.core.parameters import Parameters
+from gmstudio.models.base import Scene
+from gmstudio.models.landmarks import LandmarkParameters, landmarks
+from gmstudio.models.papers import CmuParameters, characters, cmu, pascal
+from gmstudio.models.photo import PhotoParameters, photo
+from gmstudio.problem.problem import Problem
+
+
+@dataclass(frozen=True)
+class Preset:
+    model: Callable[[Scene, Any], Problem]
+    parameters: type[Parameters]
+    summary: str
+    points: int = 60  # how many to detect unless the user says otherwise
+    descriptors: str | None = None  # taken "oriented", "upright", or not at all
+
+    def build(self, scene: Scene, params: Parameters) -> Problem:
+        if 0 in scene.sizes:
+            nothing = np.empty(0)
+            return scene.problem(nothing, nothing, (nothing, nothing, nothing))
+        return self.model(scene, params)
+
+
+PRESETS = {
+    "photo": Preset(
+        photo,
+        PhotoParameters,
+        "Detected points in photographs of one scene: much clutter, any rotation and scale.",
+        points=2000,
+        descriptors="oriented",
+    ),
+    "landmarks": Preset(
+        landmarks,
+        LandmarkParameters,
+        "Placed points on similar shapes: any scale, some clutter.",
+        descriptors="upright",
+    ),
+    "cmu": Preset(cmu, CmuParameters, "Edge lengths in pixels; matches every point (Zhang et al. 2016)."),
+    "characters": Preset(
+        characters,
+        Parameters,
+        "Relative edge lengths and directions; matches every point (Zhang et al. 2016).",
+    ),
+    "pascal": Preset(
+        pascal,
+        Parameters,
+        "Point angles, edge lengths and directions; matches every point (Zhang et al. 2016).",
+    ),
+}
+
+
+def find_preset(name: str) -> Preset:
+    if name not in PRESETS:
+        raise InputError(f"unknown preset {name!r} (choose from: {', '.join(PRESETS)})")
+    return PRESETS[name]

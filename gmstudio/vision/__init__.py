@@ -1,0 +1,1 @@
+"""Images, detectors, descriptors, graphs and warps."""

@@ -1,0 +1,79 @@
+"""Neighbourhood graphs over points."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from gmstudio.core.arrays import Array, unique_pairs
+from gmstudio.core.memory import require_memory
+from gmstudio.core.parameters import Parameters, parameter
+from gmstudio.geometry.neighbours import nearest_others
+
+
+@dataclass(frozen=True)
+class GraphParameters(Parameters):
+    graph: str = parameter(
+        "delaunay",
+        "Graph",
+        "Which points count as neighbours: the Delaunay triangulation, each point's k nearest, or all. "
+        "Edges that came with the points are used instead, where there are any.",
+        choices=("delaunay", "knn", "complete"),
+    )
+    k: int = parameter(6, "Neighbours", "How many nearest points each point is joined to.", low=1, high=100)
+
+
+class Graph(NamedTuple):
+    edges: Array  # (m, 2), each once, the lower index first
+    notice: str = ""  # why the graph is not quite the one asked for
+
+
+def build_graph(xy: Array, params: GraphParameters, given: Array | None = None) -> Graph:
+    """The graph of the given edges, or else of the chosen kind."""
+    if given is not None:
+        return Graph(tidy_edges(given))
+    if len(xy) < 2:
+        return Graph(tidy_edges(np.empty((0, 2))), "fewer than two points, so the graph has no edges")
+    if params.graph == "complete":
+        require_memory(40 * len(xy) ** 2, f"the complete graph of {len(xy):,} points", "Use a kNN graph.")
+        return Graph(np.column_stack(np.triu_indices(len(xy), 1)))
+    if params.graph == "knn":
+        others = nearest_others(xy, params.k)
+        edges = np.column_stack([np.repeat(np.arange(len(xy)), others.shape[1]), others.ravel()])
+        notice = f"only {len(xy)} points, so each is joined to all others" if params.k >= len(xy) else ""
+        return Graph(tidy_edges(edges), notice)
+    return _delaunay(xy)
+
+
+def tidy_edges(edges: Array) -> Array:
+    """Undirected edges without loops or repeats."""
+    return unique_pairs(np.sort(edges[edges[:, 0] != edges[:, 1]], axis=1))
+
+
+def both_directions(edges: Array) -> Array:
+    return np.concatenate([edges, edges[:, ::-1]])
+
+
+def _delaunay(xy: Array) -> Graph:
+    centred = xy - xy.mean(axis=0)
+    try:
+        mesh = scipy.spatial.Delaunay(centred)
+    except scipy.spatial.QhullError:
+        direction = np.linalg.eigh(centred.T @ centred)[1][:, -1]
+        chain = np.argsort(centred @ direction, kind="stable")
+        edges = tidy_edges(np.column_stack([chain[:-1], chain[1:]]))
+        return Graph(edges, "the points lie on one line, so they are joined in a chain instead of triangles")
+    edges = tidy_edges(mesh.simplices[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2))
+    edges = edges[edges[:, 1] < len(xy)]  # Qhull's point at infinity, in nearly flat input
+    dropped = np.setdiff1d(np.arange(len(xy)), edges)
+    if not len(dropped):
+        return Graph(edges)
+    kept = np.unique(edges)
+    twins = kept[scipy.spatial.KDTree(xy[kept]).query(xy[dropped])[1]]
+    arcs = both_directions(edges)
+    adjacency = scipy.sparse.csr_matrix((np.ones(len(arcs)), arcs.T), (len(xy), len(xy)))
+    row, neighbour = adjacency[twins].nonzero()
+    extra = [np.column_stack([dropped, twins]), np.column_stack([dropped[row], neighbour])]
+    notice = f"{len(dropped)} point(s) coincide with another, and share its neighbours"
+    return Graph(tidy_edges(np.concatenate([edges, *extra])), notice)
