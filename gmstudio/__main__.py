@@ -1,0 +1,5 @@
+"""``python -m gmstudio``."""
+
+from gmstudio.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,104 @@
+"""The public interface, re-exported by the package (docs/python.md)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from gmstudio.core.arrays import Array
+from gmstudio.core.errors import InputError
+from gmstudio.core.files import PathLike
+from gmstudio.core.parameters import deal_out
+from gmstudio.formats.dd import read_dd, write_dd
+from gmstudio.models.base import Scene
+from gmstudio.models.presets import find_preset
+from gmstudio.problem.problem import Problem
+from gmstudio.project.detection import detect_points
+from gmstudio.project.loading import add_pictures
+from gmstudio.project.matching import prepare
+from gmstudio.project.settings import Settings
+from gmstudio.project.state import Project
+from gmstudio.project.workspace import Workspace
+from gmstudio.solvers.driver import Progress, Result, collect, run
+from gmstudio.solvers.registry import SOLVERS
+from gmstudio.vision.graphs import GraphParameters, build_graph
+from gmstudio.vision.keypoints import Keypoints
+
+
+@dataclass(frozen=True, eq=False)
+class Matches:
+    """Two (n, 2) arrays of (x, y); row i of one matches row i of the other."""
+
+    points_a: Array
+    points_b: Array
+
+
+def build_problem(a: Keypoints, b: Keypoints, *, preset: str = "landmarks", **parameters: Any) -> Problem:
+    """The problem of matching ``a`` to ``b``. Further keywords set the model's and the graph's parameters."""
+    for side in (a, b):
+        if not isinstance(side, Keypoints):
+            raise InputError(f"expected Keypoints, not {type(side).__name__}; use Keypoints(xy)")
+    model = find_preset(preset)
+    dealt = deal_out(parameters, {"model": model.parameters, "graph": GraphParameters})
+    graph = GraphParameters(**dealt["graph"])
+    scene = Scene(a, b, build_graph(a.xy, graph, a.edges).edges, build_graph(b.xy, graph, b.edges).edges)
+    return model.build(scene, model.parameters(**dealt["model"]))
+
+
+def read_problem(path: PathLike) -> Problem:
+    """Read a ``.dd`` file: plain, gzip or xz."""
+    return read_dd(path)
+
+
+def write_problem(problem: Problem, path: PathLike) -> None:
+    """Write a ``.dd`` file, compressed if the name ends in .gz or .xz."""
+    write_dd(problem, path)
+
+
+def iterate(
+    problem: Problem, solver: str = "auto", time_limit: float | None = None, seed: int = 0, **parameters: Any
+) -> Iterator[Progress]:
+    """Solve step by step. Each item has ``labeling``, ``energy``, ``lower_bound`` and ``optimal`` so far."""
+    return run(problem, solver, parameters, time_limit, seed)
+
+
+def solve(
+    problem: Problem, solver: str = "auto", time_limit: float | None = None, seed: int = 0, **parameters: Any
+) -> Result:
+    """Solve until a proof, the time limit or the solver's own end. Further keywords go to the solver."""
+    return collect(problem, run(problem, solver, parameters, time_limit, seed))
+
+
+def solver_names() -> list[str]:
+    """The solvers for pairs."""
+    return list(SOLVERS)
+
+
+def match_images(
+    image_a: PathLike,
+    image_b: PathLike,
+    *,
+    preset: str = "photo",
+    max_points: int | None = None,
+    solver: str = "auto",
+    time_limit: float | None = None,
+    seed: int = 0,
+    **parameters: Any,
+) -> Matches:
+    """Detect and match the points of two image files.
+
+    ``max_points`` is per image: by default 2,000 for ``photo`` and 60 for the other presets. Further
+    keywords set parameters of the solver, the model, the graph or the detector.
+    """
+    if max_points is not None:
+        parameters["max_points"] = max_points
+    settings = Settings(solver=solver).with_preset(preset).with_values(preset, parameters)
+    workspace = Workspace()
+    pictures = [workspace.open_picture(path) for path in (image_a, image_b)]
+    project = add_pictures(
+        Project(settings=replace(settings, run=replace(settings.run, seed=seed))), pictures
+    )
+    for key in project.pictures:
+        project = detect_points(project, workspace, key)
+    task = prepare(project, workspace, (0, 1))
+    labeling = collect(task.problem, task.solve(time_limit)).labeling
+    return Matches(*project.ends(task.pair, task.links(labeling)))

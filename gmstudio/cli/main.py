@@ -1,0 +1,89 @@
+"""The ``gmstudio`` command: arguments, and errors as one line."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from gmstudio import __version__
+from gmstudio.core.errors import InputError
+
+_COMMANDS = ("match", "solve", "solvers")
+_OVERVIEW = """commands that need no display:
+  match     match the points of two images
+  solve     solve a problem file
+  solvers   list solvers, presets and their parameters
+
+"gmstudio COMMAND --help" describes each."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def _add_solving_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--solver", default="auto", metavar="S", help='see "gmstudio solvers" (default: auto)')
+    add("--param", action="append", default=[], metavar="K=V", help="set a parameter; may be repeated")
+    add("--time-limit", type=float, metavar="S", help="stop after S seconds with the best so far")
+    add("--seed", type=int, default=0, metavar="N", help="fixes random choices (default: 0)")
+    add("--json", action="store_true", help="print the result as one JSON object")
+
+
+def _command_parser() -> _Parser:
+    parser = _Parser(prog="gmstudio")
+    commands = parser.add_subparsers(dest="command")
+    match = commands.add_parser("match", description="Match the points of two images.", allow_abbrev=False)
+    match.add_argument("images", nargs="+", metavar="IMAGE")
+    match.add_argument("--points", nargs="+", metavar="FILE", help="one CSV per image, instead of detecting")
+    match.add_argument("--preset", metavar="P", help="default: photo, or landmarks with --points")
+    _add_solving_options(match)
+    match.add_argument("-o", "--output", metavar="OUT", help="write the matches (.csv)")
+    match.add_argument("--figure", metavar="OUT.png", help="draw the matches")
+    solve = commands.add_parser("solve", description="Solve a problem file.", allow_abbrev=False)
+    solve.add_argument("problem", metavar="PROBLEM", help="a .dd file: plain, gzip or xz")
+    _add_solving_options(solve)
+    solve.add_argument("--trace", metavar="OUT.csv", help="write energy and bound per iteration")
+    commands.add_parser("solvers", description="List solvers, presets and their parameters.")
+    return parser
+
+
+def _window_parser() -> _Parser:
+    parser = _Parser(
+        prog="gmstudio",
+        description="Match points between images. Without a command, opens the window.",
+        epilog=_OVERVIEW,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("files", nargs="*", metavar="FILE", help="images, or a folder of them")
+    parser.add_argument("--version", action="version", version=f"gmstudio {__version__}")
+    parser.set_defaults(command="window")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. Returns 0, or 2 for bad input."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # any file name, on any console
+    try:
+        args = (_command_parser() if words and words[0] in _COMMANDS else _window_parser()).parse_args(words)
+        status: int = import_module(f"gmstudio.cli.{args.command}").run(args)
+        sys.stdout.flush()
+        return status
+    except InputError as error:
+        print("gmstudio:", " ".join(str(error).splitlines()), file=sys.stderr)
+        return 2
+    except MemoryError:
+        print("gmstudio: out of memory; use fewer points or a sparser graph", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141

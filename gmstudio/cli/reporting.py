@@ -1,0 +1,73 @@
+"""What ``match`` and ``solve`` share: parameters in, progress and results out."""
+
+import json
+import math
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from gmstudio.core.errors import InputError
+from gmstudio.project.summary import describe_energy, describe_seconds
+from gmstudio.solvers.driver import Progress
+
+_REFRESH = 0.1  # seconds
+
+
+def parse_params(words: list[str]) -> dict[str, str]:
+    for word in words:
+        if "=" not in word:
+            raise InputError(f"--param takes NAME=VALUE, not {word!r}")
+    return {name.strip(): value.strip() for name, _, value in (word.partition("=") for word in words)}
+
+
+def check_output(path: str | None, *suffixes: str) -> None:
+    """Refuse an output that cannot be written, before any work is done for it."""
+    if path is None:
+        return
+    if suffixes and Path(path).suffix.lower() not in suffixes:
+        raise InputError(f"{path}: the name must end in {' or '.join(suffixes)}")
+    if not Path(path).absolute().parent.is_dir():
+        raise InputError(f"{path}: cannot be written (its folder does not exist)")
+
+
+def warn(text: str) -> None:
+    print(f"gmstudio: {text}", file=sys.stderr)
+
+
+def watched(stream: Iterator[Progress]) -> Iterator[Progress]:
+    """Show progress on a terminal. Ctrl+C ends the run and keeps the best so far."""
+    shown, last, width = 0.0, None, 0
+    try:
+        for last in stream:
+            if last.seconds - shown > _REFRESH and sys.stderr.isatty():
+                shown, line = last.seconds, _state(last)
+                print(f"\r{line:{width}}", end="", file=sys.stderr, flush=True)
+                width = len(line)
+            yield last
+    except KeyboardInterrupt:
+        if last is None:
+            raise
+        warn("stopped; keeping the best matching so far")
+    finally:
+        if width:
+            print("\r" + " " * width + "\r", end="", file=sys.stderr)
+
+
+def _state(progress: Progress) -> str:
+    energy = describe_energy(progress.energy, progress.lower_bound, progress.optimal)
+    return f"{energy}, {describe_seconds(progress.seconds)}"
+
+
+def report(result: Progress, as_json: bool, **more: Any) -> None:
+    if not as_json:
+        print(f"{(result.labeling >= 0).sum()} of {len(result.labeling)} matched, {_state(result)}")
+        return
+    record = {
+        "labeling": result.labeling.tolist(),
+        "energy": result.energy,
+        "lower_bound": result.lower_bound if math.isfinite(result.lower_bound) else None,
+        "optimal": result.optimal,
+        "seconds": result.seconds,
+    }
+    print(json.dumps(record | more))

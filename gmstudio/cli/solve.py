@@ -1,0 +1,25 @@
+"""``gmstudio solve``."""
+
+from argparse import Namespace
+
+from gmstudio.api import read_problem
+from gmstudio.cli.reporting import check_output, parse_params, report, watched
+from gmstudio.core.errors import InfeasibleError, InputError
+from gmstudio.formats.table import write_table
+from gmstudio.solvers import driver
+
+
+def run(args: Namespace) -> int:
+    check_output(args.trace)
+    params = parse_params(args.param)
+    problem = read_problem(args.problem)
+    stream = driver.run(problem, args.solver, params, args.time_limit, args.seed)
+    try:
+        result = driver.collect(problem, watched(stream))
+    except InfeasibleError as error:
+        raise InputError(f"{args.problem}: {error}") from None
+    report(result, args.json)
+    if args.trace:
+        rows = ([n, *row] for n, row in enumerate(result.history.tolist(), 1))
+        write_table(args.trace, ("iteration", "seconds", "energy", "lower_bound"), rows)
+    return 0

@@ -1,0 +1,33 @@
+"""``gmstudio solvers``: the reference of all parameters, made from their dataclasses."""
+
+import textwrap
+from argparse import Namespace
+
+from gmstudio.core.parameters import Parameters
+from gmstudio.models.presets import PRESETS
+from gmstudio.solvers.registry import SOLVERS
+from gmstudio.vision.detectors import DetectorParameters
+from gmstudio.vision.graphs import GraphParameters
+
+
+def _entry(name: str, summary: str, parameters: type[Parameters]) -> str:
+    lines = [f"{name:<11} {summary}"]
+    for key, spec in parameters.specs().items():
+        value = str(spec.default).lower()
+        lines += textwrap.wrap(
+            f"{key}={value}  {spec.help}", 100, initial_indent=" " * 4, subsequent_indent=" " * 8
+        )
+    return "\n".join(lines)
+
+
+def run(args: Namespace) -> int:
+    print("SOLVERS (--solver)")
+    for name, solver in SOLVERS.items():
+        print(_entry(name, solver.summary, solver.parameters))
+    print("\nPRESETS (--preset)")
+    for name, preset in PRESETS.items():
+        print(_entry(name, preset.summary, preset.parameters))
+    print("\nFOR ANY PRESET")
+    print(_entry("keypoints", "Used where no points are given.", DetectorParameters))
+    print(_entry("graph", "Joins the points of each image.", GraphParameters))
+    return 0

@@ -1,0 +1,202 @@
+"""The ``.dd`` format of Torresani et al. for one pair of graphs (docs/formats.md)."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gmstudio.core.arrays import Array
+from gmstudio.core.errors import InputError
+from gmstudio.core.files import PathLike, marked_encoding
+from gmstudio.core.memory import require_memory
+from gmstudio.formats.compression import read_decompressed, write_compressed
+from gmstudio.formats.dd_kernels import ASSIGNMENT, EDGE, MALFORMED, OTHER, Lines, tokenise
+from gmstudio.problem.problem import BYTES_PER_PAIR_COST, Problem
+from gmstudio.problem.reduction import matching_always_pays
+
+MAX_POINTS = 10_000_000
+_MARK = "c gmstudio"  # comments that carry what the format has no line for
+
+
+@dataclass
+class _Header:
+    """Everything but the ``a`` and ``e`` lines."""
+
+    counts: list[int] = field(default_factory=list)
+    positions: tuple[dict[int, list[float]], ...] = field(default_factory=lambda: ({}, {}))
+    complete: bool = False
+    constant: float = 0.0
+    reward: float = 0.0
+    pins: list[tuple[int, int]] = field(default_factory=list)
+
+    def read(self, words: list[str]) -> None:
+        """Take in one line. Raises a plain ValueError if it is malformed."""
+        match words:
+            case ["c", "gmstudio", "complete"]:
+                self.complete = True
+            case ["c", "gmstudio", "constant" | "reward" as name, value]:
+                setattr(self, name, _finite(value))
+            case ["c", "gmstudio", "pin", left, right]:
+                self.pins.append((int(left), int(right)))
+            case ["p", *counts] if len(counts) == 4 and min(map(int, counts)) >= 0:
+                if self.counts:
+                    raise InputError("a second 'p' line, but only one pair of graphs can be read")
+                self.counts = list(map(int, counts))
+            case ["i0" | "i1" as side, point, x, y]:
+                self.positions[int(side[1])][int(point)] = [_finite(x), _finite(y)]
+            case ["gm", *_]:
+                raise InputError("the file holds a set of graphs, but only one pair can be read")
+            case ["c" | "n0" | "n1", *_]:
+                pass
+            case [first, *_] if first.startswith("#"):
+                pass
+            case _:
+                raise ValueError
+
+
+def _finite(word: str | bytes) -> float:
+    value = float(word)
+    if not math.isfinite(value):
+        raise ValueError
+    return value
+
+
+def read_dd(path: PathLike) -> Problem:
+    """Read a plain, gzip or xz file."""
+    data = read_decompressed(path)
+    try:
+        return parse_dd(data)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def parse_dd(data: bytes) -> Problem:
+    if encoding := marked_encoding(data):
+        data = data.decode(encoding, "replace").encode()
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    data += b"\n"
+    count = data.count(b"\n")
+    require_memory(count * (BYTES_PER_PAIR_COST + 45), "the problem")
+    lines = Lines(
+        np.zeros(count, np.uint8),
+        np.empty(count, np.int64),
+        np.empty((count, 3), np.int32),
+        np.zeros(count),
+        np.empty((count, 2), np.int64),
+    )
+    tokenise(np.frombuffer(data, np.uint8), lines)
+
+    def text(line: int) -> str:
+        begin = lines.offset[line]
+        return data[begin : data.index(b"\n", begin)].decode("utf-8", "replace").strip()
+
+    def refuse(numbers: Array | list[int], cause: str) -> None:
+        if len(numbers):
+            raise InputError(f"line {numbers[0] + 1}: {cause}: {text(numbers[0])[:60]!r}")
+
+    header = _Header()
+    for line in np.flatnonzero(lines.kind == OTHER):
+        try:
+            header.read(text(line).lower().split())
+        except ValueError as error:
+            refuse([line], str(error) if isinstance(error, InputError) else "not a line of a .dd file")
+    refuse(np.flatnonzero(lines.kind == MALFORMED), "expected 'a id left right cost' or 'e id id cost'")
+    if not header.counts:
+        raise InputError("not a .dd file: it has no line 'p left right assignments edges'")
+    inexact = np.flatnonzero(np.isnan(lines.cost))
+    for line, (begin, end) in zip(inexact.tolist(), lines.cost_span[inexact].tolist(), strict=True):
+        try:
+            lines.cost[line] = _finite(data[begin:end])
+        except ValueError:
+            refuse([line], "the cost is not a finite number")
+
+    n_left, n_right, *promised = header.counts
+    own, shared = np.flatnonzero(lines.kind == ASSIGNMENT), np.flatnonzero(lines.kind == EDGE)
+    if promised != [len(own), len(shared)]:
+        raise InputError(
+            f"the header promises {promised[0]} assignments and {promised[1]} edges, but the file holds "
+            f"{len(own)} and {len(shared)}; it may be cut short"
+        )
+    if max(n_left, n_right) > MAX_POINTS:
+        raise InputError(f"the header claims {max(n_left, n_right):,} points; the limit is {MAX_POINTS:,}")
+    ids = lines.integers[own, 0]
+    refuse(own[ids >= len(own)], f"assignment ids must be below {len(own)}")
+    refuse(own[np.bincount(ids)[ids] > 1][::-1], "this assignment id is used twice")
+    own = own[np.argsort(ids)]
+    candidates = lines.integers[own, 1:]
+    refuse(own[(candidates >= (n_left, n_right)).any(axis=1)], f"outside the {n_left} x {n_right} points")
+    one, other = lines.integers[shared, 0], lines.integers[shared, 1]
+    refuse(shared[np.maximum(one, other) >= len(own)], "the edge names an assignment that does not exist")
+
+    problem = Problem.from_costs(
+        (n_left, n_right),
+        candidates,
+        lines.cost[own],
+        (one, other, lines.cost[shared]),
+        complete=header.complete,
+        constant=header.constant,
+        positions=_positions(header),
+    )
+    if header.pins:
+        problem = problem.constrained(header.pins)
+    return _rewarded(problem, -header.reward) if header.reward else problem
+
+
+def _positions(header: _Header) -> tuple[Array, Array] | None:
+    sides = []
+    for known, count in zip(header.positions, header.counts, strict=False):
+        if not count or len(known) != count or sorted(known) != list(range(count)):
+            return None
+        sides.append(np.array([known[point] for point in range(count)]))
+    return sides[0], sides[1]
+
+
+def _required(problem: Problem) -> Array:
+    """Per candidate: whether the problem demands a match there that the plain format would not."""
+    forced = problem.complete and not (matching_always_pays(problem) and not len(problem.pins))
+    return np.isin(problem.costs.left, problem.pins[:, 0]) | forced
+
+
+def _rewarded(problem: Problem, reward: float) -> Problem:
+    costs = problem.costs
+    lowered = np.isin(costs.left, problem.pins[:, 0]) | problem.complete
+    return replace(problem, costs=costs._replace(unary=costs.unary - reward * lowered))
+
+
+def format_dd(problem: Problem) -> bytes:
+    """The text of a problem.
+
+    The format lets any point stay unmatched. Where that would change the optimum, required matches get
+    a reward that outweighs all costs, so that other programs find the same matching. A comment records
+    the reward, and reading takes it off again.
+    """
+    notes = ["complete"] * problem.complete + [f"pin {i} {k}" for i, k in problem.pins.tolist()]
+    if problem.constant:
+        notes.append(f"constant {float(problem.constant)!r}")
+    if _required(problem).any():
+        reward = _outweighing_reward(problem)
+        notes.append(f"reward {reward!r}")
+        problem = _rewarded(problem, reward)
+    costs = problem.costs
+    rows = [f"{_MARK} {note}" for note in notes]
+    rows.append(f"p {problem.n_left} {problem.n_right} {len(costs.unary)} {len(costs.pair)}")
+    for side, points in enumerate(problem.positions or ()):
+        rows += [f"i{side} {n} {x!r} {y!r}" for n, (x, y) in enumerate(points.tolist())]
+    own = zip(costs.left.tolist(), costs.right.tolist(), costs.unary.tolist(), strict=True)
+    rows += [f"a {n} {i} {k} {cost!r}" for n, (i, k, cost) in enumerate(own)]
+    shared = zip(costs.first.tolist(), costs.second.tolist(), costs.pair.tolist(), strict=True)
+    rows += [f"e {a} {b} {cost!r}" for a, b, cost in shared]
+    return ("\n".join(rows) + "\n").encode()
+
+
+def _outweighing_reward(problem: Problem) -> float:
+    """A power of two above the difference between any two matchings' energies."""
+    costs = problem.costs
+    span = np.abs(costs.unary).max() * problem.n_left
+    span += np.maximum.reduceat(np.abs(costs.pair), costs.edge_start[:-1]).sum()
+    return 2.0 ** math.ceil(math.log2(2 * span + 1) + 1e-9)
+
+
+def write_dd(problem: Problem, path: PathLike) -> None:
+    write_compressed(path, format_dd(problem))

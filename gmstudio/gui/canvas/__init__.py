@@ -1,0 +1,1 @@
+"""The widget that shows two images and their matches."""

@@ -1,0 +1,1 @@
+"""The document and the work done on it. No Qt."""

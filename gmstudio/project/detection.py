@@ -1,0 +1,54 @@
+"""Detecting points without disturbing the user's."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gmstudio.geometry.neighbours import nearest_points
+from gmstudio.project.state import Pair, Project
+from gmstudio.project.workspace import Workspace
+from gmstudio.vision.detectors import Detections, DetectorParameters, Region, detect
+
+_CLEARANCE = 2.0  # pixels between a new point and a kept one
+
+
+def _what_is_found(params: DetectorParameters | None) -> DetectorParameters | None:
+    return params and replace(params, descriptor="none")
+
+
+def needs_detection(project: Project, pair: Pair) -> list[int]:
+    """The images that have no points, or whose points were detected with other settings."""
+    wanted = _what_is_found(project.settings.detector)
+    return [
+        key
+        for key in pair
+        if not len(project.points(key))
+        or _what_is_found(project.pictures[key].detected_with) not in (None, wanted)
+    ]
+
+
+def detect_points(project: Project, workspace: Workspace, key: int, region: Region | None = None) -> Project:
+    """Replace the detected points of an image, or of a region of it.
+
+    Points stay that were placed, named, or used in a pin, a forbid or an added edge.
+    """
+    picture, params = project.pictures[key], project.settings.detector
+    points = picture.points
+    used = [point for edge in points.added_edges for point in edge]
+    for pair, pairing in project.pairings.items():
+        if key in pair:
+            used += [link[pair.index(key)] for link in pairing.pins | pairing.forbids]
+    keep = points.placed | np.isin(points.ids, used) | np.array(list(map(bool, points.labels)), bool)
+    if region is None:
+        project = project.with_picture(key, replace(picture, detected_with=params))
+    else:
+        keep |= ((points.xy < region[:2]) | (points.xy > region[2:])).any(axis=1)
+    kept = points.kept(keep)
+
+    found = detect(workspace.image(picture), params, region)
+    if len(kept) and len(found.xy):
+        clear = nearest_points(kept.xy, found.xy, 1)[0][:, 0] > _CLEARANCE
+        found = Detections(*(values[clear] for values in found))
+    if len(found.xy):
+        kept = replace(kept, own_graph=False)  # given edges do not reach the new points
+    return project.with_points(key, kept.extended(found, placed=False))

@@ -1,0 +1,45 @@
+"""Edits that bring images and points into a project."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gmstudio.core.errors import InputError
+from gmstudio.core.files import PathLike
+from gmstudio.formats.points_csv import read_points
+from gmstudio.project.state import Picture, Project
+from gmstudio.vision.detectors import Detections
+from gmstudio.vision.graphs import tidy_edges
+
+_FAR = 0.5  # of the image's size: a point farther outside belongs to another image or unit
+
+
+def add_pictures(project: Project, pictures: Sequence[Picture]) -> Project:
+    first = max(project.pictures, default=-1) + 1
+    return replace(project, pictures={**project.pictures, **dict(enumerate(pictures, first))})
+
+
+def remove_picture(project: Project, key: int) -> Project:
+    return replace(
+        project,
+        pictures={other: picture for other, picture in project.pictures.items() if other != key},
+        pairings={pair: pairing for pair, pairing in project.pairings.items() if key not in pair},
+    )
+
+
+def load_points(project: Project, key: int, path: PathLike) -> Project:
+    """Replace an image's points by those of a file, in the file's order."""
+    picture, found = project.pictures[key], read_points(path)
+    far = np.flatnonzero((np.abs(found.xy / picture.size - 0.5) > 0.5 + _FAR).any(axis=1))
+    if len(far):
+        (x, y), (width, height) = found.xy[far[0]], picture.size
+        raise InputError(
+            f"{path}: point {far[0] + 1} at ({x:g}, {y:g}) lies far outside {picture.path.name}, "
+            f"which is {width} x {height} pixels"
+        )
+    points = picture.points.kept(np.zeros(len(picture.points), bool))
+    points = points.extended(Detections.at(found.xy)._replace(angle=found.angle), True, found.labels)
+    edges = [] if found.edges is None else points.ids[tidy_edges(found.edges)].tolist()
+    points = replace(points, own_graph=found.edges is not None, added_edges=frozenset(map(tuple, edges)))
+    return project.with_picture(key, replace(picture, detected_with=None)).with_points(key, points)

@@ -1,0 +1,101 @@
+"""From a project to a problem, and from a solver's progress back to suggestions."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gmstudio.core.arrays import Array
+from gmstudio.core.errors import InfeasibleError
+from gmstudio.models.base import Scene
+from gmstudio.models.presets import find_preset
+from gmstudio.problem.problem import Problem
+from gmstudio.problem.reduction import reduce
+from gmstudio.project.pairing import Link, Outcome
+from gmstudio.project.state import Pair, Project
+from gmstudio.project.workspace import Workspace
+from gmstudio.solvers.confidence import Margins, confidence, margins
+from gmstudio.solvers.driver import Progress, run
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """The problem of one pair in one state of a project, with its pins and forbids applied."""
+
+    project: Project
+    pair: Pair
+    problem: Problem
+    notices: tuple[str, ...]
+
+    def solve(self, time_limit: float | None = None, warm: bool = False) -> Iterator[Progress]:
+        """Run the project's solver; ``warm`` starts it from the current matches."""
+        settings, start = self.project.settings, None
+        if warm:
+            rows = self.project.rows(self.pair, self.project.pairing(self.pair).links)
+            start = np.full(self.problem.n_left, -1)
+            start[rows[:, 0]] = rows[:, 1]
+        values = settings.solver_parameters().values()
+        return run(self.problem, settings.solver, values, time_limit, settings.run.seed, start)
+
+    def links(self, labeling: Array) -> list[Link]:
+        """A labeling as pairs of point ids."""
+        ids_a, ids_b = (self.project.points(key).ids for key in self.pair)
+        matched = labeling >= 0
+        return list(zip(ids_a[matched].tolist(), ids_b[labeling[matched]].tolist(), strict=True))
+
+    def conclude(self, progress: Progress) -> "Solution":
+        """The project with this labeling as its suggestions."""
+        found = margins(self.problem, progress.labeling)
+        sure = confidence(self.problem, progress.labeling, found)[progress.labeling >= 0].round(4)
+        pairing = self.project.pairing(self.pair)
+        rated = zip(self.links(progress.labeling), sure.tolist(), strict=True)
+        outcome = Outcome(
+            self.project.settings.solver,
+            progress.energy,
+            progress.lower_bound,
+            progress.optimal,
+            progress.seconds,
+        )
+        suggestions = {link: value for link, value in rated if link not in pairing.pins}
+        pairing = replace(pairing, suggestions=suggestions, outcome=outcome)
+        return Solution(self, progress, found, self.project.with_pairing(self.pair, pairing))
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    task: Task
+    progress: Progress
+    margins: Margins
+    project: Project
+
+
+def build_scene(project: Project, workspace: Workspace, pair: Pair) -> tuple[Scene, list[str]]:
+    """The model's input, and any notices about the graphs."""
+    settings, preset = project.settings, find_preset(project.preset_for(pair))
+    a, b = pictures = [project.pictures[key] for key in pair]
+    graphs = [workspace.graph(picture.points, settings.graph) for picture in pictures]
+    notices = [f"{p.path.name}: {g.notice}." for p, g in zip(pictures, graphs, strict=True) if g.notice]
+    scene = Scene(
+        workspace.keypoints(a, settings.detector.descriptor, preset.descriptors),
+        workspace.keypoints(b, settings.detector.descriptor, preset.descriptors),
+        graphs[0].edges,
+        graphs[1].edges,
+        project.rows(pair, project.pairing(pair).pinned_links),
+    )
+    return scene, notices
+
+
+def prepare(project: Project, workspace: Workspace, pair: Pair) -> Task:
+    scene, notices = build_scene(project, workspace, pair)
+    name, pairing = project.preset_for(pair), project.pairing(pair)
+    problem = find_preset(name).build(scene, project.settings.model_parameters(name))
+    if pairing.pins or pairing.forbids:
+        pins, forbids = (project.rows(pair, sorted(links)) for links in (pairing.pins, pairing.forbids))
+        problem = problem.constrained(pins.tolist(), forbids.tolist())
+    if problem.complete and pairing.forbids:
+        try:
+            reduce(problem)
+        except InfeasibleError:
+            problem = replace(problem, complete=False)
+            notices.append("The rejections leave no way to match every point, so some stay unmatched.")
+    return Task(project, pair, problem, tuple(notices))

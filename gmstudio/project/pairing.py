@@ -1,0 +1,76 @@
+"""What is known about the points of two images: the user's decisions and the solver's suggestions."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+Link = tuple[int, int]  # a point id of A, and one of B
+NONE = -1  # in a pin: the other point has no partner
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How the last solve ended."""
+
+    solver: str
+    energy: float
+    lower_bound: float = -math.inf
+    optimal: bool = False
+    seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class Pairing:
+    """No point is in two pins or suggestions, and nothing is both pinned and forbidden."""
+
+    pins: frozenset[Link] = frozenset()
+    forbids: frozenset[Link] = frozenset()
+    suggestions: Mapping[Link, float] = field(default_factory=dict)  # with their confidence
+    outcome: Outcome | None = None  # None once an edit has outdated it
+    homography: tuple[float, ...] | None = None  # the true map from A to B, row by row
+
+    @cached_property
+    def pinned_links(self) -> list[Link]:
+        return sorted(pin for pin in self.pins if NONE not in pin)
+
+    @cached_property
+    def links(self) -> list[Link]:
+        """Pinned and suggested matches, in the order of A's points."""
+        return sorted([*self.pinned_links, *self.suggestions])
+
+    @cached_property
+    def _by_point(self) -> tuple[dict[int, Link], ...]:
+        return tuple({link[side]: link for link in self.links} for side in range(2))
+
+    def link_of(self, side: int, point: int) -> Link | None:
+        return self._by_point[side].get(point)
+
+    def flipped(self) -> "Pairing":
+        """The same with A and B exchanged. The outcome stays, as a record of the solve."""
+        inverse = self.homography and tuple(
+            np.linalg.inv(np.reshape(self.homography, (3, 3))).ravel().tolist()
+        )
+        return Pairing(
+            frozenset((b, a) for a, b in self.pins),
+            frozenset((b, a) for a, b in self.forbids),
+            {(b, a): confidence for (a, b), confidence in self.suggestions.items()},
+            self.outcome,
+            inverse,
+        )
+
+    def restricted(self, side: int, points: Collection[int]) -> "Pairing":
+        """Without whatever refers to a point of one side that is not among ``points``."""
+
+        def stays(link: Link) -> bool:
+            return link[side] == NONE or link[side] in points
+
+        return replace(
+            self,
+            pins=frozenset(filter(stays, self.pins)),
+            forbids=frozenset(filter(stays, self.forbids)),
+            suggestions={link: value for link, value in self.suggestions.items() if stays(link)},
+            outcome=None,
+        )

@@ -1,0 +1,91 @@
+"""The points of one image, with ids that never change."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gmstudio.core.arrays import Array
+from gmstudio.vision.detectors import Detections
+
+Edge = tuple[int, int]  # two point ids, the lower first
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Parallel arrays in the order of ``ids``, which ascend. Never changed in place."""
+
+    ids: Array = field(default_factory=lambda: np.empty(0, np.int64))
+    xy: Array = field(default_factory=lambda: np.empty((0, 2)))
+    angle: Array = field(default_factory=lambda: np.empty(0))  # radians, or NaN
+    size: Array = field(default_factory=lambda: np.empty(0))  # pixels, or NaN
+    placed: Array = field(default_factory=lambda: np.empty(0, bool))  # by hand or from a file
+    labels: tuple[str, ...] = ()
+    next_id: int = 0
+    own_graph: bool = False  # whether ``added_edges`` is the whole graph
+    added_edges: frozenset[Edge] = frozenset()
+    removed_edges: frozenset[Edge] = frozenset()
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Points):
+            return NotImplemented
+        pairs = ((getattr(self, item.name), getattr(other, item.name)) for item in fields(self))
+        return all(
+            a is b or (np.array_equal(a, b, equal_nan=True) if isinstance(a, np.ndarray) else a == b)
+            for a, b in pairs
+        )
+
+    @cached_property
+    def id_set(self) -> frozenset[int]:
+        return frozenset(self.ids.tolist())
+
+    @property
+    def detections(self) -> Detections:
+        return Detections(self.xy, self.angle, self.size)
+
+    def rows(self, ids: ArrayLike) -> Array:
+        """The row of each id, in any shape; -1 for one that is not here."""
+        wanted = np.asarray(ids, np.int64)
+        if not len(self):
+            return np.full(wanted.shape, -1)
+        rows = np.minimum(np.searchsorted(self.ids, wanted), len(self) - 1)
+        return np.where(self.ids[rows] == wanted, rows, -1)
+
+    def row(self, point: int) -> int:
+        return int(self.rows(point))
+
+    def name(self, point: int) -> str:
+        return self.labels[self.row(point)] or f"#{point}"
+
+    def extended(self, new: Detections, placed: bool, labels: Sequence[str] | None = None) -> "Points":
+        count = len(new.xy)
+        return replace(
+            self,
+            ids=np.append(self.ids, self.next_id + np.arange(count)),
+            xy=np.concatenate([self.xy, new.xy]),
+            angle=np.append(self.angle, new.angle),
+            size=np.append(self.size, new.size),
+            placed=np.append(self.placed, np.full(count, placed)),
+            labels=(*self.labels, *(labels or [""] * count)),
+            next_id=self.next_id + count,
+        )
+
+    def kept(self, keep: Array) -> "Points":
+        """The points under a mask, with the edges among them."""
+        ids = set(self.ids[keep].tolist())
+        return replace(
+            self,
+            ids=self.ids[keep],
+            xy=self.xy[keep],
+            angle=self.angle[keep],
+            size=self.size[keep],
+            placed=self.placed[keep],
+            labels=tuple(label for label, stays in zip(self.labels, keep, strict=True) if stays),
+            added_edges=frozenset(filter(ids.issuperset, self.added_edges)),
+            removed_edges=frozenset(filter(ids.issuperset, self.removed_edges)),
+        )

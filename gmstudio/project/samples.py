@@ -1,0 +1,57 @@
+"""The sample pairs. ``scripts/make_samples.py`` makes their files."""
+
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+
+from gmstudio.core.files import packaged_folder
+from gmstudio.project.loading import add_pictures, load_points
+from gmstudio.project.state import Project
+from gmstudio.project.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class Sample:
+    title: str
+    summary: str
+    files: tuple[str, ...]
+    with_points: bool = False
+    from_skimage: bool = False
+
+    def paths(self) -> list[Path]:
+        folder = packaged_folder("sample_images")
+        if self.from_skimage and (package := find_spec("skimage")) and package.origin:
+            folder = Path(package.origin).parent / "data"  # where skimage.data reads them from
+        return [folder / name for name in self.files]
+
+    def open(self, workspace: Workspace) -> Project:
+        paths = self.paths()
+        project = add_pictures(Project(), [workspace.open_picture(path) for path in paths])
+        for key, path in enumerate(paths if self.with_points else []):
+            project = load_points(project, key, path.with_suffix(".csv"))
+        return project
+
+
+SAMPLES = {
+    "viewpoint": Sample(
+        "Change of viewpoint", "A photograph, turned and tilted.", ("viewpoint_a.jpg", "viewpoint_b.jpg")
+    ),
+    "stereo": Sample(
+        "Stereo motorcycle",
+        "A real stereo pair, with depth and occlusion.",
+        ("motorcycle_left.png", "motorcycle_right.png"),
+        from_skimage=True,
+    ),
+    "warp": Sample(
+        "Warp with clutter",
+        "A bent photograph, with placed points of which some have no partner.",
+        ("warp_a.jpg", "warp_b.jpg"),
+        with_points=True,
+    ),
+    "landmarks": Sample(
+        "Leaf landmarks",
+        "Two drawn leaves with 16 landmarks each.",
+        ("leaf_a.png", "leaf_b.png"),
+        with_points=True,
+    ),
+}

@@ -1,0 +1,101 @@
+"""What can be recomputed from a project and is worth keeping: pixels, graphs and descriptors."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from gmstudio.core.arrays import Array
+from gmstudio.core.errors import InputError
+from gmstudio.core.files import PathLike
+from gmstudio.project.points import Points
+from gmstudio.project.state import Picture
+from gmstudio.vision.descriptors import describe, shape_context
+from gmstudio.vision.detectors import Detections
+from gmstudio.vision.graphs import Graph, GraphParameters, build_graph, tidy_edges
+from gmstudio.vision.image import Image, load_image
+from gmstudio.vision.keypoints import Keypoints
+
+T = TypeVar("T")
+
+
+class _Recent:
+    """The values used last, for any thread."""
+
+    def __init__(self, capacity: int) -> None:
+        self._capacity = capacity
+        self._values: OrderedDict[Hashable, Any] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def get(self, key: Hashable, make: Callable[[], T]) -> T:
+        value = self._values.get(key)
+        if value is None:
+            value = make()
+        with self._lock:
+            self._values[key] = value
+            self._values.move_to_end(key)
+            if len(self._values) > self._capacity:
+                self._values.popitem(last=False)
+        return value
+
+
+class Workspace:
+    def __init__(self) -> None:
+        self._images, self._graphs, self._described = _Recent(4), _Recent(8), _Recent(64)
+
+    def open_picture(self, path: PathLike) -> Picture:
+        image = load_image(path)
+        self._images.get(image.digest, lambda: image)
+        return Picture(Path(path).absolute(), image.size, image.digest)
+
+    def image(self, picture: Picture) -> Image:
+        def load() -> Image:
+            image = load_image(picture.path)
+            if image.digest != picture.digest:
+                raise InputError(f"{picture.path}: the file has changed since its points were made")
+            return image
+
+        return self._images.get(picture.digest, load)
+
+    def graph(self, points: Points, params: GraphParameters) -> Graph:
+        """The graph over rows, with the user's added and removed edges."""
+
+        def build() -> tuple[Points, Graph]:  # holding the points keeps their id() from being reused
+            added, removed = (
+                points.rows(list(edges)).reshape(-1, 2)
+                for edges in (points.added_edges, points.removed_edges)
+            )
+            edges, notice = build_graph(points.xy, params, added if points.own_graph else None)
+            if len(added) or len(removed):
+                edges = tidy_edges(np.concatenate([edges, added]))
+                edges = edges[~np.isin(edges @ (len(points), 1), removed @ (len(points), 1))]
+            return points, Graph(edges, notice)
+
+        return self._graphs.get((id(points), params), build)[1]
+
+    def keypoints(self, picture: Picture, descriptor: str, frames: str | None) -> Keypoints:
+        """Points for a model that wants its descriptors "oriented", "upright" or not at all."""
+        points = picture.points
+        angle = None if np.isnan(points.angle).any() else points.angle
+        if frames is None or descriptor == "none" or not len(points):
+            return Keypoints(points.xy, angle)
+        if descriptor == "shape-context":
+            return Keypoints(points.xy, angle, shape_context(points.xy))
+        descriptors, turned = self._descriptors(picture, descriptor, frames == "upright")
+        size = None if np.isnan(points.size).any() else points.size
+        return Keypoints(points.xy, turned if frames == "oriented" else angle, descriptors, _size=size)
+
+    def _descriptors(self, picture: Picture, kind: str, upright: bool) -> tuple[Array, Array]:
+        """Describe only the points that are new or have moved."""
+        points = picture.points
+        known: dict[bytes, tuple[Array, float]] = self._described.get((picture.digest, kind, upright), dict)
+        keys = [row.tobytes() for row in np.column_stack(points.detections)]
+        new = [n for n, key in enumerate(keys) if key not in known]
+        if new:
+            subset = Detections(*(values[new] for values in points.detections))
+            rows, angles = describe(self.image(picture), subset, kind, upright, among=len(points))
+            known.update(zip((keys[n] for n in new), zip(rows, angles.tolist(), strict=True), strict=True))
+        return np.array([known[key][0] for key in keys]), np.array([known[key][1] for key in keys])

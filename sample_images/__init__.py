@@ -1,0 +1,1 @@
+"""Sample pairs; installed as gmstudio.sample_images."""

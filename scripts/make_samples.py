@@ -1,0 +1,154 @@
+"""Make sample_images/ from scikit-image's free photographs and from drawn shapes.
+
+Every second image is a known warp of the first, so the ground truth is exact.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import cv2
+import numpy as np
+import PIL.Image
+import skimage.data
+
+from gmstudio.core.arrays import Array
+from gmstudio.formats.table import write_table
+
+FOLDER = Path(__file__).resolve().parents[1] / "sample_images"
+Map = Callable[[Array], Array]
+
+CREDITS = """# Sample images
+
+`scripts/make_samples.py` makes these files. Equal labels correspond, and `clutter_*` points have no partner.
+All points are computed: nobody labelled them.
+
+| Files | Source | Licence | Ground truth |
+|---|---|---|---|
+| `viewpoint_*` | `skimage.data.astronaut`: Eileen Collins, by NASA | public domain | `viewpoint_homography.txt` maps A to B |
+| `warp_*` | `skimage.data.chelsea`, by Stefan van der Walt | CC0 | labels in the CSV files |
+| `leaf_*` | drawn by the script | CC0 | labels in the CSV files |
+
+The stereo sample is `skimage.data.stereo_motorcycle`, from the Middlebury 2014 data (Scharstein et al.). It is
+read from the installed scikit-image and is not copied here.
+"""
+
+
+def save(name: str, pixels: Array) -> None:
+    PIL.Image.fromarray(pixels).save(FOLDER / name, quality=92, optimize=True)
+
+
+def save_points(name: str, labels: list[str], xy: Array, rng: np.random.Generator) -> None:
+    rows = [[labels[n], *xy[n].round(3).tolist()] for n in rng.permutation(len(xy))]
+    write_table(FOLDER / name, ("label", "x", "y"), rows)
+
+
+def warped(pixels: Array, backward: Map, size: tuple[int, int]) -> Array:
+    """The image whose pixel p shows ``pixels`` at ``backward(p)``."""
+    grid = np.indices(size[::-1])[::-1].transpose(1, 2, 0).astype(float)
+    source = backward(grid).astype(np.float32)
+    return cv2.remap(pixels, source, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT)
+
+
+def inverse(backward: Map, targets: Array) -> Array:
+    """The points that ``backward`` sends to ``targets``; it must be close to a shift."""
+    xy = targets.copy()
+    for _ in range(200):
+        xy -= 0.7 * (backward(xy) - targets)
+    return xy
+
+
+def viewpoint() -> None:
+    photo = skimage.data.astronaut()
+    corners = np.array([[0, 0], [511, 0], [511, 511], [0, 511]], np.float32)
+    moved = np.array([[150, -25], [560, 120], [420, 500], [-35, 420]], np.float32)
+    homography = cv2.getPerspectiveTransform(corners, moved)
+    seen = cv2.warpPerspective(photo, homography, (512, 512), flags=cv2.INTER_CUBIC, borderValue=(40, 40, 44))
+    save("viewpoint_a.jpg", photo)
+    save("viewpoint_b.jpg", (255 * (seen / 255) ** 1.15).astype(np.uint8))
+    np.savetxt(FOLDER / "viewpoint_homography.txt", homography, "%.12g")
+
+
+def warp(rng: np.random.Generator) -> None:
+    def backward(xy: Array) -> Array:
+        return xy + 11 * np.sin(xy[..., ::-1] / (60, 85) + (0.4, 2.0))
+
+    photo = skimage.data.chelsea()
+    size = photo.shape[1], photo.shape[0]
+    inside = np.pad(np.ones((size[1] - 50, size[0] - 50), np.uint8), 25)
+    grey = cv2.cvtColor(photo, cv2.COLOR_RGB2GRAY)
+    corners = cv2.goodFeaturesToTrack(grey, 56, 0.001, 28, mask=inside).reshape(-1, 2).astype(float)
+    corners = corners[rng.permutation(len(corners))]
+    labels = [f"p{n}" for n in range(40)]
+    save("warp_a.jpg", photo)
+    save("warp_b.jpg", warped(photo, backward, size))
+    for side, xy in (("a", corners[:48]), ("b", inverse(backward, np.delete(corners, np.s_[40:48], 0)))):
+        clutter = [f"clutter_{side}{n}" for n in range(len(xy) - len(labels))]
+        save_points(f"warp_{side}.csv", labels + clutter, xy, rng)
+
+
+def draw_leaf(rng: np.random.Generator) -> tuple[Array, dict[str, Array]]:
+    """A lobed leaf of 560 x 560 pixels, and its landmarks."""
+    fine = 4  # drawn larger and reduced, for smooth edges
+    base = np.array([275.0, 400.0])
+
+    def ray(degrees: float, length: float) -> Array:
+        return base + length * np.array([np.sin(np.radians(degrees)), -np.cos(np.radians(degrees))])
+
+    tips = [ray(*lobe) for lobe in ((-98, 185), (-46, 285), (2, 345), (49, 275), (101, 195))]
+    notches = [ray(*notch) for notch in ((-74, 125), (-23, 175), (26, 185), (77, 120))]
+    forks = [
+        base + share * (tip - base) for tip, share in zip(tips, (0.5, 0.45, 0.55, 0.5, 0.45), strict=True)
+    ]
+    stalk = ray(172, 115)
+    corners = [base, *(p for pair in zip(tips, [*notches, base], strict=True) for p in pair)]
+    t = np.linspace(0, 1, 30)[:, None]
+    outline = [
+        p + t * (q - p) + 0.5 * t * (1 - t) * (q - p)[::-1] * (1, -1)
+        for p, q in zip(corners, corners[1:], strict=False)
+    ]
+
+    def scaled(xy: Array) -> Array:
+        return np.rint((xy + 0.5) * fine - 0.5).astype(np.int32)
+
+    sheet = np.full((560 * fine, 560 * fine, 3), (243, 238, 224), np.uint8)
+    cv2.fillPoly(sheet, [scaled(np.concatenate(outline))], (96, 150, 72))
+    veins = [(base, end, 3) for end in (*tips, stalk)]
+    for tip, fork in zip(tips, forks, strict=True):
+        along = 0.17 * (tip - base)
+        veins += [(fork, fork + along + side * along[::-1] * (0.6, -0.6), 2) for side in (-1, 1)]
+    for start, end, width in veins:
+        cv2.line(sheet, scaled(start).tolist(), scaled(end).tolist(), (48, 88, 40), width * fine)
+    picture = cv2.resize(sheet, (560, 560), interpolation=cv2.INTER_AREA)
+    mottle = cv2.GaussianBlur(rng.normal(size=(560, 560)), (0, 0), 3)[..., None] * 50
+    picture = np.clip(picture + mottle * (picture[..., 2:] < 120), 0, 255).astype(np.uint8)
+    landmarks = {"base": base, "stalk": stalk}
+    for name, points in (("tip", tips), ("notch", notches), ("fork", forks)):
+        landmarks |= {f"{name} {n}": point for n, point in enumerate(points, 1)}
+    return picture, landmarks
+
+
+def leaves(rng: np.random.Generator) -> None:
+    def backward(xy: Array) -> Array:
+        centred = xy - 240
+        return 280 + centred @ np.array([[1.14, -0.2], [0.17, 1.2]]) + 13 * np.sin(centred[..., ::-1] / 75)
+
+    picture, landmarks = draw_leaf(rng)
+    xy = np.array(list(landmarks.values()))
+    other = warped(
+        np.clip(draw_leaf(rng)[0] * (1.03, 0.97, 0.95), 0, 255).astype(np.uint8), backward, (480, 480)
+    )
+    for side, pixels, points in (("a", picture, xy), ("b", other, inverse(backward, xy))):
+        save(f"leaf_{side}.png", pixels)
+        save_points(f"leaf_{side}.csv", list(landmarks), points, rng)
+
+
+def main() -> None:
+    rng = np.random.default_rng(0)
+    viewpoint()
+    warp(rng)
+    leaves(rng)
+    (FOLDER / "README.md").write_text(CREDITS, "utf-8")
+
+
+if __name__ == "__main__":
+    main()
