@@ -8,6 +8,7 @@ import functools
 import threading
 import time
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -54,7 +55,7 @@ class _Kernel:
             compiled_scope = dict(scope)
             for name, sibling in own.items():
                 source = sibling.function
-                function = type(source)(source.__code__, compiled_scope, name)  # type: ignore[call-arg]
+                function = FunctionType(source.__code__, compiled_scope, name)
                 options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
                 try:
                     dispatcher = numba.njit(cache=True, **options)(function)

@@ -96,7 +96,7 @@ def parse_dd(data: bytes) -> Problem:
             raise InputError(f"line {numbers[0] + 1}: {cause}: {text(numbers[0])[:60]!r}")
 
     header = _Header()
-    for line in np.flatnonzero(lines.kind == OTHER):
+    for line in np.flatnonzero(lines.kind == OTHER).tolist():
         try:
             header.read(text(line).lower().split())
         except ValueError as error:

@@ -27,7 +27,9 @@ def write_match_figure(path: PathLike, images: tuple[Image, Image], ends: tuple[
         )
         panels.append(panel)
         places.append(
-            np.rint((rescale_points(xy, scale) + (left, 0)) * 2**_FRACTION_BITS).astype(int).tolist()
+            np.rint((rescale_points(xy, scale) + np.array([left, 0])) * 2**_FRACTION_BITS)
+            .astype(int)
+            .tolist()
         )
         left += width + _GAP
     sheet = np.ascontiguousarray(np.hstack(panels)[:, :-_GAP])

@@ -12,12 +12,12 @@ import numpy as np
 
 from gmstudio.core.arrays import Array, as_complex, as_xy, unique_pairs, unit_rows
 from gmstudio.core.parameters import Parameters, parameter
-from gmstudio.models.base import Scene
-from gmstudio.models.candidates import neighbouring_pairs, rows_to_pairs
-from gmstudio.problem.problem import Problem
 from gmstudio.geometry.alignment import plain_alignment, search_alignment, spacing
 from gmstudio.geometry.local_affine import local_maps
 from gmstudio.geometry.neighbours import nearest_descriptors, nearest_points
+from gmstudio.models.base import Scene
+from gmstudio.models.candidates import neighbouring_pairs, rows_to_pairs
+from gmstudio.problem.problem import Problem
 
 _CONVINCING = 15.0  # evidence for an alignment, beyond what a search finds among unrelated points
 _RIGID, _LOOSE = 0.10, 0.17  # noise, in spacings, up to which a fit is rigid and from which it is not

@@ -14,11 +14,11 @@ import numpy as np
 from gmstudio.core.arrays import Array, as_complex, unique_pairs, unit_rows
 from gmstudio.core.errors import InputError
 from gmstudio.core.parameters import Parameters, parameter
+from gmstudio.geometry.local_affine import LocalMaps, affine_support, local_maps
+from gmstudio.geometry.neighbours import nearest_descriptors, nearest_points
 from gmstudio.models.base import Scene
 from gmstudio.models.candidates import neighbouring_pairs, rows_to_pairs
 from gmstudio.problem.problem import Problem
-from gmstudio.geometry.local_affine import LocalMaps, affine_support, local_maps
-from gmstudio.geometry.neighbours import nearest_descriptors, nearest_points
 
 _SURE_RATIO = 0.7  # Lowe's ratio below which a match needs no support
 _ANCHOR_RATIO = 0.95

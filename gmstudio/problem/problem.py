@@ -207,7 +207,7 @@ def _lay_out(
         kernels.sort_pairs(left, itself, first, second, order, np.empty_like(order))
     merged = np.empty(len(order), np.int32), np.empty(len(order), np.int32), np.empty(len(order))
     count = kernels.merge_pairs(order, first, second, pair, merged)
-    first, second, pair = (values[:count] for values in merged)
+    first, second, pair = merged[0][:count], merged[1][:count], merged[2][:count]
 
     i, j = left[first], left[second]
     heads = np.flatnonzero(np.concatenate([[count > 0], (i[1:] != i[:-1]) | (j[1:] != j[:-1])]))

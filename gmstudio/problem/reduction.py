@@ -63,7 +63,7 @@ def reduce(problem: Problem) -> Reduction:
         step = -1 if swapped else 1
         positions = problem.positions
         reduced = Problem.from_costs(
-            (len(free_left), len(free_right))[::step],
+            (len(free_right), len(free_left)) if swapped else (len(free_left), len(free_right)),
             np.column_stack([left, right][::step]),
             unary[~settled],
             problem.pairs_among(~settled),

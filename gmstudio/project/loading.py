@@ -1,7 +1,9 @@
 """Edits that bring images and points into a project."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from gmstudio.formats.points_csv import read_points
 from gmstudio.project.state import Picture, Project
 from gmstudio.vision.detectors import Detections
 from gmstudio.vision.graphs import tidy_edges
+from gmstudio.vision.image import IMAGE_SUFFIXES
 
 _FAR = 0.5  # of the image's size: a point farther outside belongs to another image or unit
 
@@ -43,3 +46,23 @@ def load_points(project: Project, key: int, path: PathLike) -> Project:
     edges = [] if found.edges is None else points.ids[tidy_edges(found.edges)].tolist()
     points = replace(points, own_graph=found.edges is not None, added_edges=frozenset(map(tuple, edges)))
     return project.with_picture(key, replace(picture, detected_with=None)).with_points(key, points)
+
+
+def image_files(paths: Sequence[Path]) -> list[Path]:
+    """The paths, with each folder replaced by its images in natural order (2 before 10)."""
+    files = []
+    for path in paths:
+        if not path.is_dir():
+            files.append(path)
+            continue
+        try:
+            found = [file for file in path.iterdir() if file.suffix.lower() in IMAGE_SUFFIXES]
+        except OSError as error:
+            raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+        found = [file for file in found if not file.name.startswith(".")]
+        if not found:
+            raise InputError(f"{path}: the folder holds no images")
+        files += sorted(
+            found, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(20), file.name.casefold())
+        )
+    return files

@@ -203,8 +203,8 @@ def centre_duals(graph: Bipartite, cost: Array, matching: Matching, sweeps: int)
     here splits the slack evenly between the rivals in its row and those in its column.
     """
     start, row, column = graph.start, graph.row, graph.column
-    taken, owner, row_dual, column_dual = matching
-    for _ in range(sweeps):
+    taken, _, row_dual, column_dual = matching
+    for _sweep in range(sweeps):
         for i in range(len(taken)):
             k = column[taken[i]]
             down, up = np.inf, np.inf

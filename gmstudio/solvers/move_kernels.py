@@ -78,7 +78,7 @@ def move_costs(costs: Costs, adjacency: Adjacency, state: State, complete: bool,
             else:
                 p = _search(other, row[old], row[old + 1], lost)
                 change[new] += cost[p] if p >= 0 else 0.0
-                swap = _search(right, start[j], start[j + 1], np.int64(right[old]))
+                swap = _search(right, start[j], start[j + 1], right[old] + 0)
                 if swap >= 0:
                     p = _search(other, row[new], row[new + 1], swap)
                     landing = min(landing, field[swap] + (cost[p] if p >= 0 else 0.0))

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from gmstudio.core.arrays import Array
 from gmstudio.core.parameters import Parameters, parameter
-from gmstudio.vision.image import Image, rescale_points, shrink
 from gmstudio.geometry.neighbours import nearest_points
+from gmstudio.vision.image import Image, rescale_points, shrink
 
 Region = tuple[float, float, float, float]  # left, top, right, bottom
 
@@ -105,7 +105,7 @@ def _sift(grey: Array, limit: int) -> Detections:
 
 
 def _orb(grey: Array, limit: int) -> Detections:
-    orb = cv2.ORB.create(4 * limit + 100, edgeThreshold=16, fastThreshold=7)
+    orb = cv2.ORB.create(4 * limit + 5000, edgeThreshold=16, fastThreshold=7)
     xy, angle, size = _from_opencv(list(orb.detect(grey)))
     # OpenCV scales a pyramid level's coordinates about the corner, and not about the pixel's centre.
     return Detections(xy + (size[:, None] / 31 - 1) / 2, angle, size / ORB_PATCH_PER_SIZE)

@@ -9,7 +9,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 import PIL.Image
-from PIL import ImageOps
+from PIL import ImageFile, ImageOps
 
 from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
@@ -85,7 +85,7 @@ def _require_room(width: int, height: int, path: PathLike) -> None:
     require_memory(_BYTES_PER_PIXEL * width * height, f"{path}: the image of {width} x {height} pixels")
 
 
-def _has_deep_colour(picture: PIL.Image.Image, data: bytes) -> bool:
+def _has_deep_colour(picture: ImageFile.ImageFile, data: bytes) -> bool:
     """Whether Pillow would cut 16-bit colour to its high byte."""
     if picture.mode not in ("RGB", "RGBA", "LA"):
         return False

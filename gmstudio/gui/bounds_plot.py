@@ -1,0 +1,58 @@
+"""The live plot: the energy falls, the bound rises, and the gap between them is shaded."""
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import Qt
+
+from gmstudio.gui.matcher import Matcher
+from gmstudio.gui.plots import ThemedPlot
+from gmstudio.gui.studio import Studio
+from gmstudio.gui.theme import plain_label
+from gmstudio.project.summary import describe_energy
+from gmstudio.solvers.driver import Progress
+
+_MOST_ROWS = 600
+_IDLE = "Press Match to see the energy and its lower bound close in on each other."
+_CAVEAT = ". No matching has less energy under this model; the model itself can still be wrong."
+
+
+class BoundsPlot(ThemedPlot):
+    def __init__(self, studio: Studio, matcher: Matcher) -> None:
+        super().__init__("milliseconds", "energy")
+        self.rows = np.empty((0, 3))
+        self.caption = plain_label(_IDLE)
+        self.caption.setContentsMargins(8, 3, 8, 3)
+        self.caption.setMinimumWidth(1)
+        self.column.insertWidget(0, self.caption)
+        dashed = pg.mkPen("#2E9BDA", width=2, style=Qt.PenStyle.DashLine)
+        self.energy = self.plot.plot(name="energy", pen=pg.mkPen("#D55E00", width=2))
+        self.bound = self.plot.plot(name="lower bound", pen=dashed)
+        self.plot.addItem(pg.FillBetweenItem(self.energy, self.bound, brush=(128, 128, 128, 45)))
+        self._ends = pg.ScatterPlotItem(size=7, pen=None)
+        self.plot.addItem(self._ends)
+        matcher.began.connect(self.clear)
+        matcher.progressed.connect(self._extend)
+        studio.replaced.connect(self.clear)
+
+    def clear(self) -> None:
+        self.rows = np.empty((0, 3))
+        for item in (self.energy, self.bound, self._ends):
+            item.setData([], [])
+        self.caption.setText(_IDLE)
+        self.plot.enableAutoRange()
+
+    def _extend(self, items: list[Progress]) -> None:
+        rows = np.concatenate([self.rows, [(p.seconds, p.energy, p.lower_bound) for p in items]])
+        if len(rows) > _MOST_ROWS:  # keep the start, where most happens, and the rest evenly in time
+            even = np.searchsorted(rows[:, 0], np.linspace(0, rows[-1, 0], _MOST_ROWS // 2))
+            rows = rows[np.union1d(even, np.arange(_MOST_ROWS // 6))]
+        self.rows, last = rows, items[-1]
+        brief = last.seconds < 1
+        self.label_axes("milliseconds" if brief else "seconds", "energy")
+        x, bounded = rows[:, 0] * (1000 if brief else 1), np.isfinite(rows[:, 2])
+        self.energy.setData(np.repeat(x, 2)[1:], np.repeat(rows[:, 1], 2)[:-1])
+        self.bound.setData(np.repeat(x[bounded], 2)[1:], np.repeat(rows[bounded, 2], 2)[:-1])
+        ends = [(last.lower_bound, "#2E9BDA")] * bool(bounded[-1]) + [(last.energy, "#D55E00")]
+        self._ends.setData([{"pos": (x[-1], y), "brush": colour} for y, colour in ends])
+        text = describe_energy(last.energy, last.lower_bound, last.optimal)
+        self.caption.setText(text[0].upper() + text[1:] + _CAVEAT * last.optimal)

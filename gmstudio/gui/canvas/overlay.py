@@ -1,0 +1,59 @@
+"""Points, graphs and matches as arrays that are ready to draw."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gmstudio.core.arrays import Array
+from gmstudio.gui.canvas.painting import RED, WHITE, Shape
+from gmstudio.gui.studio import Studio
+from gmstudio.project.pairing import NONE, Link
+from gmstudio.project.points import Points
+from gmstudio.vision.colours import match_colours
+
+
+@dataclass(eq=False)
+class Side:
+    """Per row of one image's points."""
+
+    points: Points
+    xy: Array  # differs from the points' own during a drag
+    edges: Array
+    shapes: Array
+    colours: Array
+    partner: Array  # the row in the other image, or -1
+
+
+@dataclass(eq=False)
+class Overlay:
+    sides: list[Side]
+    matches: Array  # (m, 2) rows, each drawn in the colour and by the shape of its point in A
+    rejected: Array
+
+
+def build_overlay(studio: Studio, edges: Mapping[int, Array], live: list[Link] | None) -> Overlay:
+    """``live`` are the running solver's matches, which take the place of the suggestions."""
+    sides = []
+    for key in studio.shown:
+        points = studio.project.points(key)
+        rows = points.rows(edges.get(key, np.empty((0, 2))))
+        filled = (np.full(len(points), value) for value in (Shape.RING, WHITE, -1))
+        sides.append(Side(points, points.xy, rows[(rows >= 0).all(axis=1)], *filled))
+    nothing = np.empty((0, 2), int)
+    if (pair := studio.pair) is None:
+        return Overlay(sides, nothing, nothing)
+
+    project, pairing = studio.project, studio.pairing
+    matches = project.rows(pair, pairing.links if live is None else live)
+    matches = matches[(matches >= 0).all(axis=1)]
+    pins = project.rows(pair, list(pairing.pins))
+    colours = match_colours(sides[0].xy[matches[:, 0]], studio.pictures[0].size)
+    for n, side in enumerate(sides):
+        own = matches[:, n]
+        side.shapes[own], side.colours[own], side.partner[own] = Shape.DISC, colours, matches[:, 1 - n]
+        pinned = pins[pins[:, n] != NONE]
+        alone = pinned[pinned[:, 1 - n] == NONE, n]
+        side.shapes[pinned[:, n]] = Shape.SQUARE
+        side.shapes[alone], side.colours[alone] = Shape.CROSS, RED
+    return Overlay(sides, matches, project.rows(pair, list(pairing.forbids)))

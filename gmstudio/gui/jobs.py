@@ -1,0 +1,112 @@
+"""Work off the window's thread."""
+
+import contextlib
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from PySide6.QtCore import QObject, Qt, QTimer, Signal
+
+from gmstudio.core.errors import InputError
+
+T = TypeVar("T")
+
+_THREAD_NAME = "gmstudio job"
+_REFRESH_MS = 40
+
+
+def work_is_running() -> bool:
+    return any(thread.name == _THREAD_NAME for thread in threading.enumerate())
+
+
+def explain(error: Exception) -> str:
+    """An error in words for the window."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "Out of memory. Use fewer points or a sparser graph."
+    logging.getLogger("gmstudio").error("unexpected error", exc_info=error)
+    return f"Unexpected error ({type(error).__name__}: {error}). Your work is unchanged."
+
+
+@dataclass(eq=False)
+class _Job:
+    receive: Callable[[list[Any]], None]
+    items: deque[Any] = field(default_factory=deque)
+    error: Exception | None = None
+    ended: bool = False
+    cancelled: bool = False
+
+
+class Lane(QObject):
+    """Runs one job at a time on a thread. A new job cancels the last, which is never heard from again.
+
+    A job is a generator. What it yields reaches the window's thread in batches, and it is cancelled by
+    no longer being read.
+    """
+
+    failed = Signal(str)
+    busy_changed = Signal()
+    _ended = Signal()
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self._job: _Job | None = None
+        self._timer = QTimer(self, interval=_REFRESH_MS)
+        self._timer.timeout.connect(self.deliver)
+        self._ended.connect(self.deliver, Qt.ConnectionType.QueuedConnection)
+
+    @property
+    def busy(self) -> bool:
+        return self._job is not None
+
+    def stream(self, work: Callable[[], Iterable[Any]], receive: Callable[[list[Any]], None]) -> None:
+        if self._job:
+            self._job.cancelled = True
+        self._job = _Job(receive)
+        threading.Thread(target=self._work, args=(self._job, work), name=_THREAD_NAME, daemon=True).start()
+        self._timer.start(_REFRESH_MS)
+        self.busy_changed.emit()
+
+    def call(self, work: Callable[[], T], receive: Callable[[T], None]) -> None:
+        """A job with a single result."""
+        self.stream(lambda: [work()], lambda items: receive(items[0]))
+
+    def cancel(self) -> None:
+        if self._job:
+            self._job.cancelled, self._job = True, None
+            self._timer.stop()
+            self.busy_changed.emit()
+
+    def deliver(self) -> None:
+        """Hand over whatever the job has yielded so far."""
+        if (job := self._job) is None:
+            return
+        began, ended = time.perf_counter(), job.ended
+        if items := [job.items.popleft() for _ in range(len(job.items))]:
+            job.receive(items)
+        if job is not self._job:
+            return
+        if ended:
+            self.cancel()
+            if job.error:
+                self.failed.emit(explain(job.error))
+        else:  # a slow receiver is called less often, so that input still gets through
+            self._timer.start(max(_REFRESH_MS, int(4000 * (time.perf_counter() - began))))
+
+    def _work(self, job: _Job, work: Callable[[], Iterable[Any]]) -> None:
+        try:
+            for item in work():
+                if job.cancelled:
+                    return
+                job.items.append(item)
+        except Exception as error:
+            job.error = error
+        job.ended = True
+        if not job.cancelled:
+            with contextlib.suppress(RuntimeError):  # the window is gone
+                self._ended.emit()

@@ -1,0 +1,1 @@
+"""One module per menu. Each adds its commands to the window."""

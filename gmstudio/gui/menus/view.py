@@ -1,0 +1,68 @@
+"""The View menu."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from PySide6.QtGui import QActionGroup
+
+from gmstudio.gui.preferences import Preferences
+from gmstudio.gui.theme import APPEARANCES, set_appearance
+
+if TYPE_CHECKING:
+    from gmstudio.gui.window import MainWindow
+
+_LAYERS = (
+    ("points", "points", "Keypoints", "K"),
+    ("graph", "graphs", "Graphs", "G"),
+    ("lines", "lines", "Match lines", "H"),
+    ("labels", "labels", "Labels", "Shift+K"),
+)
+
+
+def add_view_menu(window: "MainWindow") -> None:
+    studio, canvas, commands = window.studio, window.canvas, window.commands
+    add = partial(commands.add, "View")
+
+    def show_layer(layer: str, visible: bool) -> None:
+        setattr(canvas.layers, layer, visible)
+        canvas.redraw()
+
+    def step_image(step: int) -> None:
+        keys = [key for key in studio.project.pictures if key != studio.shown[0]]
+        studio.show_image(1, keys[(keys.index(studio.shown[1]) + step) % len(keys)])
+
+    def appear(name: str, _: bool) -> None:
+        Preferences().remember("appearance", name)
+        set_appearance(name)
+
+    for name, layer, text, keys in _LAYERS:
+        visible = getattr(canvas.layers, layer)
+        add(
+            name,
+            text,
+            keys,
+            partial(show_layer, layer),
+            checked=visible,
+            tip=f"Show or hide the {text.lower()}",
+        )
+    commands.separate("View")
+    add("zoom in", "Zoom in", "+; =; Ctrl++", partial(canvas.zoom, 1.5), lambda: studio.shown)
+    add("zoom out", "Zoom out", "-; Ctrl+-", partial(canvas.zoom, 1 / 1.5), lambda: studio.shown)
+    add("fit", "Fit both images", "F; Ctrl+0", canvas.fit, lambda: studio.shown)
+    commands.separate("View")
+    add(
+        "swap",
+        "Swap A and B",
+        "Ctrl+Shift+X",
+        lambda: studio.show_images(studio.shown[::-1]),
+        lambda: studio.pair,
+    )
+    for text, keys, step in (("Next image as B", "PgDown", 1), ("Previous image as B", "PgUp", -1)):
+        add(f"image {step}", text, keys, partial(step_image, step), lambda: len(studio.project.pictures) > 2)
+    commands.separate("View")
+    menu, group = commands.menus["View"].addMenu("Appearance"), QActionGroup(window)
+    for name in APPEARANCES:
+        keys, current = f"Ctrl+Alt+{name[0].upper()}", name == Preferences().appearance
+        group.addAction(
+            commands.add(menu, name, name.capitalize(), keys, partial(appear, name), checked=current)
+        )

@@ -1,0 +1,63 @@
+"""Opening images, points and samples in the background. A failure changes nothing."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from PySide6.QtCore import QObject
+
+from gmstudio.core.errors import InputError
+from gmstudio.gui.jobs import Lane
+from gmstudio.gui.studio import Studio
+from gmstudio.project.loading import add_pictures, image_files, load_points
+from gmstudio.project.samples import SAMPLES
+from gmstudio.project.state import Picture
+
+POINT_SUFFIXES = (".csv", ".tsv", ".txt")
+
+
+class Opener(QObject):
+    def __init__(self, studio: Studio) -> None:
+        super().__init__(studio)
+        self._studio = studio
+        self.lane = Lane(self)
+        self.lane.failed.connect(studio.failed)
+
+    def open(self, paths: Sequence[Path], side: int | None = None) -> None:
+        """Add images and folders, and load tables of points. ``side`` is where they were dropped."""
+        tables = [path for path in paths if path.suffix.lower() in POINT_SUFFIXES]
+        images = [path for path in paths if path not in tables]
+
+        def load() -> list[Picture]:
+            return [self._studio.workspace.open_picture(path) for path in image_files(images)]
+
+        self.lane.call(load, lambda pictures: self._add(pictures, tables, side))
+
+    def open_sample(self, name: str) -> None:
+        self.lane.call(lambda: SAMPLES[name].open(self._studio.workspace), self._studio.replace_project)
+
+    def load_points(self, side: int, path: Path) -> None:
+        self._add([], [path], side)
+
+    def _add(self, pictures: list[Picture], tables: list[Path], side: int | None) -> None:
+        studio = self._studio
+        project = add_pictures(studio.project, pictures)
+        new = [key for key in project.pictures if key not in studio.project.pictures]
+        shown = list(studio.shown)
+        if len(new) == 1 and len(shown) == 2:
+            shown[1 if side is None else side] = new[0]
+        elif new:
+            shown = new[:2] if len(new) > 1 else shown + new
+        try:
+            for table in tables:
+                namesakes = [key for key in shown + new if project.pictures[key].path.stem == table.stem]
+                pointed = shown[side : side + 1] if side is not None and len(tables) == 1 and not new else []
+                if not pointed + namesakes:
+                    raise InputError(
+                        f"{table}: drop it on the image that it belongs to, or use File > Load points"
+                    )
+                project = load_points(project, (pointed + namesakes)[0], table)
+        except InputError as error:
+            studio.failed.emit(str(error))
+            return
+        studio.document.edit("Open images" if new else "Load points", project)
+        studio.show_images(shown)

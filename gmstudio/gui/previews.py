@@ -1,0 +1,108 @@
+"""Pixels and graphs for display, made in the background."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from PySide6.QtCore import QObject, Signal
+
+from gmstudio.core.arrays import Array
+from gmstudio.core.errors import InputError
+from gmstudio.gui.jobs import Lane
+from gmstudio.gui.studio import Studio
+from gmstudio.project.points import Points
+from gmstudio.project.state import Picture
+from gmstudio.vision.graphs import GraphParameters
+from gmstudio.vision.image import shrink
+from gmstudio.vision.pyramid import Pyramid
+
+_MOST_EDGES = 60_000  # drawn; a complete graph can have millions
+_THUMBNAIL_PIXELS = 160 * 120
+
+
+class Previews(QObject):
+    """Follows the studio. Images are known by their digest, graphs by their image's id."""
+
+    changed = Signal()
+
+    def __init__(self, studio: Studio) -> None:
+        super().__init__(studio)
+        self._studio = studio
+        self.pyramids: dict[str, Pyramid] = {}
+        self.thumbnails: dict[str, Array] = {}
+        self.errors: dict[tuple[str, str], str] = {}  # by digest and path
+        self.edges: dict[int, Array] = {}  # pairs of point ids
+        self.graph_notices: dict[int, str] = {}
+        self._pixel_lane, self._graph_lane = Lane(self), Lane(self)
+        self._pixels_for: object = None
+        self._graphs_for: object = None
+        self._pixel_lane.failed.connect(studio.failed)
+        self._graph_lane.failed.connect(studio.failed)
+        studio.changed.connect(self._follow)
+        studio.replaced.connect(self._forget)
+
+    @property
+    def busy(self) -> bool:
+        return self._pixel_lane.busy or self._graph_lane.busy
+
+    def error(self, picture: Picture) -> str | None:
+        return self.errors.get((picture.digest, str(picture.path)))
+
+    def close(self) -> None:
+        self._pixel_lane.cancel()
+        self._graph_lane.cancel()
+
+    def _forget(self) -> None:
+        self.close()
+        self.edges, self.errors, self._pixels_for, self._graphs_for = {}, {}, None, None
+
+    def _follow(self) -> None:
+        studio = self._studio
+        shown, pictures = studio.pictures, list(studio.project.pictures.values())
+        wanted = [(picture.digest, picture.path) for picture in shown + pictures]
+        if wanted != self._pixels_for:
+            self._pixels_for = wanted
+            self.pyramids = {p.digest: self.pyramids[p.digest] for p in shown if p.digest in self.pyramids}
+            jobs = [(p, True) for p in shown if p.digest not in self.pyramids]
+            jobs += [(p, False) for p in pictures if p.digest not in self.thumbnails]
+            self._pixel_lane.stream(lambda: self._load(jobs), self._loaded)
+
+        params = studio.project.settings.graph
+        sides = {key: studio.project.points(key) for key in studio.shown}
+        if (sides, params) != self._graphs_for:
+            self._graphs_for = sides, params
+            self._graph_lane.call(lambda: self._join(sides, params), self._joined)
+
+    def _load(self, jobs: list[tuple[Picture, bool]]) -> Iterator[tuple[Picture, Any]]:
+        for picture, full in jobs:
+            try:
+                pixels = self._studio.workspace.image(picture).pixels
+            except InputError as error:
+                yield picture, str(error)
+            else:
+                yield picture, Pyramid(pixels) if full else shrink(pixels, _THUMBNAIL_PIXELS)[0]
+
+    def _loaded(self, items: list[tuple[Picture, Any]]) -> None:
+        for picture, made in items:
+            self.errors.pop((picture.digest, str(picture.path)), None)
+            if isinstance(made, str):
+                self.errors[picture.digest, str(picture.path)] = made
+            elif isinstance(made, Pyramid):
+                self.pyramids[picture.digest] = made
+            else:
+                self.thumbnails[picture.digest] = made
+        self.changed.emit()
+
+    def _join(self, sides: dict[int, Points], params: GraphParameters) -> dict[int, tuple[Array, str]]:
+        graphs = {}
+        for key, points in sides.items():
+            edges, notice = self._studio.workspace.graph(points, params)
+            if len(edges) > _MOST_EDGES:
+                edges = edges[np.linspace(0, len(edges) - 1, _MOST_EDGES).astype(int)]
+            graphs[key] = points.ids[edges], notice if len(points) else ""
+        return graphs
+
+    def _joined(self, graphs: dict[int, tuple[Array, str]]) -> None:
+        self.edges = {key: edges for key, (edges, _) in graphs.items()}
+        self.graph_notices = {key: notice for key, (_, notice) in graphs.items() if notice}
+        self.changed.emit()

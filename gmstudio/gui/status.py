@@ -1,0 +1,64 @@
+"""The status bar: counts, the solver's state, and the position under the mouse."""
+
+from PySide6.QtWidgets import QProgressBar, QStatusBar
+
+from gmstudio.gui.canvas.widget import Canvas
+from gmstudio.gui.kernels import KernelLoader
+from gmstudio.gui.matcher import Matcher
+from gmstudio.gui.opener import Opener
+from gmstudio.gui.theme import plain_label, tooltip
+from gmstudio.project.summary import describe_energy, describe_seconds
+
+_OPTIMAL = (
+    '"Proven optimal" speaks of the model, with the current pins and candidates. '
+    "It does not say that the matches are true."
+)
+
+
+class StatusBar(QStatusBar):
+    def __init__(self, canvas: Canvas, matcher: Matcher, kernels: KernelLoader, opener: Opener) -> None:
+        super().__init__()
+        self._canvas, self._matcher, self._kernels, self._opener = canvas, matcher, kernels, opener
+        self.summary, self.activity, self.position = plain_label(), plain_label(), plain_label()
+        self.summary.setToolTip(tooltip(_OPTIMAL))
+        self.summary.setMinimumWidth(1)
+        self.activity.setMinimumWidth(1)
+        self.position.setMinimumWidth(150)
+        self._spinner = QProgressBar()
+        self._spinner.setRange(0, 0)
+        self._spinner.setFixedSize(70, 10)
+        self.addWidget(self.summary, 1)
+        for widget in (self.activity, self._spinner, self.position):
+            self.addPermanentWidget(widget)
+        for signal in (canvas.studio.changed, matcher.changed, kernels.changed, opener.lane.busy_changed):
+            signal.connect(self._refresh)
+        canvas.pointer_moved.connect(self._show_position)
+        self._refresh()
+
+    def _refresh(self) -> None:
+        self.summary.setText("   |   ".join(self._summary()))
+        activity = "Opening" if self._opener.lane.busy else self._matcher.stage
+        if self._kernels.compiling and not activity:
+            activity = "Compiling the solver, on this first start only"
+        self.activity.setText(activity and f"{activity}…")
+        self._spinner.setVisible(bool(activity))
+
+    def _summary(self) -> list[str]:
+        studio, matcher = self._canvas.studio, self._matcher
+        if studio.pair is None:
+            return ["Open two images to match them."]
+        pairing = studio.pairing
+        links = pairing.links if matcher.live_links is None else matcher.live_links
+        state = matcher.progress or pairing.outcome
+        if not links and not state:
+            return [] if matcher.busy else ["Press Match."]
+        counts = f"{len(links):,} of {len(studio.pictures[0].points):,} matched"
+        counts += f", {len(pairing.pinned_links):,} pinned" if pairing.pinned_links else ""
+        if state is None:
+            return [counts] if matcher.busy else [counts, "changed since the last solve: press Match"]
+        energy = describe_energy(state.energy, state.lower_bound, state.optimal)
+        return [counts, energy + " for this model" * state.optimal, describe_seconds(state.seconds)]
+
+    def _show_position(self) -> None:
+        at = self._canvas.pointer
+        self.position.setText(f"{'AB'[at.side]}  x {at.xy[0]:.1f}  y {at.xy[1]:.1f}" if at else "")

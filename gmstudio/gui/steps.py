@@ -1,0 +1,185 @@
+"""The panel of the four steps: keypoints, graph, model and solver."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import (
+    QComboBox,
+    QFrame,
+    QHBoxLayout,
+    QPushButton,
+    QScrollArea,
+    QToolButton,
+    QVBoxLayout,
+    QWidget,
+)
+
+from gmstudio.core.parameters import Parameters
+from gmstudio.gui.forms import ParameterForm, add_row, form_layout
+from gmstudio.gui.previews import Previews
+from gmstudio.gui.studio import Studio
+from gmstudio.gui.theme import plain_label, tooltip
+from gmstudio.models.presets import PRESETS, find_preset
+from gmstudio.project.settings import AUTOMATIC, Settings
+from gmstudio.solvers.registry import SOLVERS
+
+
+def action_button(action: QAction) -> QPushButton:
+    button = QPushButton(action.iconText())
+    button.setToolTip(action.toolTip())
+    button.setEnabled(action.isEnabled())
+    button.clicked.connect(action.trigger)
+    action.enabledChanged.connect(button.setEnabled)
+    return button
+
+
+class _Step(QWidget):
+    """A heading with a fold for the rarely used parameters, and forms under it."""
+
+    def __init__(self, title: str, *parts: QWidget) -> None:
+        super().__init__()
+        self.forms = [part for part in parts if isinstance(part, ParameterForm)]
+        heading = plain_label(title)
+        font = heading.font()
+        font.setBold(True)
+        heading.setFont(font)
+        self.more = QToolButton()
+        self.more.setText("More")
+        self.more.setCheckable(True)
+        self.more.setAutoRaise(True)
+        self.more.setToolTip(tooltip("Show the rarely used parameters."))
+        top = QHBoxLayout()
+        top.addWidget(heading, 1)
+        top.addWidget(self.more)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(4)
+        layout.addLayout(top)
+        for part in parts:
+            layout.addWidget(part)
+        for form in self.forms:
+            self.more.toggled.connect(form.unfold)
+
+
+class _Chooser(QWidget):
+    def __init__(self, label: str, help: str) -> None:
+        super().__init__()
+        self.box = QComboBox()
+        self.box.setMaxVisibleItems(20)
+        add_row(form_layout(self), label, self.box, help)
+        self._summaries: Mapping[str, str] = {}
+
+    def show_choice(self, summaries: Mapping[str, str], current: str) -> None:
+        if summaries != self._summaries:
+            self._summaries = summaries
+            self.box.clear()
+            for n, (name, summary) in enumerate(summaries.items()):
+                self.box.addItem(name)
+                self.box.setItemData(n, tooltip(summary), Qt.ItemDataRole.ToolTipRole)
+        self.box.setCurrentText(current)
+
+
+class StepsPanel(QWidget):
+    def __init__(self, studio: Studio, previews: Previews, detect: QAction, match: QAction) -> None:
+        super().__init__()
+        self._studio, self._previews = studio, previews
+        self.detector, self.graph, self.model, self.solver, self.run = (ParameterForm() for _ in range(5))
+        self.presets = _Chooser("Preset", "What makes two points, and two pairs of points, a good match.")
+        self.solvers = _Chooser("Solver", "The method that searches for the best matching.")
+        self._graph_note, self._model_note, self._solver_note = (
+            plain_label("", True, True) for _ in range(3)
+        )
+        self.detect_button, self.match_button = action_button(detect), action_button(match)
+        self.match_button.setDefault(True)
+        self.steps = [
+            _Step("1  Keypoints", self.detector, self.detect_button),
+            _Step("2  Graph", self.graph, self._graph_note),
+            _Step("3  Model", self.presets, self._model_note, self.model),
+            _Step("4  Solver", self.solvers, self._solver_note, self.run, self.solver),
+        ]
+        self._lay_out()
+        self.detector.edited.connect(lambda params: self._change(detector=params))
+        self.graph.edited.connect(lambda params: self._change(graph=params))
+        self.run.edited.connect(lambda params: self._change(run=params))
+        self.model.edited.connect(self._change_model)
+        self.solver.edited.connect(self._change_solver)
+        self.presets.box.textActivated.connect(lambda name: self._apply(self._settings.with_preset(name)))
+        self.solvers.box.textActivated.connect(lambda name: self._change(solver=name))
+        studio.changed.connect(self._refresh)
+        previews.changed.connect(self._refresh)
+        self._refresh()
+
+    def _lay_out(self) -> None:
+        content = QWidget()
+        column = QVBoxLayout(content)
+        column.setSpacing(12)
+        for step in self.steps:
+            column.addWidget(step)
+        column.addStretch()
+        scroll = QScrollArea()
+        scroll.setWidget(content)
+        scroll.setWidgetResizable(True)
+        scroll.setFrameShape(QFrame.Shape.NoFrame)
+        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 4)
+        layout.addWidget(scroll)
+        bottom = QHBoxLayout()
+        bottom.setContentsMargins(9, 0, 9, 0)
+        bottom.addWidget(self.match_button)
+        layout.addLayout(bottom)
+        self.match_button.setMinimumHeight(32)
+        self.setMinimumWidth(250)
+
+    @property
+    def _settings(self) -> Settings:
+        return self._studio.project.settings
+
+    @property
+    def _preset(self) -> str:
+        return self._studio.project.preset_for(self._studio.pair)
+
+    def _change_model(self, params: Parameters) -> None:
+        self._change(models={**self._settings.models, self._preset: params})
+
+    def _change_solver(self, params: Parameters) -> None:
+        self._change(solvers={**self._settings.solvers, self._settings.solver: params})
+
+    def _change(self, **changes: Any) -> None:
+        self._apply(replace(self._settings, **changes))
+
+    def _apply(self, settings: Settings) -> None:
+        if settings != self._settings:
+            self._studio.document.edit("Change settings", self._studio.project.with_settings(settings))
+
+    def _refresh(self) -> None:
+        settings, preset = self._settings, self._preset
+        self.detector.show_values(settings.detector)
+        self.graph.show_values(settings.graph)
+        self.graph.editors["k"].setEnabled(settings.graph.graph == "knn")
+        self.model.show_values(settings.model_parameters(preset))
+        self.solver.show_values(settings.solver_parameters())
+        self.run.show_values(settings.run)
+        automatic = {AUTOMATIC: "photo for detected points, landmarks for placed ones."}
+        self.presets.show_choice(
+            automatic | {name: p.summary for name, p in PRESETS.items()}, settings.preset
+        )
+        self.solvers.show_choice({name: s.summary for name, s in SOLVERS.items()}, settings.solver)
+        self._model_note.setText(f"{preset}: " * (settings.preset == AUTOMATIC) + find_preset(preset).summary)
+        self._solver_note.setText(SOLVERS[settings.solver].summary)
+        notes = []
+        for name, key in zip("AB", self._studio.shown, strict=False):
+            own = (
+                "uses the edges that came with its points"
+                if self._studio.project.points(key).own_graph
+                else ""
+            )
+            if note := own or self._previews.graph_notices.get(key):
+                notes.append(f"{name}: {note}.")
+        self._graph_note.setText("\n".join(notes))
+        self._graph_note.setVisible(bool(notes))
+        for step in self.steps:
+            step.more.setVisible(any(form.has_advanced for form in step.forms))

@@ -1,0 +1,130 @@
+"""The main window wires the panels together."""
+
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import QSize, Qt
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
+from PySide6.QtWidgets import QMainWindow, QSplitter, QStackedWidget, QTabWidget, QWidget
+
+from gmstudio.gui.banner import Banner
+from gmstudio.gui.bounds_plot import BoundsPlot
+from gmstudio.gui.canvas.highlight import paint_highlights
+from gmstudio.gui.canvas.widget import Canvas
+from gmstudio.gui.commands import Commands
+from gmstudio.gui.image_list import ImageList
+from gmstudio.gui.kernels import KernelLoader
+from gmstudio.gui.matcher import Matcher
+from gmstudio.gui.menus.file import add_file_menu
+from gmstudio.gui.menus.solve import add_solve_menu
+from gmstudio.gui.menus.view import add_view_menu
+from gmstudio.gui.opener import Opener
+from gmstudio.gui.previews import Previews
+from gmstudio.gui.status import StatusBar
+from gmstudio.gui.steps import StepsPanel
+from gmstudio.gui.studio import Studio
+from gmstudio.gui.welcome import Welcome
+
+_MENUS = ("File", "Solve", "View")
+_TOOLBAR = (
+    {"open": "Open", "export": "Export"},
+    {"match": "Match", "stop": "Stop"},
+    {"points": "Points", "graph": "Graphs", "lines": "Lines", "fit": "Fit"},
+)
+
+
+def _splitter(orientation: Qt.Orientation, parts: dict[QWidget, int], stretching: int) -> QSplitter:
+    splitter = QSplitter(orientation)
+    for widget in parts:
+        splitter.addWidget(widget)
+    splitter.setStretchFactor(stretching, 1)
+    splitter.setCollapsible(stretching, False)
+    splitter.setSizes(list(parts.values()))
+    return splitter
+
+
+class MainWindow(QMainWindow):
+    def __init__(self) -> None:
+        super().__init__()
+        self.studio = studio = Studio(self)
+        self.kernels = KernelLoader(self)
+        self.matcher = Matcher(studio, self.kernels)
+        self.previews = Previews(studio)
+        self.opener = Opener(studio)
+        self.canvas = Canvas(studio, self.previews, self.matcher)
+        self.canvas.decorations.append(partial(paint_highlights, self.canvas))
+        self.pages = QStackedWidget()
+        self.banner = Banner(self.pages)
+
+        self.commands = commands = Commands(self, _MENUS, self.banner.show_error)
+        for add_menu in (add_file_menu, add_solve_menu, add_view_menu):
+            add_menu(self)
+        commands.fill_toolbar(_TOOLBAR)
+        self.welcome = Welcome(commands["open"])
+        self.images = ImageList(studio, self.previews)
+        self.steps = StepsPanel(studio, self.previews, commands["detect"], commands["match"])
+        self.bounds = BoundsPlot(studio, self.matcher)
+        self.status = StatusBar(self.canvas, self.matcher, self.kernels, self.opener)
+        self.tabs = QTabWidget()
+        self.tabs.addTab(self.bounds, "Bounds")
+        self._lay_out()
+
+        self.welcome.sample_chosen.connect(self.opener.open_sample)
+        studio.failed.connect(self.banner.show_error)
+        studio.noticed.connect(self.banner.show_notice)
+        studio.replaced.connect(self.banner.hide)
+        studio.changed.connect(self._refresh)
+        for signal in (studio.selection_changed, self.matcher.changed):
+            signal.connect(commands.refresh)
+        self._refresh()
+
+    def start(self, files: list[Path]) -> None:
+        """What can wait until the window is on the screen."""
+        if files:
+            self.opener.open(files)
+        self.kernels.start()
+        self.welcome.load_pictures()
+
+    def _lay_out(self) -> None:
+        self.pages.addWidget(self.welcome)
+        self.pages.addWidget(self.canvas)
+        self.tabs.setDocumentMode(True)
+        self.tabs.setMinimumHeight(110)
+        across, down = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
+        top = _splitter(across, {self.images: 106, self.pages: 900}, 1)
+        left = _splitter(down, {top: 400, self.tabs: 185}, 0)
+        self.setCentralWidget(_splitter(across, {left: 900, self.steps: 262}, 0))
+        self.setStatusBar(self.status)
+        self.setIconSize(QSize(18, 18))
+        self.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        self.setAcceptDrops(True)
+        self.resize(QSize(1600, 940).boundedTo(self.screen().availableSize() - QSize(4, 30)))
+
+    def _refresh(self) -> None:
+        occupied = bool(self.studio.shown)
+        if occupied != (self.pages.currentWidget() is self.canvas):
+            self.pages.setCurrentWidget(self.canvas if occupied else self.welcome)
+            self.canvas.setFocus()
+            self.banner.raise_()
+        self.images.setVisible(occupied)
+        self.tabs.setVisible(occupied)
+        self.setWindowTitle("GM Studio")
+        self.commands.refresh()
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        if any(url.isLocalFile() for url in event.mimeData().urls()):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        at = self.canvas.mapFrom(self, event.position())
+        side = next((side for side in range(2) if self.canvas.pane(side).contains(at)), None)
+        self.opener.open(
+            [Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()], side
+        )
+        event.acceptProposedAction()
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        self.matcher.cancel()
+        self.opener.lane.cancel()
+        self.previews.close()
+        self.kernels.close()
