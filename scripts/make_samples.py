@@ -4,6 +4,7 @@ Every second image is a known warp of the first, so the ground truth is exact.
 """
 
 from collections.abc import Callable
+from itertools import pairwise
 from pathlib import Path
 
 import cv2
@@ -24,12 +25,12 @@ All points are computed: nobody labelled them.
 
 | Files | Source | Licence | Ground truth |
 |---|---|---|---|
-| `viewpoint_*` | `skimage.data.astronaut`: Eileen Collins, by NASA | public domain | `viewpoint_homography.txt` maps A to B |
+| `viewpoint_*` | `skimage.data.astronaut`, by NASA | public domain | `viewpoint_homography.txt`, A to B |
 | `warp_*` | `skimage.data.chelsea`, by Stefan van der Walt | CC0 | labels in the CSV files |
 | `leaf_*` | drawn by the script | CC0 | labels in the CSV files |
 
-The stereo sample is `skimage.data.stereo_motorcycle`, from the Middlebury 2014 data (Scharstein et al.). It is
-read from the installed scikit-image and is not copied here.
+The stereo sample is `skimage.data.stereo_motorcycle`, from the Middlebury 2014 data (Scharstein et al.).
+It is read from the installed scikit-image and is not copied here.
 """
 
 
@@ -102,10 +103,7 @@ def draw_leaf(rng: np.random.Generator) -> tuple[Array, dict[str, Array]]:
     stalk = ray(172, 115)
     corners = [base, *(p for pair in zip(tips, [*notches, base], strict=True) for p in pair)]
     t = np.linspace(0, 1, 30)[:, None]
-    outline = [
-        p + t * (q - p) + 0.5 * t * (1 - t) * (q - p)[::-1] * (1, -1)
-        for p, q in zip(corners, corners[1:], strict=False)
-    ]
+    outline = [p + t * (q - p) + 0.5 * t * (1 - t) * (q - p)[::-1] * (1, -1) for p, q in pairwise(corners)]
 
     def scaled(xy: Array) -> Array:
         return np.rint((xy + 0.5) * fine - 0.5).astype(np.int32)
