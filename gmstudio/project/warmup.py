@@ -34,7 +34,7 @@ def warm_solver() -> None:
     rng = np.random.default_rng(0)
     pairs = rng.integers(36, size=400), rng.integers(36, size=400), rng.normal(size=400)
     problem = Problem.from_costs((6, 6), np.indices((6, 6)).reshape(2, -1).T, rng.normal(size=36), pairs)
-    collect(problem, run(problem, start=np.arange(6))).confidence  # noqa: B018
+    collect(problem, run(problem, "hbp", {"root_iterations": 1}, start=np.arange(6))).confidence  # noqa: B018
 
 
 def _stamp() -> tuple[Path, str]:

@@ -83,3 +83,68 @@ def move_costs(costs: Costs, adjacency: Adjacency, state: State, complete: bool,
                     p = _search(other, row[new], row[new + 1], swap)
                     landing = min(landing, field[swap] + (cost[p] if p >= 0 else 0.0))
             change[new] += landing - field[lost]
+
+
+@kernel
+def _assign(costs: Costs, adjacency: Adjacency, state: State, i: int, new: int) -> None:
+    old = state.chosen[i]
+    if old >= 0:
+        _spread(adjacency, state.field, old, -1.0)
+        if state.owner[costs.right[old]] == i:
+            state.owner[costs.right[old]] = -1
+    if new >= 0:
+        _spread(adjacency, state.field, new, 1.0)
+        state.owner[costs.right[new]] = i
+    state.chosen[i] = new
+
+
+@kernel
+def descend(costs: Costs, adjacency: Adjacency, state: State, complete: bool, lowest: Array) -> None:
+    """Make improving moves and swaps until there is none.
+
+    ``lowest`` is each candidate's least pair cost, or zero; it spares most look-ups.
+    """
+    start, right = costs.start, costs.right
+    row, other, cost = adjacency
+    chosen, owner, field = state
+    noise = 0.0
+    for value in field:
+        noise = max(noise, 1e-11 * abs(value))
+    for _ in range(100):
+        improved = False
+        for i in range(len(chosen)):
+            old = chosen[i]
+            saved = field[old] if old >= 0 else 0.0
+            gain, best, best_swap = noise, old, -1
+            if not complete and saved > gain:
+                gain, best = saved, -1
+            for new in range(start[i], start[i + 1]):
+                j, change, swap = owner[right[new]], field[new] - saved, -1
+                if j == i:
+                    continue
+                if j >= 0:
+                    lost, landing = chosen[j], np.inf if complete else 0.0
+                    change -= field[lost]
+                    if old >= 0:
+                        swap = start[j] + right[old]  # where it is if every pair is a candidate
+                        if swap >= start[j + 1] or right[swap] != right[old]:
+                            swap = _search(right, start[j], start[j + 1], right[old] + 0)
+                        hope = min(landing, field[swap] + lowest[new]) if swap >= 0 else landing
+                        if change + lowest[old] + hope >= -gain:
+                            continue
+                        p = _search(other, row[old], row[old + 1], lost)
+                        change += cost[p] if p >= 0 else 0.0
+                    if swap >= 0:
+                        p = _search(other, row[new], row[new + 1], swap)
+                        value = field[swap] + (cost[p] if p >= 0 else 0.0)
+                        landing, swap = (value, swap) if value < landing else (landing, -1)
+                    change += landing
+                if change < -gain:
+                    gain, best, best_swap = -change, new, swap
+            if best != old:
+                if best >= 0 and owner[right[best]] >= 0:
+                    _assign(costs, adjacency, state, owner[right[best]], best_swap)
+                _assign(costs, adjacency, state, i, best)
+                improved = True
+        if not improved:
+            break

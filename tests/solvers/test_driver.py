@@ -7,6 +7,7 @@ import gmstudio as gm
 from gmstudio.core.errors import InputError
 from gmstudio.solvers.confidence import margins
 from gmstudio.solvers.driver import run
+from gmstudio.solvers.local_search import LocalSearch
 from tests.support import Plain, random_plain
 
 TRAP = Plain(2, 2, {(0, 0): -1.0, (1, 1): -1.0, (0, 1): -0.5, (1, 0): -0.5}, [((0, 1), (1, 0), -5.0)])
@@ -61,3 +62,19 @@ def test_margins_are_the_true_cost_of_a_swap(seed):
             swapped = np.where(labeling == k, labeling[i], labeling)
             swapped[i] = k
             assert change == pytest.approx(plain.energy(swapped) - plain.energy(labeling))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_local_search_ends_where_no_move_or_swap_helps(seed):
+    plain = random_plain(seed, largest=4, pinned=False)
+    plain.complete = plain.complete and plain.n <= plain.m
+    problem, first = plain.problem(), next(plain.labelings())
+    found = problem.labeling(LocalSearch(problem).improve(problem.chosen(first)))
+    assert plain.feasible(found)
+    assert plain.energy(found) <= plain.energy(first) + 1e-9
+    for other in map(np.array, plain.labelings()):
+        differ = other != found
+        if differ.sum() == 1 or (
+            differ.sum() == 2 and other[differ].tolist() == found[differ][::-1].tolist()
+        ):
+            assert plain.energy(other) >= plain.energy(found) - 1e-9

@@ -11,6 +11,7 @@ from gmstudio.core.parameters import Parameters, parameter
 from gmstudio.problem.problem import Problem
 from gmstudio.solvers.base import Incumbent, Setup, Step, gap_is_closed
 from gmstudio.solvers.hbp.dual import Reparametrisation, WarmStart
+from gmstudio.solvers.local_search import LocalSearch
 
 _AUTOMATIC_WORK = 4e8  # elementary steps: about a second
 _ITERATION_OVERHEAD = 5_000  # the same unit
@@ -30,6 +31,12 @@ class HbpParameters(Parameters):
     )
     branch: bool = parameter(
         True, "Branch and bound", "Split the problem when the bound stops short of the best matching."
+    )
+    polish: bool = parameter(
+        True,
+        "Polish",
+        "Improve each node's last decoded matching by swaps. The paper does not; the bound is not affected.",
+        advanced=True,
     )
     root_iterations: int = parameter(
         50, "At the root", "The most iterations before the first split.", low=1, advanced=True
@@ -68,6 +75,7 @@ def hungarian_bp(problem: Problem, params: HbpParameters, setup: Setup) -> Itera
 def _search(dual: Reparametrisation, best: Incumbent, params: HbpParameters) -> Iterator[Step]:
     queue = [Node(-math.inf, 0, (), None)]
     serial = itertools.count(-1, -1)
+    swaps: LocalSearch | None = None
     closed = math.inf  # the least bound among the nodes that are finished
     plunge: Node | None = None  # the "must" child goes next, since deep nodes decode the best matchings
     while plunge or queue:
@@ -88,10 +96,13 @@ def _search(dual: Reparametrisation, best: Incumbent, params: HbpParameters) -> 
                 break
             previous = value
 
+        if params.polish and not gap_is_closed(best.energy, bound):
+            swaps = swaps or LocalSearch(best.problem)
+            best.offer(swaps.improve(dual.assignment.chosen))
         if gap_is_closed(best.energy, bound):
             closed = min(closed, bound)
         elif not params.branch:
-            return
+            closed = bound
         elif (label := dual.most_fractional_label(best.energy - bound)) >= 0:
             if warm is None or len(queue) * warm.message.nbytes < _WARM_START_BYTES:
                 warm = dual.save()  # past the budget, children start from their nearest saved ancestor
