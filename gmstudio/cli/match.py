@@ -33,7 +33,7 @@ def run(args: Namespace) -> int:
     project = add_pictures(Project(settings=settings), [workspace.open_picture(path) for path in args.images])
     for key in _PAIR:
         if args.points:
-            project = load_points(project, key, args.points[key])
+            project = load_points(project, key, args.points[key], warn)
         else:
             project = detect_points(project, workspace, key)
     task = prepare(project, workspace, _PAIR)

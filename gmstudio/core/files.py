@@ -53,14 +53,14 @@ def marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def decode_text(data: bytes, path: PathLike) -> str:
-    """Decode Unicode, or else Windows-1252."""
+def decode_text(data: bytes, path: PathLike) -> tuple[str, bool]:
+    """The text, and whether it was no Unicode and has been taken as Windows-1252."""
     marked = marked_encoding(data)
     for encoding in [marked] if marked else ["utf-8", "cp1252"]:
         with contextlib.suppress(UnicodeDecodeError):
             text = data.decode(encoding)
             if "\0" not in text:
-                return text
+                return text, encoding == "cp1252"
     raise InputError(f"{path}: not a text file in a known encoding; save it as UTF-8")
 
 

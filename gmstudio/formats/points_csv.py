@@ -11,6 +11,7 @@ from gmstudio.core.files import PathLike
 from gmstudio.formats.table import Row, Table, is_number, read_table, text_cell
 
 _LABELS = ("label", "name", "landmark", "point", "id")
+_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,7 @@ class PointList:
     labels: tuple[str, ...]  # empty strings where the file has none
     angle: Array  # NaN where the file has none
     edges: Array | None = None
+    notices: tuple[str, ...] = ()
 
 
 def read_points(path: PathLike) -> PointList:
@@ -28,17 +30,25 @@ def read_points(path: PathLike) -> PointList:
     for name in ("x", "y"):
         if names.count(name) > 1:
             raise InputError(f"{path}: two columns are named {name}")
+    label = next((names.index(name) for name in _LABELS if name in names), None)
+    notices = []
+    while rows and any(cell.casefold().rstrip(":") in _SUMMARIES for cell in rows[-1].cells[:2]):
+        notices.append(f"{path}: line {rows.pop().line} is a summary and not a point, so it was skipped.")
+    if not rows:
+        raise InputError(f"{path}: the table holds no points")
     xy = np.column_stack([table.numbers(rows, names.index(name), name) for name in ("x", "y")])
     if "z" in names and len({row.cell(names.index("z")) for row in rows}) > 1:
         raise InputError(f"{path}: the points are 3D (column z varies); only 2D points can be matched")
-    label = next((names.index(name) for name in _LABELS if name in names), None)
     labels = tuple("" if label is None else text_cell(row.cell(label)) for row in rows)
+    if table.guessed_encoding and (odd := next((text for text in labels if not text.isascii()), None)):
+        notices.append(f"{path} is not Unicode. If the label {odd!r} looks wrong, save the file as UTF-8.")
     angle = np.full(len(rows), np.nan)
     if "angle" in names:
         given = [n for n, row in enumerate(rows) if row.cell(names.index("angle"))]
         angle[given] = table.numbers([rows[n] for n in given], names.index("angle"), "angle")
     beside = Path(path).with_suffix(".edges.csv")
-    return PointList(xy, labels, angle, _read_edges(beside, labels) if beside.is_file() else None)
+    edges = _read_edges(beside, labels) if beside.is_file() else None
+    return PointList(xy, labels, angle, edges, tuple(notices))
 
 
 def _bare_columns(table: Table) -> tuple[list[str], list[Row]]:

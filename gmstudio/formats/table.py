@@ -35,6 +35,7 @@ class Table:
     path: PathLike
     rows: list[Row]
     separator: str
+    guessed_encoding: bool
 
     def refuse(self, row: Row, cause: str) -> NoReturn:
         raise InputError(f"{self.path}: line {row.line}: {cause}")
@@ -94,13 +95,14 @@ def is_number(text: str) -> bool:
 
 def read_table(path: PathLike) -> Table:
     """Read delimited text in any common encoding, with any common separator and line ends."""
-    text = decode_text(read_bytes(path), path).replace("\ufeff", "").rstrip("\x1a")
+    text, guessed = decode_text(read_bytes(path), path)
+    text = text.replace("\ufeff", "").rstrip("\x1a")
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text, re.IGNORECASE):
         separator, text = declared[1], text[declared.end() :]
     else:
         separator = max(_SEPARATORS, key=lambda mark: _regularity(text[:20_000], mark))
     try:
-        return Table(path, _split(text, separator), separator)
+        return Table(path, _split(text, separator), separator, guessed)
     except csv.Error as error:
         raise InputError(f"{path}: not a table ({error})") from None
 

@@ -55,7 +55,7 @@ class Opener(QObject):
                     raise InputError(
                         f"{table}: drop it on the image that it belongs to, or use File > Load points"
                     )
-                project = load_points(project, (pointed + namesakes)[0], table)
+                project = load_points(project, (pointed + namesakes)[0], table, studio.noticed.emit)
         except InputError as error:
             studio.failed.emit(str(error))
             return

@@ -1,7 +1,7 @@
 """Edits that bring images and points into a project."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -31,7 +31,9 @@ def remove_picture(project: Project, key: int) -> Project:
     )
 
 
-def load_points(project: Project, key: int, path: PathLike) -> Project:
+def load_points(
+    project: Project, key: int, path: PathLike, notify: Callable[[str], object] | None = None
+) -> Project:
     """Replace an image's points by those of a file, in the file's order."""
     picture, found = project.pictures[key], read_points(path)
     far = np.flatnonzero((np.abs(found.xy / picture.size - 0.5) > 0.5 + _FAR).any(axis=1))
@@ -41,6 +43,8 @@ def load_points(project: Project, key: int, path: PathLike) -> Project:
             f"{path}: point {far[0] + 1} at ({x:g}, {y:g}) lies far outside {picture.path.name}, "
             f"which is {width} x {height} pixels"
         )
+    if notify and found.notices:
+        notify(" ".join(found.notices))
     points = picture.points.kept(np.zeros(len(picture.points), bool))
     points = points.extended(Detections.at(found.xy)._replace(angle=found.angle), True, found.labels)
     edges = [] if found.edges is None else points.ids[tidy_edges(found.edges)].tolist()

@@ -64,3 +64,10 @@ def test_labels_never_become_formulas_and_come_back_unchanged(tmp_path):
     write_table(file := tmp_path / "out.csv", ("label", "x", "y"), [(label, -1.0, 2.0) for label in labels])
     assert not any(line[0] in "=+-@" for line in file.read_text("utf-8-sig").splitlines())
     assert read_points(file).labels == labels
+
+
+def test_a_summary_row_and_a_guessed_encoding_are_pointed_out(tmp_path):
+    points = read(tmp_path, (CLEAN + "Total,301.5,24.25\n").encode("cp1252"))
+    assert len(points.xy) == 2
+    assert "line 4 is a summary" in points.notices[0]
+    assert "save the file as UTF-8" in points.notices[1]

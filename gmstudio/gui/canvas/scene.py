@@ -53,8 +53,11 @@ class Raster:
         painter.drawImage(self.corner, image)
 
 
-def marker_radius(visible: int) -> float:
-    return float(np.interp(visible, (60, 400, 3000), (5.0, 3.5, 2.0)))
+def _marker_radius(view: Viewport, visible: int) -> float:
+    """Smaller where points crowd."""
+    area = view.image_rect()
+    spacing = np.sqrt(area.width() * area.height() / max(visible, 1))
+    return float(np.interp(spacing, (8, 18, 45), (1.5, 3.0, 5.0)))
 
 
 def paint_overlay(
@@ -113,7 +116,7 @@ def _paint_lines(painter: QPainter, overlay: Overlay, at: list[Array], seen: lis
 def _paint_points(
     painter: QPainter, view: Viewport, side: Side, at: Array, rows: Array, labels: bool
 ) -> None:
-    radius = marker_radius(len(rows))
+    radius = _marker_radius(view, len(rows))
     decided = np.isin(side.shapes[rows], (Shape.SQUARE, Shape.CROSS))
     plain = rows[~decided][np.argsort(side.shapes[rows[~decided]], kind="stable")]
     for group, size in ((plain, radius), (rows[decided], max(radius, 3.5))):

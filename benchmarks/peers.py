@@ -1,0 +1,38 @@
+"""The peers on our problems. Converting a problem for a peer is never timed."""
+
+import numpy as np
+import pygmtools
+import pylibmgm
+
+from benchmarks.report import timed
+from gmstudio.core.arrays import Array
+from gmstudio.problem.problem import Problem
+
+
+def libmgm_model(problem: Problem) -> pylibmgm.GmModel:
+    """For problems whose points may stay unmatched, or whose costs are all negative."""
+    costs = problem.costs
+    graphs = pylibmgm.Graph(0, problem.n_left), pylibmgm.Graph(1, problem.n_right)
+    model = pylibmgm.GmModel(*graphs, len(costs.unary), len(costs.pair))
+    for assignment in zip(costs.left.tolist(), costs.right.tolist(), costs.unary.tolist(), strict=True):
+        model.add_assignment(*assignment)
+    for edge in zip(costs.first.tolist(), costs.second.tolist(), costs.pair.tolist(), strict=True):
+        model.add_edge(*edge)
+    return model
+
+
+def run_libmgm(model: pylibmgm.GmModel) -> tuple[Array, float]:
+    solution, seconds = timed(pylibmgm.solver.solve_gm, model)
+    return np.array(solution.labeling()), seconds
+
+
+def run_pygmtools(problem: Problem, method: str) -> tuple[Array, float]:
+    """A pygmtools solver and its rounding, on the dense, column-major affinity matrix that it needs."""
+    costs, n, m = problem.costs, problem.n_left, problem.n_right
+    index = costs.right * n + costs.left
+    affinity = np.zeros((n * m, n * m), np.float32)
+    affinity[index[costs.first], index[costs.second]] = -costs.pair / 2
+    affinity += affinity.T
+    affinity[index, index] = -costs.unary
+    matrix, seconds = timed(lambda: pygmtools.hungarian(getattr(pygmtools, method)(affinity, n, m)))
+    return np.where(matrix.any(axis=1), matrix.argmax(axis=1), -1), seconds

@@ -1,0 +1,113 @@
+"""How soon the real window appears and reacts. Needs a display, such as Xvfb.
+
+Each scenario is a generator that runs inside the application, in a process of its own, and yields a
+condition to wait for.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+from benchmarks.report import heading, row
+
+if TYPE_CHECKING:
+    from gmstudio.gui.window import MainWindow
+
+Script = Iterator[Callable[[], object]]
+
+
+def since_command() -> str:
+    return f"{time.time() - float(os.environ['BENCHMARK_BEGAN']):.2f} s"
+
+
+def matched(window: "MainWindow", sample: str) -> Script:
+    window.opener.open_sample(sample)
+    yield lambda: not window.opener.lane.busy
+    window.matcher.match()
+    yield lambda: not window.matcher.busy
+
+
+def first_start(window: "MainWindow") -> Script:
+    yield from matched(window, "stereo")
+    row("Command to first matches, with nothing compiled", since_command())
+
+
+def solving(window: "MainWindow") -> Script:
+    from PySide6.QtCore import QTimer
+
+    from gmstudio.project.settings import RunParameters
+
+    row("Command to window", since_command())
+    yield lambda: not window.kernels.busy
+    ticks: list[float] = []
+    timer = QTimer(interval=1)
+    timer.timeout.connect(lambda: ticks.append(time.perf_counter()))
+    timer.start()
+    yield from matched(window, "stereo")
+
+    # Loose geometry leaves a gap, so that the search runs until it is stopped.
+    settings = replace(window.studio.project.settings, solver="hbp", run=RunParameters(60))
+    settings = settings.with_values("photo", {"flexibility": 2, "candidates": 8})
+    window.studio.document.reset(window.studio.project.with_settings(settings))
+    window.matcher.match()
+    yield lambda: window.matcher.progress and window.matcher.progress.seconds > 4
+    began = time.perf_counter()
+    window.commands["stop"].trigger()
+    yield lambda: not window.matcher.busy
+    row("Stop, to the kept matches (2,000 points)", f"{1000 * (time.perf_counter() - began):.0f} ms")
+    stall = max(later - earlier for earlier, later in pairwise(ticks))
+    row("Longest stall of the event loop while matching", f"{1000 * stall:.0f} ms")
+
+
+SCENARIOS = {"first_start": first_start, "solving": solving}
+
+
+def play(scenario: Callable[["MainWindow"], Script]) -> None:
+    from PySide6.QtCore import QTimer
+    from PySide6.QtWidgets import QApplication
+
+    from gmstudio.gui import application
+
+    def script() -> Script:
+        yield lambda: any(
+            w.isVisible() and w.windowHandle().isExposed() for w in QApplication.topLevelWidgets()
+        )
+        window = next(w for w in QApplication.topLevelWidgets() if hasattr(w, "studio"))
+        yield from scenario(window)
+
+    steps = script()
+
+    def advance(condition: Callable[[], object]) -> None:
+        if condition() and (condition := next(steps, None)) is None:  # type: ignore[assignment]
+            os._exit(0)
+        QTimer.singleShot(1, lambda: advance(condition))
+
+    start_qt = application._start_qt
+
+    def start_and_play(failure: str) -> QApplication:
+        started = start_qt(failure)
+        QTimer.singleShot(0, lambda: advance(next(steps)))
+        return started
+
+    application._start_qt = start_and_play
+    application.run_window([], "{}")
+
+
+def main() -> None:
+    heading("Window", "Measured")
+    with tempfile.TemporaryDirectory() as folder:
+        for name in SCENARIOS:
+            fresh = {"GMSTUDIO_HOME": folder, "NUMBA_CACHE_DIR": folder, "BENCHMARK_BEGAN": str(time.time())}
+            subprocess.run(
+                [sys.executable, "-m", "benchmarks.window", name], env=os.environ | fresh, timeout=300
+            )
+
+
+if __name__ == "__main__":
+    play(SCENARIOS[sys.argv[1]]) if sys.argv[1:] else main()
