@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from benchmarks.report import heading, row
@@ -65,7 +66,70 @@ def solving(window: "MainWindow") -> Script:
     row("Longest stall of the event loop while matching", f"{1000 * stall:.0f} ms")
 
 
-SCENARIOS = {"first_start": first_start, "solving": solving}
+def repairing(window: "MainWindow") -> Script:
+    """Link doubtful points to their next-best partners, with the table of matches open."""
+    import numpy as np
+
+    yield lambda: not window.kernels.busy
+    window.tabs.setCurrentWidget(window.table)
+    answers: list[float] = []
+    window.matcher.solved.connect(lambda _: (window.canvas.repaint(), answers.append(time.perf_counter())))
+    for sample in ("warp", "stereo"):
+        window.studio.document.reset(type(window.studio.project)())
+        yield from matched(window, sample)
+        delays = []
+        for _ in range(15):
+            window.commands["doubtful"].trigger()
+            yield lambda: not any(lane.busy for lane in window.findChildren(type(window.opener.lane)))
+            answers.clear()
+            began = time.perf_counter()
+            window.commands["choose 1" if window.review.alternatives else "accept"].trigger()
+            yield lambda: not window.matcher.busy
+            delays.append(answers[0] - began)
+        count = len(window.studio.pictures[0].points)
+        row(
+            f"Pin to repaired matches on screen, {count:,} points (median)",
+            f"{1000 * np.median(delays):.0f} ms",
+        )
+
+
+def panning(window: "MainWindow") -> Script:
+    import cv2
+    import numpy as np
+
+    from gmstudio.project.pairing import Pairing
+    from gmstudio.vision.detectors import Detections
+
+    rng, size = np.random.default_rng(0), (8660, 5774)
+    file = Path(os.environ["GMSTUDIO_HOME"]) / "large.bmp"
+    cv2.imwrite(str(file), cv2.resize(rng.integers(256, size=(600, 900, 3), dtype=np.uint8), size))
+    window.opener.open([file, file])
+    yield lambda: window.studio.pair and not window.previews.busy and not window.kernels.busy
+    project, xy = window.studio.project, rng.random((5000, 2)) * size
+    for key in range(2):
+        project = project.with_points(key, project.points(key).extended(Detections.at(xy), False))
+    window.studio.document.reset(
+        project.with_pairing((0, 1), Pairing(suggestions={(n, n): 0.9 for n in range(4000)}))
+    )
+    yield lambda: not window.previews.busy
+    window.commands["follow"].trigger()
+    rates, view = [], window.canvas.views[0]
+    for zoom in (1, 2, 4, 16):
+        view.look_at(view.centre, zoom * view.fit_scale)
+        began = time.perf_counter()
+        for frame in range(40):
+            view.pan(np.array([3.0, 2.0]) * (1 if frame < 20 else -1))
+            window.canvas.view_moved.emit(0)
+            window.canvas.redraw()
+            window.canvas.repaint()
+        rates.append(40 / (time.perf_counter() - began))
+    row(
+        "Panning two linked 50-megapixel images with 5,000 points each (slowest zoom)",
+        f"{min(rates):.0f} frames/s",
+    )
+
+
+SCENARIOS = {"first_start": first_start, "solving": solving, "repairing": repairing, "panning": panning}
 
 
 def play(scenario: Callable[["MainWindow"], Script]) -> None:

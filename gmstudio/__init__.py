@@ -6,6 +6,8 @@ The names in ``__all__`` are the public interface (docs/python.md). Submodules a
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from gmstudio.core.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from gmstudio.api import (
         Keypoints,
@@ -15,10 +17,10 @@ if TYPE_CHECKING:
         read_problem,
         solve,
         solver_names,
+        transfer_points,
         write_problem,
     )
 
-__version__ = "0.1.0"
 __all__ = [
     "Keypoints",
     "build_problem",
@@ -27,6 +29,7 @@ __all__ = [
     "read_problem",
     "solve",
     "solver_names",
+    "transfer_points",
     "write_problem",
 ]
 

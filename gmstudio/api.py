@@ -1,8 +1,11 @@
 """The public interface, re-exported by the package (docs/python.md)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
@@ -11,6 +14,7 @@ from gmstudio.core.parameters import deal_out
 from gmstudio.formats.dd import read_dd, write_dd
 from gmstudio.models.base import Scene
 from gmstudio.models.presets import find_preset
+from gmstudio.models.transfer import align_images, transfer
 from gmstudio.problem.problem import Problem
 from gmstudio.project.detection import detect_points
 from gmstudio.project.loading import add_pictures
@@ -21,6 +25,7 @@ from gmstudio.project.workspace import Workspace
 from gmstudio.solvers.driver import Progress, Result, collect, run
 from gmstudio.solvers.registry import SOLVERS
 from gmstudio.vision.graphs import GraphParameters, build_graph
+from gmstudio.vision.image import load_image
 from gmstudio.vision.keypoints import Keypoints
 
 
@@ -102,3 +107,23 @@ def match_images(
     task = prepare(project, workspace, (0, 1))
     labeling = collect(task.problem, task.solve(time_limit)).labeling
     return Matches(*project.ends(task.pair, task.links(labeling)))
+
+
+def transfer_points(
+    image_a: PathLike, xy_a: ArrayLike, image_b: PathLike, known: Mapping[int, ArrayLike] | None = None
+) -> Array:
+    """Where the points ``xy_a`` of one image file lie in another, as (n, 2).
+
+    ``known`` maps rows of ``xy_a`` to their places in the second image; those come back unchanged.
+    """
+    xy, known = Keypoints(np.asarray(xy_a)).xy, known or {}
+    for row in known:
+        if not isinstance(row, int | np.integer) or not 0 <= row < len(xy):
+            raise InputError(f"known names the point {row!r}, but there are only rows 0 to {len(xy) - 1}")
+    rows, places = list(known), Keypoints(np.array(list(known.values()), object)).xy
+    a, b = load_image(image_a), load_image(image_b)
+    unknown = np.setdiff1d(np.arange(len(xy)), rows)
+    result = np.empty_like(xy)
+    result[rows] = places
+    result[unknown] = transfer(a, b, xy[unknown], (xy[rows], places), lambda: align_images(a, b)).xy
+    return result

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from gmstudio import __version__
 from gmstudio.core.errors import InputError
+from gmstudio.core.version import __version__
 
 _COMMANDS = ("match", "solve", "solvers")
 _OVERVIEW = """commands that need no display:
@@ -42,7 +42,9 @@ def _command_parser() -> _Parser:
     match.add_argument("--points", nargs="+", metavar="FILE", help="one CSV per image, instead of detecting")
     match.add_argument("--preset", metavar="P", help="default: photo, or landmarks with --points")
     _add_solving_options(match)
-    match.add_argument("-o", "--output", metavar="OUT", help="write the matches (.csv)")
+    match.add_argument(
+        "-o", "--output", metavar="OUT", help="write the matches (.csv) or a project (.gmstudio)"
+    )
     match.add_argument("--figure", metavar="OUT.png", help="draw the matches")
     solve = commands.add_parser("solve", description="Solve a problem file.", allow_abbrev=False)
     solve.add_argument("problem", metavar="PROBLEM", help="a .dd file: plain, gzip or xz")
@@ -60,7 +62,7 @@ def _window_parser() -> _Parser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
-    parser.add_argument("files", nargs="*", metavar="FILE", help="images, or a folder of them")
+    parser.add_argument("files", nargs="*", metavar="FILE", help="images, a folder of them, or a project")
     parser.add_argument("--version", action="version", version=f"gmstudio {__version__}")
     parser.set_defaults(command="window")
     return parser

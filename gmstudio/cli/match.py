@@ -12,6 +12,7 @@ from gmstudio.project.loading import add_pictures, load_points
 from gmstudio.project.matching import prepare
 from gmstudio.project.settings import RunParameters, Settings
 from gmstudio.project.state import Project
+from gmstudio.project.storage import PROJECT_SUFFIX, save_project
 from gmstudio.project.workspace import Workspace
 from gmstudio.solvers.driver import collect
 
@@ -23,7 +24,7 @@ def run(args: Namespace) -> int:
         raise InputError(f"match takes two images, not {len(args.images)}")
     if args.points and len(args.points) != len(args.images):
         raise InputError(f"--points takes one file per image: {len(args.images)}, not {len(args.points)}")
-    check_output(args.output, ".csv")
+    check_output(args.output, ".csv", PROJECT_SUFFIX)
     check_output(args.figure, ".png")
     preset = args.preset or ("landmarks" if args.points else "photo")
     settings = Settings(solver=args.solver).with_preset(preset).with_values(preset, parse_params(args.param))
@@ -41,7 +42,9 @@ def run(args: Namespace) -> int:
         warn(notice)
     result = collect(task.problem, watched(task.solve(args.time_limit)))
 
-    if args.output:
+    if args.output and args.output.lower().endswith(PROJECT_SUFFIX):
+        save_project(task.conclude(result).project, args.output)
+    elif args.output:
         export_matches(task.conclude(result).project, _PAIR, args.output)
     if args.figure:
         a, b = (workspace.image(project.pictures[key]) for key in _PAIR)

@@ -1,7 +1,9 @@
 """Errors and notices, inside the window."""
 
+from collections.abc import Callable
+
 from PySide6.QtCore import QEvent, QObject, Qt, QTimer
-from PySide6.QtWidgets import QFrame, QHBoxLayout, QToolButton, QWidget
+from PySide6.QtWidgets import QFrame, QHBoxLayout, QPushButton, QToolButton, QWidget
 
 from gmstudio.gui.theme import is_dark, plain_label
 
@@ -22,15 +24,31 @@ class Banner(QFrame):
         close.setAutoRaise(True)
         close.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         close.clicked.connect(self.hide)
+        self.button = QPushButton()
+        self.button.clicked.connect(self._press)
+        self._respond: Callable[[], None] = self.hide
         layout = QHBoxLayout(self)
         layout.setContentsMargins(10, 4, 4, 4)
         layout.addWidget(self.label, 1)
+        layout.addWidget(self.button)
         layout.addWidget(close)
         self._timer = QTimer(self, singleShot=True, interval=_NOTICE_MS)
         self._timer.timeout.connect(self.hide)
         self._host = parent
         parent.installEventFilter(self)
         self.hide()
+
+    def show_request(self, text: str, button: str, respond: Callable[[], None]) -> None:
+        """An error with a button that mends it."""
+        self.show_error(text)
+        self._respond = respond
+        self.button.setText(button)
+        self.button.show()
+        self._place()
+
+    def _press(self) -> None:
+        self.hide()
+        self._respond()
 
     def show_error(self, text: str) -> None:
         self._timer.stop()
@@ -48,12 +66,15 @@ class Banner(QFrame):
             f"QLabel, QToolButton {{ color: {ink} }}"
         )
         self.label.setText(text)
+        self.button.hide()
         self._place()
         self.show()
         self.raise_()
 
     def _place(self) -> None:
-        wanted = self.label.fontMetrics().horizontalAdvance(self.label.text()) + 110
+        wanted = self.label.fontMetrics().horizontalAdvance(self.label.text()) + (
+            110 if self.button.isHidden() else 210
+        )
         width = min(wanted, self._host.width() - 40)
         self.setGeometry((self._host.width() - width) // 2, 32, width, max(30, self.heightForWidth(width)))
 

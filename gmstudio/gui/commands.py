@@ -55,11 +55,16 @@ class Commands:
             self._conditions.append((action, when))
         return action
 
+    def check(self, name: str, checked: bool) -> None:
+        """Set a checkable action as the user would."""
+        if self[name].isChecked() != checked:
+            self[name].trigger()
+
     def separate(self, menu: str) -> None:
         self.menus[menu].addSeparator()
 
     def fill_toolbar(self, groups: tuple[dict[str, str], ...]) -> None:
-        """Each group maps names to short captions. An action's icon has its name."""
+        """Each group maps names to short captions, empty for an icon alone. An action's icon has its name."""
         toolbar = self._window.addToolBar("Tools")
         toolbar.setMovable(False)
         toolbar.toggleViewAction().setVisible(False)
@@ -68,6 +73,9 @@ class Commands:
                 self[name].setIcon(icon(name))
                 self[name].setIconText(caption)
                 self[name].setIconVisibleInMenu(False)
+                self[name].setPriority(
+                    QAction.Priority.NormalPriority if caption else QAction.Priority.LowPriority
+                )
                 toolbar.addAction(self[name])
             toolbar.addSeparator()
 

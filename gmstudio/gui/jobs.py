@@ -36,6 +36,7 @@ def explain(error: Exception) -> str:
 @dataclass(eq=False)
 class _Job:
     receive: Callable[[list[Any]], None]
+    urgent: tuple[type, ...]
     items: deque[Any] = field(default_factory=deque)
     error: Exception | None = None
     ended: bool = False
@@ -51,23 +52,29 @@ class Lane(QObject):
 
     failed = Signal(str)
     busy_changed = Signal()
-    _ended = Signal()
+    _woken = Signal()
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
         self._job: _Job | None = None
         self._timer = QTimer(self, interval=_REFRESH_MS)
         self._timer.timeout.connect(self.deliver)
-        self._ended.connect(self.deliver, Qt.ConnectionType.QueuedConnection)
+        self._woken.connect(self.deliver, Qt.ConnectionType.QueuedConnection)
 
     @property
     def busy(self) -> bool:
         return self._job is not None
 
-    def stream(self, work: Callable[[], Iterable[Any]], receive: Callable[[list[Any]], None]) -> None:
+    def stream(
+        self,
+        work: Callable[[], Iterable[Any]],
+        receive: Callable[[list[Any]], None],
+        urgent: tuple[type, ...] = (),
+    ) -> None:
+        """Items of an ``urgent`` type are handed over at once."""
         if self._job:
             self._job.cancelled = True
-        self._job = _Job(receive)
+        self._job = _Job(receive, urgent)
         threading.Thread(target=self._work, args=(self._job, work), name=_THREAD_NAME, daemon=True).start()
         self._timer.start(_REFRESH_MS)
         self.busy_changed.emit()
@@ -87,6 +94,7 @@ class Lane(QObject):
         if (job := self._job) is None:
             return
         began, ended = time.perf_counter(), job.ended
+        self._timer.stop()  # a receiver may open a dialog, whose event loop must not come back here
         if items := [job.items.popleft() for _ in range(len(job.items))]:
             job.receive(items)
         if job is not self._job:
@@ -104,9 +112,14 @@ class Lane(QObject):
                 if job.cancelled:
                     return
                 job.items.append(item)
+                if isinstance(item, job.urgent):
+                    self._wake()
         except Exception as error:
             job.error = error
         job.ended = True
         if not job.cancelled:
-            with contextlib.suppress(RuntimeError):  # the window is gone
-                self._ended.emit()
+            self._wake()
+
+    def _wake(self) -> None:
+        with contextlib.suppress(RuntimeError):  # the window is gone
+            self._woken.emit()

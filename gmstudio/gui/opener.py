@@ -1,6 +1,6 @@
-"""Opening images, points and samples in the background. A failure changes nothing."""
+"""Opening images, points, samples and projects in the background. A failure changes nothing."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from PySide6.QtCore import QObject
@@ -10,20 +10,27 @@ from gmstudio.gui.jobs import Lane
 from gmstudio.gui.studio import Studio
 from gmstudio.project.loading import add_pictures, image_files, load_points
 from gmstudio.project.samples import SAMPLES
-from gmstudio.project.state import Picture
+from gmstudio.project.state import Picture, Project
+from gmstudio.project.storage import PROJECT_SUFFIX, load_project
 
 POINT_SUFFIXES = (".csv", ".tsv", ".txt")
 
 
 class Opener(QObject):
-    def __init__(self, studio: Studio) -> None:
+    def __init__(self, studio: Studio, may_discard: Callable[[], bool]) -> None:
         super().__init__(studio)
-        self._studio = studio
+        self._studio, self._may_discard = studio, may_discard
         self.lane = Lane(self)
         self.lane.failed.connect(studio.failed)
 
     def open(self, paths: Sequence[Path], side: int | None = None) -> None:
-        """Add images and folders, and load tables of points. ``side`` is where they were dropped."""
+        """Open a project, or add images, folders and points. ``side`` is where they were dropped."""
+        projects = [path for path in paths if path.suffix.lower() == PROJECT_SUFFIX]
+        if projects:
+            self.lane.call(
+                lambda: load_project(projects[0]), lambda project: self._replace(project, projects[0])
+            )
+            return
         tables = [path for path in paths if path.suffix.lower() in POINT_SUFFIXES]
         images = [path for path in paths if path not in tables]
 
@@ -33,7 +40,11 @@ class Opener(QObject):
         self.lane.call(load, lambda pictures: self._add(pictures, tables, side))
 
     def open_sample(self, name: str) -> None:
-        self.lane.call(lambda: SAMPLES[name].open(self._studio.workspace), self._studio.replace_project)
+        self.lane.call(lambda: SAMPLES[name].open(self._studio.workspace), self._replace)
+
+    def _replace(self, project: Project, path: Path | None = None) -> None:
+        if self._may_discard():
+            self._studio.replace_project(project, path and path.absolute())
 
     def load_points(self, side: int, path: Path) -> None:
         self._add([], [path], side)

@@ -15,7 +15,7 @@ class ThemedPlot(QWidget):
         for axis in ("bottom", "left"):
             self.plot.getAxis(axis).enableAutoSIPrefix(False)
         self.label_axes(bottom, left)
-        self.legend = self.plot.addLegend(offset=(-10, 1), colCount=4)
+        self.legend = self.plot.addLegend(offset=(-10, -1), colCount=4)
         self.column = QVBoxLayout(self)
         self.column.setContentsMargins(0, 0, 0, 0)
         self.column.setSpacing(0)

@@ -1,8 +1,12 @@
 """What the window remembers between starts."""
 
+from pathlib import Path
+
 from PySide6.QtCore import QSettings
 
 from gmstudio.core.files import user_folder
+
+_RECENT = 10
 
 
 class Preferences:
@@ -20,3 +24,11 @@ class Preferences:
     @property
     def appearance(self) -> str:
         return self.text("appearance", "system")
+
+    def recent_files(self) -> list[Path]:
+        return [Path(name) for n in range(_RECENT) if (name := self.text(f"recent/{n}"))]
+
+    def add_recent(self, path: Path) -> None:
+        for n, file in enumerate(list(dict.fromkeys([path, *self.recent_files()]))[:_RECENT]):
+            self._store.setValue(f"recent/{n}", str(file))
+        self._store.sync()

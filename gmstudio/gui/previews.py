@@ -48,13 +48,11 @@ class Previews(QObject):
     def error(self, picture: Picture) -> str | None:
         return self.errors.get((picture.digest, str(picture.path)))
 
-    def close(self) -> None:
+    def _forget(self) -> None:
         self._pixel_lane.cancel()
         self._graph_lane.cancel()
-
-    def _forget(self) -> None:
-        self.close()
-        self.edges, self.errors, self._pixels_for, self._graphs_for = {}, {}, None, None
+        self.pyramids, self.thumbnails, self.edges, self.errors = {}, {}, {}, {}
+        self._pixels_for = self._graphs_for = None
 
     def _follow(self) -> None:
         studio = self._studio

@@ -7,6 +7,7 @@ from gmstudio.gui.kernels import KernelLoader
 from gmstudio.gui.matcher import Matcher
 from gmstudio.gui.opener import Opener
 from gmstudio.gui.theme import plain_label, tooltip
+from gmstudio.gui.truth import GroundTruth
 from gmstudio.project.summary import describe_energy, describe_seconds
 
 _OPTIMAL = (
@@ -16,9 +17,12 @@ _OPTIMAL = (
 
 
 class StatusBar(QStatusBar):
-    def __init__(self, canvas: Canvas, matcher: Matcher, kernels: KernelLoader, opener: Opener) -> None:
+    def __init__(
+        self, canvas: Canvas, matcher: Matcher, kernels: KernelLoader, opener: Opener, truth: GroundTruth
+    ) -> None:
         super().__init__()
         self._canvas, self._matcher, self._kernels, self._opener = canvas, matcher, kernels, opener
+        self._truth = truth
         self.summary, self.activity, self.position = plain_label(), plain_label(), plain_label()
         self.summary.setToolTip(tooltip(_OPTIMAL))
         self.summary.setMinimumWidth(1)
@@ -30,7 +34,13 @@ class StatusBar(QStatusBar):
         self.addWidget(self.summary, 1)
         for widget in (self.activity, self._spinner, self.position):
             self.addPermanentWidget(widget)
-        for signal in (canvas.studio.changed, matcher.changed, kernels.changed, opener.lane.busy_changed):
+        for signal in (
+            canvas.studio.changed,
+            matcher.changed,
+            kernels.changed,
+            opener.lane.busy_changed,
+            truth.changed,
+        ):
             signal.connect(self._refresh)
         canvas.pointer_moved.connect(self._show_position)
         self._refresh()
@@ -54,6 +64,8 @@ class StatusBar(QStatusBar):
             return [] if matcher.busy else ["Press Match."]
         counts = f"{len(links):,} of {len(studio.pictures[0].points):,} matched"
         counts += f", {len(pairing.pinned_links):,} pinned" if pairing.pinned_links else ""
+        if verdict := self._truth.verdict:
+            counts += f", precision {verdict.precision:.1%}, recall {verdict.recall:.1%}"
         if state is None:
             return [counts] if matcher.busy else [counts, "changed since the last solve: press Match"]
         energy = describe_energy(state.energy, state.lower_bound, state.optimal)

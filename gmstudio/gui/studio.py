@@ -61,6 +61,8 @@ class Studio(QObject):
     def replace_project(self, project: Project, path: Path | None = None, saved: bool = True) -> None:
         self.shown = ()
         self.select([])
+        if path:
+            self.workspace.forget_images()
         self.replaced.emit()
         self.document.reset(project, path, saved)
 

@@ -9,27 +9,43 @@ from PySide6.QtWidgets import QMainWindow, QSplitter, QStackedWidget, QTabWidget
 
 from gmstudio.gui.banner import Banner
 from gmstudio.gui.bounds_plot import BoundsPlot
+from gmstudio.gui.canvas.follower import Follower
 from gmstudio.gui.canvas.highlight import paint_highlights
+from gmstudio.gui.canvas.loupe import Loupe
+from gmstudio.gui.canvas.warp import WarpView
 from gmstudio.gui.canvas.widget import Canvas
+from gmstudio.gui.check_panel import CheckPanel
 from gmstudio.gui.commands import Commands
+from gmstudio.gui.editor import Editor
 from gmstudio.gui.image_list import ImageList
+from gmstudio.gui.jobs import Lane
 from gmstudio.gui.kernels import KernelLoader
+from gmstudio.gui.locator import Locator
+from gmstudio.gui.match_table import MatchTable
 from gmstudio.gui.matcher import Matcher
+from gmstudio.gui.menus.edit import add_edit_menu
 from gmstudio.gui.menus.file import add_file_menu
+from gmstudio.gui.menus.help import add_help_menu
+from gmstudio.gui.menus.review import add_review_menu
 from gmstudio.gui.menus.solve import add_solve_menu
 from gmstudio.gui.menus.view import add_view_menu
 from gmstudio.gui.opener import Opener
 from gmstudio.gui.previews import Previews
+from gmstudio.gui.review import Review
+from gmstudio.gui.saver import Saver
 from gmstudio.gui.status import StatusBar
 from gmstudio.gui.steps import StepsPanel
 from gmstudio.gui.studio import Studio
+from gmstudio.gui.truth import GroundTruth
 from gmstudio.gui.welcome import Welcome
 
-_MENUS = ("File", "Solve", "View")
+_MENUS = ("File", "Edit", "Review", "Solve", "View", "Help")
 _TOOLBAR = (
-    {"open": "Open", "export": "Export"},
-    {"match": "Match", "stop": "Stop"},
-    {"points": "Points", "graph": "Graphs", "lines": "Lines", "fit": "Fit"},
+    {"open": "Open", "save": "Save", "undo": "Undo", "redo": "Redo"},
+    {"select": "Select", "add": "Add", "link": "Link"},
+    {"match": "Match", "stop": "Stop", "transfer": "Transfer"},
+    {"doubtful": "Next", "accept": "Accept", "reject": "Reject"},
+    {"points": "", "graph": "", "lines": "", "warp": "", "follow": "", "fit": ""},
 )
 
 
@@ -50,23 +66,42 @@ class MainWindow(QMainWindow):
         self.kernels = KernelLoader(self)
         self.matcher = Matcher(studio, self.kernels)
         self.previews = Previews(studio)
-        self.opener = Opener(studio)
+        self.saver = Saver(studio, self)
+        self.opener = Opener(studio, self.saver.may_discard)
         self.canvas = Canvas(studio, self.previews, self.matcher)
+        self.editor = Editor(studio, self.matcher)
+        self.warp = WarpView(self.canvas)
+        self.truth = GroundTruth(self.canvas, self.matcher)
+        self.follower = Follower(self.canvas)
         self.canvas.decorations.append(partial(paint_highlights, self.canvas))
+        self.review = Review(self.canvas, self.matcher, self.editor)
+        self.loupe = Loupe(self.canvas)
         self.pages = QStackedWidget()
         self.banner = Banner(self.pages)
+        self.locator = Locator(studio, self.previews, self.banner)
 
         self.commands = commands = Commands(self, _MENUS, self.banner.show_error)
-        for add_menu in (add_file_menu, add_solve_menu, add_view_menu):
+        for add_menu in (
+            add_file_menu,
+            add_edit_menu,
+            add_review_menu,
+            add_solve_menu,
+            add_view_menu,
+            add_help_menu,
+        ):
             add_menu(self)
         commands.fill_toolbar(_TOOLBAR)
         self.welcome = Welcome(commands["open"])
         self.images = ImageList(studio, self.previews)
         self.steps = StepsPanel(studio, self.previews, commands["detect"], commands["match"])
         self.bounds = BoundsPlot(studio, self.matcher)
-        self.status = StatusBar(self.canvas, self.matcher, self.kernels, self.opener)
+        self.status = StatusBar(self.canvas, self.matcher, self.kernels, self.opener, self.truth)
+        self.table = MatchTable(self.canvas, self.warp, self.truth, self.review)
+        self.check = CheckPanel(studio, self.warp, self.truth, commands)
         self.tabs = QTabWidget()
         self.tabs.addTab(self.bounds, "Bounds")
+        self.tabs.addTab(self.table, "Matches")
+        self.tabs.addTab(self.check, "Check")
         self._lay_out()
 
         self.welcome.sample_chosen.connect(self.opener.open_sample)
@@ -74,16 +109,21 @@ class MainWindow(QMainWindow):
         studio.noticed.connect(self.banner.show_notice)
         studio.replaced.connect(self.banner.hide)
         studio.changed.connect(self._refresh)
-        for signal in (studio.selection_changed, self.matcher.changed):
+        for signal in (
+            studio.selection_changed,
+            self.matcher.changed,
+            self.previews.changed,
+            self.review.changed,
+        ):
             signal.connect(commands.refresh)
         self._refresh()
 
     def start(self, files: list[Path]) -> None:
         """What can wait until the window is on the screen."""
-        if files:
-            self.opener.open(files)
         self.kernels.start()
         self.welcome.load_pictures()
+        if not self.saver.offer_recovery() and files:
+            self.opener.open(files)
 
     def _lay_out(self) -> None:
         self.pages.addWidget(self.welcome)
@@ -108,7 +148,9 @@ class MainWindow(QMainWindow):
             self.banner.raise_()
         self.images.setVisible(occupied)
         self.tabs.setVisible(occupied)
-        self.setWindowTitle("GM Studio")
+        document = self.studio.document
+        self.setWindowTitle(f"{document.path.name if document.path else 'Untitled'}[*] - GM Studio")
+        self.setWindowModified(document.modified)
         self.commands.refresh()
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
@@ -124,7 +166,10 @@ class MainWindow(QMainWindow):
         event.acceptProposedAction()
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        self.matcher.cancel()
-        self.opener.lane.cancel()
-        self.previews.close()
+        if not self.saver.may_discard():
+            event.ignore()
+            return
+        for lane in self.findChildren(Lane):
+            lane.cancel()
+        self.saver.close()
         self.kernels.close()

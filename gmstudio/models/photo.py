@@ -19,6 +19,7 @@ from gmstudio.geometry.neighbours import nearest_descriptors, nearest_points
 from gmstudio.models.base import Scene
 from gmstudio.models.candidates import neighbouring_pairs, rows_to_pairs
 from gmstudio.problem.problem import Problem
+from gmstudio.vision.keypoints import Keypoints
 
 _SURE_RATIO = 0.7  # Lowe's ratio below which a match needs no support
 _ANCHOR_RATIO = 0.95
@@ -60,23 +61,42 @@ class PhotoParameters(Parameters):
     )
 
 
+class _Appearance:
+    """Nearest descriptors in both directions."""
+
+    def __init__(self, one: Array, other: Array, count: int) -> None:
+        self._one, self._other = unit_rows(one), unit_rows(other)
+        (forward, self.nearest), (backward, back) = nearest_descriptors(self._one, self._other, max(2, count))
+        self._second = forward[:, :2].max(axis=1), backward[:, :2].max(axis=1)
+        best = rows_to_pairs(self.nearest[:, :1])
+        self.mutual = best[(back[best[:, 1], 0] == best[:, 0]) & (self.dissimilarity(best) < _ANCHOR_RATIO)]
+
+    def dissimilarity(self, pairs: Array) -> Array:
+        """Distance over that of the runners-up: Lowe's ratio for a best match, and above 1 for the rest."""
+        i, k = pairs.T
+        second = np.sqrt(self._second[0][i] * self._second[1][k])
+        return np.linalg.norm(self._one[i] - self._other[k], axis=1) / np.maximum(second, 0.05)
+
+
+def _noise(xy: Array, params: PhotoParameters) -> float:
+    return params.tolerance * max(1.0, float(np.sqrt(np.ptp(xy, axis=0).prod())) / 1000)
+
+
+def confirmed_matches(a: Keypoints, b: Keypoints) -> Array:
+    """The first anchors alone, as pairs of indices."""
+    if a.descriptors is None or b.descriptors is None or not len(a) or not len(b):
+        return np.empty((0, 2), np.int64)
+    mutual = _Appearance(a.descriptors, b.descriptors, 2).mutual
+    return _confirmed(mutual, a.xy, b.xy, _noise(b.xy, PhotoParameters()))
+
+
 def photo(scene: Scene, params: PhotoParameters) -> Problem:
     descriptors = scene.descriptors()
     if descriptors is None:
         raise InputError("the photo preset needs descriptors; choose one, or use the landmarks preset")
-    one, other = map(unit_rows, descriptors)
     p, q = scene.a.xy, scene.b.xy
-    (forward, nearest), (backward, nearest_back) = nearest_descriptors(one, other, max(2, params.candidates))
-    noise = params.tolerance * max(1.0, float(np.sqrt(np.ptp(q, axis=0).prod())) / 1000)
-
-    def dissimilarity(pairs: Array) -> Array:
-        """Distance over that of the runners-up: Lowe's ratio for a best match, and above 1 for the rest."""
-        i, k = pairs.T
-        second = np.sqrt(forward[:, :2].max(axis=1)[i] * backward[:, :2].max(axis=1)[k])
-        return np.linalg.norm(one[i] - other[k], axis=1) / np.maximum(second, 0.05)
-
-    best = rows_to_pairs(nearest[:, :1])
-    best = best[(nearest_back[best[:, 1], 0] == best[:, 0]) & (dissimilarity(best) < _ANCHOR_RATIO)]
+    appearance, noise = _Appearance(*descriptors, params.candidates), _noise(q, params)
+    best, nearest, dissimilarity = appearance.mutual, appearance.nearest, appearance.dissimilarity
     anchors = _confirmed(best, p, q, noise)
     if len(anchors) < 3:  # too few points to confirm each other
         anchors = best[dissimilarity(best) < _SURE_RATIO]

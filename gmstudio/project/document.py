@@ -30,6 +30,11 @@ class Document:
         return self.project is not self._saved
 
     @property
+    def edit_names(self) -> set[str]:
+        """The kinds of edit that led to the current project."""
+        return {step.name for step in self._undo}
+
+    @property
     def undo_name(self) -> str | None:
         return self._undo[-1].name if self._undo else None
 

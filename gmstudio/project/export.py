@@ -1,8 +1,18 @@
-"""Writing a pair's matches."""
+"""Writing a pair's matches, and its warped image."""
 
-from gmstudio.core.files import PathLike
+import io
+from pathlib import Path
+
+import PIL.Image
+
+from gmstudio.core.errors import InputError
+from gmstudio.core.files import PathLike, write_atomically
 from gmstudio.formats.table import write_table
+from gmstudio.geometry.transforms import Transform
 from gmstudio.project.state import Pair, Project
+from gmstudio.vision.image import IMAGE_SUFFIXES, Image
+from gmstudio.vision.pyramid import Pyramid
+from gmstudio.vision.warping import warp_whole
 
 _COLUMNS = ("index_a", "label_a", "x_a", "y_a", "index_b", "label_b", "x_b", "y_b", "state", "confidence")
 
@@ -20,3 +30,13 @@ def export_matches(project: Project, pair: Pair, path: PathLike) -> int:
         table.append([*cells, "pinned" if pinned else "suggested", pairing.suggestions.get(link, 1.0)])
     write_table(path, _COLUMNS, table)
     return len(table)
+
+
+def export_warped(image: Image, size: tuple[int, int], transform: Transform, path: PathLike) -> None:
+    """Write image B as it lies on an image A of the given size. The name's ending gives the format."""
+    kind = PIL.Image.registered_extensions().get(Path(path).suffix.lower())
+    if Path(path).suffix.lower() not in IMAGE_SUFFIXES or kind is None:
+        raise InputError(f"{path}: the name must end in one of {' '.join(IMAGE_SUFFIXES)}")
+    encoded = io.BytesIO()
+    PIL.Image.fromarray(warp_whole(Pyramid(image.pixels), transform, size)).save(encoded, kind, quality=95)
+    write_atomically(path, encoded.getvalue())

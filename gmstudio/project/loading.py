@@ -10,7 +10,8 @@ import numpy as np
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
 from gmstudio.formats.points_csv import read_points
-from gmstudio.project.state import Picture, Project
+from gmstudio.formats.transform import read_homography
+from gmstudio.project.state import Pair, Picture, Project
 from gmstudio.vision.detectors import Detections
 from gmstudio.vision.graphs import tidy_edges
 from gmstudio.vision.image import IMAGE_SUFFIXES
@@ -50,6 +51,25 @@ def load_points(
     edges = [] if found.edges is None else points.ids[tidy_edges(found.edges)].tolist()
     points = replace(points, own_graph=found.edges is not None, added_edges=frozenset(map(tuple, edges)))
     return project.with_picture(key, replace(picture, detected_with=None)).with_points(key, points)
+
+
+def load_homography(project: Project, pair: Pair, path: PathLike) -> Project:
+    """Take a matrix from A to B as the pair's ground truth."""
+    matrix = tuple(read_homography(path).ravel().tolist())
+    return project.with_pairing(pair, replace(project.pairing(pair), homography=matrix))
+
+
+def locate_picture(project: Project, key: int, found: Picture) -> Project:
+    """Give an image another file and keep its points. Others that are missing are sought beside it."""
+    for other, picture in project.pictures.items():
+        if (
+            other != key
+            and not picture.path.exists()
+            and (beside := found.path.with_name(picture.path.name)).exists()
+        ):
+            project = project.with_picture(other, replace(picture, path=beside))
+    located = replace(project.pictures[key], path=found.path, size=found.size, digest=found.digest)
+    return project.with_picture(key, located)
 
 
 def image_files(paths: Sequence[Path]) -> list[Path]:

@@ -29,13 +29,17 @@ class Task:
 
     def solve(self, time_limit: float | None = None, warm: bool = False) -> Iterator[Progress]:
         """Run the project's solver; ``warm`` starts it from the current matches."""
-        settings, start = self.project.settings, None
-        if warm:
-            rows = self.project.rows(self.pair, self.project.pairing(self.pair).links)
-            start = np.full(self.problem.n_left, -1)
-            start[rows[:, 0]] = rows[:, 1]
+        settings, start = self.project.settings, self.current_labeling() if warm else None
         values = settings.solver_parameters().values()
         return run(self.problem, settings.solver, values, time_limit, settings.run.seed, start)
+
+    def current_labeling(self) -> Array:
+        """The project's matches, as far as they are candidates."""
+        rows = self.project.rows(self.pair, self.project.pairing(self.pair).links)
+        rows = rows[self.problem.find(rows) >= 0]
+        labeling = np.full(self.problem.n_left, -1)
+        labeling[rows[:, 0]] = rows[:, 1]
+        return labeling
 
     def links(self, labeling: Array) -> list[Link]:
         """A labeling as pairs of point ids."""
@@ -57,6 +61,7 @@ class Task:
             progress.seconds,
         )
         suggestions = {link: value for link, value in rated if link not in pairing.pins}
+        suggestions |= {link: pairing.suggestions[link] for link in pairing.proposed}
         pairing = replace(pairing, suggestions=suggestions, outcome=outcome)
         return Solution(self, progress, found, self.project.with_pairing(self.pair, pairing))
 
@@ -72,6 +77,7 @@ class Solution:
 def build_scene(project: Project, workspace: Workspace, pair: Pair) -> tuple[Scene, list[str]]:
     """The model's input, and any notices about the graphs."""
     settings, preset = project.settings, find_preset(project.preset_for(pair))
+    pairing = project.pairing(pair)
     a, b = pictures = [project.pictures[key] for key in pair]
     graphs = [workspace.graph(picture.points, settings.graph) for picture in pictures]
     notices = [f"{p.path.name}: {g.notice}." for p, g in zip(pictures, graphs, strict=True) if g.notice]
@@ -80,7 +86,7 @@ def build_scene(project: Project, workspace: Workspace, pair: Pair) -> tuple[Sce
         workspace.keypoints(b, settings.detector.descriptor, preset.descriptors),
         graphs[0].edges,
         graphs[1].edges,
-        project.rows(pair, project.pairing(pair).pinned_links),
+        project.rows(pair, [*pairing.pinned_links, *sorted(pairing.proposed)]),
     )
     return scene, notices
 
@@ -89,8 +95,8 @@ def prepare(project: Project, workspace: Workspace, pair: Pair) -> Task:
     scene, notices = build_scene(project, workspace, pair)
     name, pairing = project.preset_for(pair), project.pairing(pair)
     problem = find_preset(name).build(scene, project.settings.model_parameters(name))
-    if pairing.pins or pairing.forbids:
-        pins, forbids = (project.rows(pair, sorted(links)) for links in (pairing.pins, pairing.forbids))
+    if (fixed := pairing.pins | pairing.proposed) or pairing.forbids:
+        pins, forbids = (project.rows(pair, sorted(links)) for links in (fixed, pairing.forbids))
         problem = problem.constrained(pins.tolist(), forbids.tolist())
     if problem.complete and pairing.forbids:
         try:

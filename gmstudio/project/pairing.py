@@ -29,6 +29,7 @@ class Pairing:
     pins: frozenset[Link] = frozenset()
     forbids: frozenset[Link] = frozenset()
     suggestions: Mapping[Link, float] = field(default_factory=dict)  # with their confidence
+    proposed: frozenset[Link] = frozenset()  # suggestions from correlation, which solvers leave alone
     outcome: Outcome | None = None  # None once an edit has outdated it
     homography: tuple[float, ...] | None = None  # the true map from A to B, row by row
 
@@ -57,6 +58,7 @@ class Pairing:
             frozenset((b, a) for a, b in self.pins),
             frozenset((b, a) for a, b in self.forbids),
             {(b, a): confidence for (a, b), confidence in self.suggestions.items()},
+            frozenset((b, a) for a, b in self.proposed),
             self.outcome,
             inverse,
         )
@@ -72,5 +74,6 @@ class Pairing:
             pins=frozenset(filter(stays, self.pins)),
             forbids=frozenset(filter(stays, self.forbids)),
             suggestions={link: value for link, value in self.suggestions.items() if stays(link)},
+            proposed=frozenset(filter(stays, self.proposed)),
             outcome=None,
         )

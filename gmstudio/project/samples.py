@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from gmstudio.core.files import packaged_folder
-from gmstudio.project.loading import add_pictures, load_points
+from gmstudio.project.loading import add_pictures, load_homography, load_points
 from gmstudio.project.state import Project
 from gmstudio.project.workspace import Workspace
 
@@ -17,6 +17,7 @@ class Sample:
     files: tuple[str, ...]
     with_points: bool = False
     from_skimage: bool = False
+    homography: str = ""
 
     def paths(self) -> list[Path]:
         folder = packaged_folder("sample_images")
@@ -29,12 +30,17 @@ class Sample:
         project = add_pictures(Project(), [workspace.open_picture(path) for path in paths])
         for key, path in enumerate(paths if self.with_points else []):
             project = load_points(project, key, path.with_suffix(".csv"))
+        if self.homography:
+            project = load_homography(project, (0, 1), paths[0].with_name(self.homography))
         return project
 
 
 SAMPLES = {
     "viewpoint": Sample(
-        "Change of viewpoint", "A photograph, turned and tilted.", ("viewpoint_a.jpg", "viewpoint_b.jpg")
+        "Change of viewpoint",
+        "A photograph, turned and tilted.",
+        ("viewpoint_a.jpg", "viewpoint_b.jpg"),
+        homography="viewpoint_homography.txt",
     ),
     "stereo": Sample(
         "Stereo motorcycle",
@@ -55,3 +61,9 @@ SAMPLES = {
         with_points=True,
     ),
 }
+
+
+def is_sample(project: Project) -> bool:
+    """Whether the project's images are just those of one sample."""
+    paths = [picture.path for picture in project.pictures.values()]
+    return any(paths == sample.paths() for sample in SAMPLES.values())

@@ -63,6 +63,26 @@ class Project:
         placed = sides and all(len(points) and points.placed.mean() > 0.5 for points in sides)
         return "landmarks" if placed else "photo"
 
+    def same_work(self, other: "Project") -> bool:
+        """Whether the two differ in nothing but brightness and contrast."""
+        return (
+            self.pairings is other.pairings
+            and self.settings is other.settings
+            and self.pictures.keys() == other.pictures.keys()
+            and all(
+                own.points is other.points(key) and own.digest == other.pictures[key].digest
+                for key, own in self.pictures.items()
+            )
+        )
+
+    def displayed_like(self, other: "Project") -> "Project":
+        """With the other's brightness and contrast, for the images that both have."""
+        pictures = dict(self.pictures)
+        for key in pictures.keys() & other.pictures.keys():
+            shown = other.pictures[key]
+            pictures[key] = replace(pictures[key], brightness=shown.brightness, contrast=shown.contrast)
+        return replace(self, pictures=pictures)
+
     def with_picture(self, key: int, picture: Picture) -> "Project":
         return replace(self, pictures={**self.pictures, key: picture})
 

@@ -1,5 +1,6 @@
 """What can be recomputed from a project and is worth keeping: pixels, graphs and descriptors."""
 
+import os
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
@@ -11,6 +12,7 @@ import numpy as np
 from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
+from gmstudio.models.transfer import Anchors, align_images
 from gmstudio.project.points import Points
 from gmstudio.project.state import Picture
 from gmstudio.vision.descriptors import describe, shape_context
@@ -45,11 +47,13 @@ class _Recent:
 class Workspace:
     def __init__(self) -> None:
         self._images, self._graphs, self._described = _Recent(4), _Recent(8), _Recent(64)
+        self._alignments = _Recent(16)
 
     def open_picture(self, path: PathLike) -> Picture:
         image = load_image(path)
-        self._images.get(image.digest, lambda: image)
-        return Picture(Path(path).absolute(), image.size, image.digest)
+        picture = Picture(Path(os.path.abspath(path)), image.size, image.digest)
+        self._images.get((picture.path, picture.digest), lambda: image)
+        return picture
 
     def image(self, picture: Picture) -> Image:
         def load() -> Image:
@@ -58,7 +62,11 @@ class Workspace:
                 raise InputError(f"{picture.path}: the file has changed since its points were made")
             return image
 
-        return self._images.get(picture.digest, load)
+        return self._images.get((picture.path, picture.digest), load)
+
+    def forget_images(self) -> None:
+        """Read the files again, so that a missing or changed one is noticed."""
+        self._images = _Recent(4)
 
     def graph(self, points: Points, params: GraphParameters) -> Graph:
         """The graph over rows, with the user's added and removed edges."""
@@ -75,6 +83,9 @@ class Workspace:
             return points, Graph(edges, notice)
 
         return self._graphs.get((id(points), params), build)[1]
+
+    def alignments(self, a: Picture, b: Picture) -> list[Anchors]:
+        return self._alignments.get((a.digest, b.digest), lambda: align_images(self.image(a), self.image(b)))
 
     def keypoints(self, picture: Picture, descriptor: str, frames: str | None) -> Keypoints:
         """Points for a model that wants its descriptors "oriented", "upright" or not at all."""

@@ -15,6 +15,7 @@ from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike, read_bytes
 from gmstudio.core.memory import require_memory
+from gmstudio.vision.pyramid import Pyramid
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".pgm", ".ppm", ".pnm")
 _FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "WEBP", "PPM")
@@ -40,6 +41,10 @@ class Image:
     @cached_property
     def grey(self) -> Array:
         return self.pixels if self.pixels.ndim == 2 else cv2.cvtColor(self.pixels, cv2.COLOR_RGB2GRAY)
+
+    @cached_property
+    def grey_pyramid(self) -> Pyramid:
+        return Pyramid(self.grey)
 
 
 def load_image(path: PathLike) -> Image:

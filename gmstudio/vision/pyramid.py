@@ -34,6 +34,14 @@ class Pyramid:
         flags = (cv2.INTER_NEAREST if scale >= _SHOW_PIXELS_FROM else cv2.INTER_LINEAR) | cv2.WARP_INVERSE_MAP
         return cv2.warpAffine(part, matrix, size, flags=flags, borderMode=cv2.BORDER_REPLICATE)
 
+    def sample(self, xy: Array, scale: float) -> Array:
+        """The image at a (height, width, 2) grid of places that lie about ``1 / scale`` pixels apart."""
+        flat = xy.reshape(-1, 2)
+        low, high = (np.array([pick(flat[:, 0]), pick(flat[:, 1])]) for pick in (np.min, np.max))
+        part, factor, shift = self._part(low, high, scale)
+        places = (xy * factor + shift).astype(np.float32)
+        return cv2.remap(part, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+
 
 def adjust(pixels: Array, brightness: float, contrast: float) -> Array:
     """Apply display settings, each from -1 to 1. Brightness is a gamma, so black stays black."""

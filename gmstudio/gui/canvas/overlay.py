@@ -1,7 +1,7 @@
 """Points, graphs and matches as arrays that are ready to draw."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -30,6 +30,7 @@ class Overlay:
     sides: list[Side]
     matches: Array  # (m, 2) rows, each drawn in the colour and by the shape of its point in A
     rejected: Array
+    missed: Array = field(default_factory=lambda: np.empty((0, 2), int))  # by the ground truth
 
 
 def build_overlay(studio: Studio, edges: Mapping[int, Array], live: list[Link] | None) -> Overlay:

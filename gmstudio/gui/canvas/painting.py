@@ -126,3 +126,17 @@ def draw_tag(painter: QPainter, corner: Array, text: str, within: QRectF, colour
     painter.drawRoundedRect(plate, 3, 3)
     painter.setPen(pen(colour))
     painter.drawText(plate, Qt.AlignmentFlag.AlignCenter, text)
+
+
+def draw_badge(painter: QPainter, centre: Array, text: str, colour: int, filled: bool = True) -> None:
+    """A character on a disc."""
+    disc = QRectF(centre[0] - 9, centre[1] - 9, 18, 18)
+    font = painter.font()
+    font.setBold(True)
+    painter.save()
+    painter.setFont(font)
+    painter.setPen(QPen(_INK, 1) if filled else pen(colour, 1.5))
+    painter.setBrush(QColor(COLOURS[colour]) if filled else _INK)
+    painter.drawEllipse(disc)
+    painter.drawText(disc, Qt.AlignmentFlag.AlignCenter, text)
+    painter.restore()

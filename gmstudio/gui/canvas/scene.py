@@ -8,7 +8,17 @@ from PySide6.QtGui import QPainter
 
 from gmstudio.core.arrays import Array
 from gmstudio.gui.canvas.overlay import Overlay, Side
-from gmstudio.gui.canvas.painting import RED, SKY, Shape, draw_lines, draw_markers, draw_tag, pen, to_qimage
+from gmstudio.gui.canvas.painting import (
+    RED,
+    SKY,
+    YELLOW,
+    Shape,
+    draw_lines,
+    draw_markers,
+    draw_tag,
+    pen,
+    to_qimage,
+)
 from gmstudio.gui.canvas.viewport import Viewport, position
 
 MOST_LINES = 120  # more would hide the images; colours and hovering show the rest
@@ -104,6 +114,10 @@ def _paint_lines(painter: QPainter, overlay: Overlay, at: list[Array], seen: lis
         stroke = pen(colour, width if few else 0, 1.0 if few else 0.7, style)
         draw_lines(painter, at[0][group[:, 0]], at[1][group[:, 1]], stroke, outlined=few)
 
+    missed = in_view(overlay.missed)[:MOST_LINES]
+    draw_lines(
+        painter, at[0][missed[:, 0]], at[1][missed[:, 1]], pen(YELLOW, 1.2, 0.9, Qt.PenStyle.DashDotLine)
+    )
     rejected = in_view(overlay.rejected)[:MOST_LINES]
     starts, ends = at[0][rejected[:, 0]], at[1][rejected[:, 1]]
     draw_lines(painter, starts, ends, pen(RED, 1.4, 0.9, Qt.PenStyle.DotLine))

@@ -49,6 +49,7 @@ class Tool:
     """What the left button does. By default it pans."""
 
     cursor = Qt.CursorShape.ArrowCursor
+    moves_points = False
 
     def press(self, at: Pointer) -> bool:
         """Return True to receive the drag; otherwise dragging pans."""
@@ -63,6 +64,10 @@ class Tool:
     def click(self, at: Pointer) -> None:
         """The button went down and up in one place."""
 
+    def double_click(self, at: Pointer) -> bool:
+        """Return True if it means something; otherwise it is another press."""
+        return False
+
     def cancel(self) -> None:
         """Forget whatever is half done."""
 
@@ -73,6 +78,7 @@ class Tool:
 class Canvas(QWidget):
     pointer_moved = Signal()
     view_moved = Signal(int)  # the side that the user zoomed or panned
+    menu_wanted = Signal(Pointer)
     key_pressed = Signal(QKeyEvent)
 
     def __init__(self, studio: Studio, previews: Previews, matcher: Matcher) -> None:
@@ -95,7 +101,7 @@ class Canvas(QWidget):
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setMinimumSize(320, 200)
         self.setAccessibleName("Images and matches")
-        studio.changed.connect(self.rebuild)
+        studio.changed.connect(self._follow_document)
         studio.replaced.connect(self._views.clear)
         studio.selection_changed.connect(self.update)
         previews.changed.connect(self.rebuild)
@@ -112,6 +118,12 @@ class Canvas(QWidget):
                 view.place(pane)
             views.append(view)
         return views
+
+    @property
+    def dragged_spot(self) -> Spot | None:
+        start, at = self._pressed, self.pointer
+        moving = start and at and self._dragged and self._tool_drags and self.views[at.side].shows(at.screen)
+        return start.spot if start and moving and self.tool.moves_points else None
 
     def pane(self, side: int) -> QRectF:
         width = (self.width() - _GAP) // 2
@@ -170,6 +182,14 @@ class Canvas(QWidget):
                 spot = side, int(shown.points.ids[distance.argmin()])
         return Pointer(side, screen, xy, spot, modifiers)
 
+    def _follow_document(self) -> None:
+        start, sides = self._pressed, [picture.points for picture in self.studio.pictures]
+        if start and (
+            start.side >= len(sides) or (start.spot and start.spot[1] not in sides[start.side].id_set)
+        ):
+            self.abandon()  # what was being dragged is gone
+        self.rebuild()
+
     def _follow_solver(self) -> None:
         if self._matcher.live_links is not self._live:
             self.rebuild()
@@ -224,6 +244,9 @@ class Canvas(QWidget):
         return self.locate(position(event.position()), event.modifiers(), side)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
+        if self._pressed:  # a second button cancels the gesture
+            self.abandon()
+            return
         self.pointer = self._pressed = at = self._pointer_of(event)
         self._dragged = False
         self._tool_drags = bool(at and event.button() == Qt.MouseButton.LeftButton and self.tool.press(at))
@@ -249,7 +272,14 @@ class Canvas(QWidget):
                 self.tool.click(start)
             elif self._tool_drags:
                 self.tool.drop(start, self._pointer_of(event) or start)
+        elif start and event.button() == Qt.MouseButton.RightButton and not self._dragged:
+            self.menu_wanted.emit(start)
         self.update()
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        at = self._pointer_of(event)
+        if not (at and event.button() == Qt.MouseButton.LeftButton and self.tool.double_click(at)):
+            self.mousePressEvent(event)
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         if at := self._pointer_of(event):

@@ -4,8 +4,11 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from gmstudio.gui import dialogs
+from gmstudio.gui.preferences import Preferences
 from gmstudio.project.export import export_matches
+from gmstudio.project.loading import load_homography
 from gmstudio.project.samples import SAMPLES
+from gmstudio.project.storage import PROJECT_SUFFIX
 
 if TYPE_CHECKING:
     from gmstudio.gui.window import MainWindow
@@ -16,7 +19,9 @@ def add_file_menu(window: "MainWindow") -> None:
     add = partial(commands.add, "File")
 
     def open_files() -> None:
-        if paths := dialogs.ask_files(window, "Open images", f"Images ({dialogs.IMAGE_PATTERNS})"):
+        if paths := dialogs.ask_files(
+            window, "Open", f"Images and projects ({dialogs.IMAGE_PATTERNS} *{PROJECT_SUFFIX})"
+        ):
             opener.open(paths)
 
     def load_points(side: int) -> None:
@@ -30,16 +35,51 @@ def add_file_menu(window: "MainWindow") -> None:
             count = export_matches(studio.project, studio.pair, path)
             studio.noticed.emit(f"Wrote {count:,} matches to {path}.")
 
-    add("open", "Open…", "Ctrl+O", open_files, tip="Open images")
+    def list_recent() -> None:
+        recent.clear()
+        for path in Preferences().recent_files():
+            recent.addAction(str(path).replace("&", "&&"), partial(opener.open, [path]))
+        if recent.isEmpty():
+            recent.addAction("No projects yet").setEnabled(False)
+
+    def load_truth() -> None:
+        path = dialogs.ask_file(window, "True homography from A to B", "Three rows of three numbers (*)")
+        if path and studio.pair:
+            studio.document.edit("Load homography", load_homography(studio.project, studio.pair, path))
+            commands.check("truth", True)
+
+    add("new", "New project", "Ctrl+N", window.saver.start_afresh)
+    add("open", "Open…", "Ctrl+O", open_files, tip="Open images or a project")
+    recent = commands.menus["File"].addMenu("Open recent")
+    recent.aboutToShow.connect(list_recent)
     samples = commands.menus["File"].addMenu("Open sample")
     for n, (name, sample) in enumerate(SAMPLES.items(), 1):
         commands.add(
             samples, f"sample {name}", sample.title, f"Ctrl+Alt+{n}", partial(opener.open_sample, name)
         )
+    add("save", "Save", "Ctrl+S", window.saver.save, lambda: studio.shown, tip="Save the project")
+    add("save as", "Save as…", "Ctrl+Shift+S", window.saver.save_as, lambda: studio.shown)
+    add("locate", "Locate missing image…", "Ctrl+Shift+L", window.locator.locate, window.locator.missing)
     commands.separate("File")
     for side, keys in enumerate(("Ctrl+I", "Ctrl+Shift+I")):
         text, present = f"Load points for {'AB'[side]}…", lambda side=side: side < len(studio.shown)
         add(f"load points {side}", text, keys, partial(load_points, side), present)
+    add("homography", "Load true homography…", "Ctrl+Alt+I", load_truth, lambda: studio.pair)
+    commands.separate("File")
     add("export", "Export matches…", "Ctrl+E", export, lambda: studio.pairing.links)
+    add(
+        "export warp",
+        "Export warped image…",
+        "Ctrl+Shift+E",
+        window.warp.export_image,
+        lambda: studio.pairing.links,
+    )
+    add(
+        "export transform",
+        "Export transform…",
+        "Ctrl+Alt+E",
+        window.warp.export_transform,
+        lambda: studio.pairing.links,
+    )
     commands.separate("File")
     add("quit", "Quit", "Ctrl+Q", window.close)

@@ -26,3 +26,13 @@ def add_solve_menu(window: "MainWindow") -> None:
         lambda: matcher.stoppable,
         tip="Stop, and keep the best so far",
     )
+    window.commands.separate("Solve")
+    add(
+        "transfer",
+        "Transfer all",
+        "T",
+        window.editor.transfer_all,
+        lambda: studio.pair,
+        tip="Find the placed points of A in B",
+    )
+    add("propose", "Propose partners for new points", "Shift+T", window.editor.set_proposing, checked=True)

@@ -49,6 +49,27 @@ def add_view_menu(window: "MainWindow") -> None:
     add("zoom in", "Zoom in", "+; =; Ctrl++", partial(canvas.zoom, 1.5), lambda: studio.shown)
     add("zoom out", "Zoom out", "-; Ctrl+-", partial(canvas.zoom, 1 / 1.5), lambda: studio.shown)
     add("fit", "Fit both images", "F; Ctrl+0", canvas.fit, lambda: studio.shown)
+    add(
+        "follow",
+        "Link the views",
+        "Ctrl+L",
+        window.follower.enable,
+        checked=False,
+        tip="Let each view follow the other through the matches",
+    )
+    add("loupe", "Loupe", "Z", window.loupe.enable, checked=True)
+    commands.separate("View")
+    add("warp", "Warp B onto A", "W", window.warp.enable, checked=False)
+    add("warp style", "Next way to show the warp", "Shift+W", window.warp.next_style)
+    add("residuals", "Residual arrows", "Shift+R", window.warp.show_residuals, checked=False)
+    add(
+        "truth",
+        "Ground truth",
+        "Shift+G",
+        window.truth.enable,
+        checked=False,
+        tip="Show right, wrong and missed matches",
+    )
     commands.separate("View")
     add(
         "swap",

@@ -1,0 +1,222 @@
+"""What the left mouse button does: select, add, link, edit edges, or detect in a region."""
+
+from collections.abc import Callable
+
+import numpy as np
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QPainter
+
+from gmstudio.core.arrays import Array
+from gmstudio.gui.canvas.highlight import distance_to_segments, hovered_spot
+from gmstudio.gui.canvas.painting import YELLOW, draw_lines, draw_ring, pen
+from gmstudio.gui.canvas.widget import Canvas, Pointer, Tool
+from gmstudio.gui.editor import Editor
+from gmstudio.gui.studio import Spot
+from gmstudio.project.decisions import oriented
+
+_EXTEND = Qt.KeyboardModifier.ShiftModifier | Qt.KeyboardModifier.ControlModifier
+_EDGE_REACH = 5.0
+_ON_POINT = 6.0  # adding needs a closer aim than grabbing, so that points can be placed near each other
+
+
+class EditingTool(Tool):
+    """Draws a box or a rubber band while one is being made."""
+
+    def __init__(self, canvas: Canvas, editor: Editor) -> None:
+        self.canvas, self.editor, self.studio = canvas, editor, canvas.studio
+        self.box: tuple[Pointer, Pointer] | None = None
+        self._anchor: tuple[tuple[int, ...], Spot] | None = None
+        self.studio.replaced.connect(self.cancel)
+
+    @property
+    def anchor(self) -> Spot | None:
+        """The point that waits for a second one, as long as it is on show."""
+        shown, spot = self._anchor or ((), (0, 0))
+        return spot if shown and shown == self.studio.shown and spot[1] in self._ids(spot[0]) else None
+
+    @anchor.setter
+    def anchor(self, spot: Spot | None) -> None:
+        self._anchor = spot and (self.studio.shown, spot)
+
+    def _ids(self, side: int) -> frozenset[int]:
+        return self.studio.pictures[side].points.id_set
+
+    def take_box(self) -> tuple[Array, Array]:
+        corners = np.array([at.xy for at in self.box or ()])
+        self.box = None
+        return corners.min(axis=0), corners.max(axis=0)
+
+    def link(self, one: Spot, other: Spot) -> None:
+        self.anchor = None
+        self.editor.pin([oriented(*one, other[1])], "Link")
+        self.studio.select([one])
+
+    def cancel(self) -> None:
+        self.box = self.anchor = None
+
+    def paint(self, painter: QPainter) -> None:
+        dashed = pen(YELLOW, 1.5, style=Qt.PenStyle.DashLine)
+        if self.box:
+            view = self.canvas.views[self.box[0].side]
+            painter.setPen(dashed)
+            painter.setBrush(QColor(240, 228, 66, 35))
+            painter.drawRect(
+                QRectF(*(QPointF(*view.clamp(view.to_screen(at.xy))) for at in self.box)).normalized()
+            )
+        if (anchor := self.anchor) and (at := self.canvas.pointer):
+            draw_ring(painter, place := self.canvas.place_of(anchor), 10, pen(YELLOW, 2))
+            draw_lines(painter, place[None], at.screen[None], dashed, outlined=True)
+
+
+class SelectTool(EditingTool):
+    """Click to select, drag a point to move it or across to link it, Shift-drag for a box."""
+
+    moves_points = True
+
+    def __init__(self, canvas: Canvas, editor: Editor, rename: Callable[[], None]) -> None:
+        super().__init__(canvas, editor)
+        self._rename = rename
+        self._moving: tuple[int, Array] | None = None
+        canvas.restylers.append(self._preview)
+
+    def press(self, at: Pointer) -> bool:
+        return bool(at.spot or at.modifiers & _EXTEND)
+
+    def click(self, at: Pointer) -> None:
+        hit = {spot} if (spot := hovered_spot(self.canvas)) else set()
+        self.studio.select(self.studio.selection ^ hit if at.modifiers & _EXTEND else hit)
+
+    def double_click(self, at: Pointer) -> bool:
+        if at.spot:
+            self.studio.select([at.spot])
+            self._rename()
+        return bool(at.spot)
+
+    def drag(self, start: Pointer, at: Pointer) -> None:
+        if start.modifiers & _EXTEND or not start.spot:
+            self.box = start, at
+            return
+        if start.spot not in self.studio.selection:
+            self.studio.select([start.spot])
+        across = self.canvas.pane(1 - start.side).contains(QPointF(*at.screen))
+        self.anchor, self._moving = (start.spot, None) if across else (None, (start.side, at.xy - start.xy))
+        self.canvas.rebuild()
+
+    def drop(self, start: Pointer, at: Pointer) -> None:
+        anchor, moving = self.anchor, self._moving
+        if self.box:
+            (low, high), points = self.take_box(), self.studio.pictures[start.side].points
+            inside = points.ids[((points.xy >= low) & (points.xy <= high)).all(axis=1)].tolist()
+            self.studio.select(self.studio.selection | {(start.side, point) for point in inside})
+        self.cancel()
+        if moving:
+            self.editor.move_selection(moving[1].round(3), moving[0])
+        elif anchor and at.spot and at.side != start.side:
+            self.link(anchor, at.spot)
+
+    def cancel(self) -> None:
+        super().cancel()
+        if self._moving:
+            self._moving = None
+            self.canvas.rebuild()
+
+    def _preview(self) -> None:
+        if self._moving:
+            n, shift = self._moving
+            side = self.canvas.overlay.sides[n]
+            moved = np.isin(side.points.ids, [point for on, point in self.studio.selection if on == n])
+            side.xy = side.xy + moved[:, None] * shift
+
+
+class AddTool(SelectTool):
+    """Click to place a point. A click in the other image then places its partner instead of the proposal."""
+
+    cursor = Qt.CursorShape.CrossCursor
+    _waiting: tuple[tuple[int, ...], Spot, int] | None = None  # and the other image's next id at that time
+
+    def click(self, at: Pointer) -> None:
+        studio, waiting, self._waiting = self.studio, self._waiting, None
+        near = (
+            at.spot
+            if at.spot and np.linalg.norm(self.canvas.place_of(at.spot) - at.screen) < _ON_POINT
+            else None
+        )
+        if not self.canvas.views[at.side].image_rect().contains(QPointF(*at.screen)):
+            return
+        if waiting and self._awaits_partner(*waiting[:2], at.side):
+            placed = (
+                near and studio.pictures[at.side].points.placed[studio.pictures[at.side].points.row(near[1])]
+            )
+            self.editor.place_partner(waiting[1], at.xy, waiting[2], near[1] if near and placed else None)
+        elif near:
+            studio.select([near])
+        else:
+            next_id = studio.pictures[1 - at.side].points.next_id if studio.pair else 0
+            self._waiting = studio.shown, self.editor.add_point(at.side, at.xy), next_id
+
+    def _awaits_partner(self, shown: tuple[int, ...], spot: Spot, side: int) -> bool:
+        studio = self.studio
+        fresh = shown == studio.shown and spot in studio.selection and spot[0] != side
+        return fresh and self.editor.proposing and studio.pairing.link_of(*spot) not in studio.pairing.pins
+
+
+class LinkTool(EditingTool):
+    """Click a point in each image, or drag from one to the other. Clicking beside all points places one."""
+
+    cursor = Qt.CursorShape.PointingHandCursor
+
+    def press(self, at: Pointer) -> bool:
+        return bool(at.spot)
+
+    def drag(self, start: Pointer, at: Pointer) -> None:
+        self.anchor = start.spot
+
+    def drop(self, start: Pointer, at: Pointer) -> None:
+        self.click(at)
+
+    def click(self, at: Pointer) -> None:
+        anchor = self.anchor
+        if not anchor or anchor[0] == at.side:
+            self.anchor = at.spot
+            self.studio.select([at.spot] if at.spot else [])
+        elif at.spot:
+            self.link(anchor, at.spot)
+        elif self.canvas.views[at.side].image_rect().contains(QPointF(*at.screen)):
+            self.anchor = None
+            self.editor.place_partner(anchor, at.xy, self.studio.pictures[at.side].points.next_id, None)
+
+
+class EdgeTool(LinkTool):
+    """Click two points of one image to join or part them, or click an edge to remove it."""
+
+    def click(self, at: Pointer) -> None:
+        anchor, self.anchor = self.anchor, None
+        side = self.canvas.overlay.sides[at.side]
+        if anchor and at.spot and anchor[0] == at.side:
+            ends = anchor[1], at.spot[1]
+            joined = (side.edges == np.sort(side.points.rows(ends))).all(axis=1).any()
+            self.editor.set_edge(at.side, ends, not joined)
+        elif at.spot:
+            self.anchor = at.spot
+        elif len(side.edges):
+            places = self.canvas.views[at.side].to_screen(side.xy)
+            distance = distance_to_segments(at.screen, places[side.edges[:, 0]], places[side.edges[:, 1]])
+            if distance.min() <= _EDGE_REACH:
+                one, other = side.points.ids[side.edges[distance.argmin()]].tolist()
+                self.editor.set_edge(at.side, (one, other), False)
+
+
+class RegionTool(EditingTool):
+    """Drag a box to detect points inside it."""
+
+    cursor = Qt.CursorShape.CrossCursor
+
+    def press(self, at: Pointer) -> bool:
+        return True
+
+    def drag(self, start: Pointer, at: Pointer) -> None:
+        self.box = start, at
+
+    def drop(self, start: Pointer, at: Pointer) -> None:
+        (left, top), (right, bottom) = self.take_box()
+        self.editor.matcher.detect((start.side,), (left, top, right, bottom))

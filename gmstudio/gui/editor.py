@@ -1,0 +1,118 @@
+"""The edits that tools and menus make, each followed by a repair of the matches."""
+
+from collections.abc import Callable, Collection
+from functools import partial
+
+import numpy as np
+
+from gmstudio.core.arrays import Array
+from gmstudio.core.errors import InputError
+from gmstudio.gui.matcher import Matcher
+from gmstudio.gui.studio import Spot, Studio
+from gmstudio.project import decisions, edits
+from gmstudio.project.decisions import oriented
+from gmstudio.project.pairing import Link
+from gmstudio.project.proposals import transferable
+from gmstudio.project.state import Project
+
+
+class Editor:
+    def __init__(self, studio: Studio, matcher: Matcher) -> None:
+        self.studio, self.matcher = studio, matcher
+        self.proposing = True
+
+    def set_proposing(self, proposing: bool) -> None:
+        self.proposing = proposing
+
+    def add_point(self, side: int, xy: Array) -> Spot:
+        studio = self.studio
+        project, point = edits.add_point(studio.project, studio.shown[side], xy.round(3))
+        studio.document.edit("Add point", project)
+        studio.select([(side, point)])
+        if self.proposing and studio.pair:
+            self.matcher.propose(None, side, [point])
+        else:
+            self.matcher.repair()
+        return side, point
+
+    def place_partner(self, spot: Spot, xy: Array, first_new_id: int, existing: int | None) -> None:
+        """Pin a point to an existing one or to a new one at ``xy``, and drop the one proposed for it."""
+        studio, (side, point) = self.studio, spot
+        project, key, link = studio.project, studio.shown[1 - side], studio.pairing.link_of(*spot)
+        if link and link[1 - side] >= first_new_id and link[1 - side] != existing:
+            project = edits.delete_points(project, key, [link[1 - side]])
+        if existing is None:
+            points = studio.pictures[side].points
+            project, existing = edits.add_point(project, key, xy.round(3), points.labels[points.row(point)])
+        self.pin([oriented(side, point, existing)], "Link", project)
+        studio.select([(1 - side, existing)])
+
+    def move_selection(self, shift: Array, side: int | None = None, merge: object = None) -> None:
+        """Move the selected points of one side, or of both."""
+        self._apply("Move points", self._on_selection(partial(edits.move_points, shift=shift), side), merge)
+
+    def nudge(self, x: float, y: float) -> None:
+        """A run of nudges undoes as one."""
+        self.move_selection(np.array([x, y]), merge=("nudge", self.studio.selection))
+
+    def delete_selection(self) -> None:
+        self._apply("Delete points", self._on_selection(edits.delete_points))
+
+    def rename(self, spot: Spot, label: str) -> None:
+        studio = self.studio
+        if spot in studio.selection:
+            studio.document.edit(
+                "Rename", edits.rename_point(studio.project, studio.shown[spot[0]], spot[1], label)
+            )
+
+    def set_edge(self, side: int, ends: tuple[int, int], present: bool) -> None:
+        project = edits.set_edge(self.studio.project, self.studio.shown[side], ends, present)
+        self._apply("Add edge" if present else "Remove edge", project)
+
+    def pin(self, links: Collection[Link], name: str, project: Project | None = None) -> None:
+        if (pair := self.studio.pair) is None:
+            return
+        project, replaced = decisions.pin(project or self.studio.project, pair, links)
+        self._apply(name, project)
+        if replaced:
+            names = "; ".join(decisions.describe_link(project, pair, link) for link in replaced[:3])
+            more = f" and {len(replaced) - 3} more" if len(replaced) > 3 else ""
+            self.studio.noticed.emit(f"This replaces the older pin of {names}{more}. Undo brings it back.")
+
+    def accept(self) -> None:
+        self.pin(self.studio.selected_links(), "Accept")
+
+    def mark_alone(self) -> None:
+        self.pin([oriented(*spot) for spot in self.studio.selection], "No partner")
+
+    def reject(self) -> None:
+        if pair := self.studio.pair:
+            self._apply("Reject", decisions.reject(self.studio.project, pair, self.studio.selected_links()))
+
+    def release(self) -> None:
+        if pair := self.studio.pair:
+            links = [oriented(*spot) for spot in self.studio.selection]
+            self._apply("Take back", decisions.release(self.studio.project, pair, links))
+
+    def transfer_all(self) -> None:
+        if pair := self.studio.pair:
+            if not (points := transferable(self.studio.project, pair, 0)):
+                raise InputError(
+                    "There is nothing to transfer: A has no placed points that still need a partner. "
+                    "Add or load some, or swap A and B."
+                )
+            self.matcher.propose("Transfer", 0, points)
+
+    def _on_selection(
+        self, edit: Callable[[Project, int, list[int]], Project], side: int | None = None
+    ) -> Project:
+        project = self.studio.project
+        for n, key in enumerate(self.studio.shown):
+            if side in (None, n):
+                project = edit(project, key, [point for on, point in self.studio.selection if on == n])
+        return project
+
+    def _apply(self, name: str, project: Project, merge: object = None) -> None:
+        if project is not self.studio.project:
+            self.studio.document.edit(name, project, merge)
+            self.matcher.repair()

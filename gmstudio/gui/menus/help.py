@@ -1,0 +1,71 @@
+"""The Help menu. The sheet of shortcuts is made from the menus themselves."""
+
+import html
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QKeySequence
+from PySide6.QtWidgets import QDialog, QMenu, QMessageBox, QTextBrowser, QVBoxLayout
+
+from gmstudio.core.version import __version__
+
+if TYPE_CHECKING:
+    from gmstudio.gui.window import MainWindow
+
+_GESTURES = (
+    ("Zoom", "Wheel, or pinch"),
+    ("Pan", "Drag the image"),
+    ("Move points", "Drag one"),
+    ("Nudge by 1 px, or 0.1 px", "Arrows, Shift+arrows"),
+    ("Link two points", "Drag one onto the other"),
+    ("Select more", "Shift+click, Shift+drag"),
+    ("Rename a point", "Double-click"),
+    ("Zoom to a match", "Double-click its row"),
+)
+
+
+def _shortcuts(menu: QMenu) -> Iterator[tuple[str, str]]:
+    submenus = {child.menuAction(): child for child in menu.findChildren(QMenu)}
+    for action in menu.actions():
+        if action in submenus:
+            yield from ((f"{action.text()}: {text}", keys) for text, keys in _shortcuts(submenus[action]))
+        elif keys := [key.toString(QKeySequence.SequenceFormat.NativeText) for key in action.shortcuts()[:2]]:
+            yield action.text().rstrip("…"), ", ".join(keys)
+
+
+def shortcut_sheet(menus: dict[str, QMenu]) -> str:
+    sections = {title: list(_shortcuts(menu)) for title, menu in menus.items()} | {"Images": list(_GESTURES)}
+
+    def section(title: str) -> str:
+        rows = (
+            f"<tr><td>{html.escape(a)}&nbsp;&nbsp;</td><td><b>{html.escape(b)}</b></td></tr>"
+            for a, b in sections[title]
+        )
+        return f"<h3>{title}</h3><table>{''.join(rows)}</table>"
+
+    columns = (("Review", "Edit", "Solve"), ("Images", "View"), ("File", "Help"))
+    return (
+        "<table cellpadding=8><tr>"
+        + "".join(f"<td>{''.join(map(section, c))}</td>" for c in columns)
+        + "</tr></table>"
+    )
+
+
+def add_help_menu(window: "MainWindow") -> None:
+    def show_shortcuts() -> None:
+        dialog, browser = QDialog(window), QTextBrowser()
+        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        dialog.setWindowTitle("Shortcuts")
+        browser.setHtml(shortcut_sheet(window.commands.menus))
+        QVBoxLayout(dialog).addWidget(browser)
+        dialog.resize(1120, 620)
+        dialog.show()
+
+    def about() -> None:
+        QMessageBox.about(
+            window, "About GM Studio", f"GM Studio {__version__} matches points between images."
+        )
+
+    window.commands.add("Help", "shortcuts", "Shortcuts", "F1; ?", show_shortcuts)
+    window.commands.add("Help", "about", "About", "Shift+F1", about)

@@ -1,0 +1,47 @@
+"""Colours the matches by the ground truth."""
+
+import numpy as np
+from PySide6.QtCore import QObject, Signal
+
+from gmstudio.gui.canvas.painting import RED, SKY, YELLOW, Shape
+from gmstudio.gui.canvas.widget import Canvas
+from gmstudio.gui.matcher import Matcher
+from gmstudio.project.review import Verdict, judge
+
+ABSENT = (
+    "There is no ground truth: give corresponding points equal labels, or use File > Load true homography."
+)
+
+
+class GroundTruth(QObject):
+    changed = Signal()
+
+    def __init__(self, canvas: Canvas, matcher: Matcher) -> None:
+        super().__init__(canvas)
+        self._canvas, self._matcher = canvas, matcher
+        self.enabled = False
+        self.verdict: Verdict | None = None
+        canvas.restylers.append(self._restyle)
+
+    def enable(self, enabled: bool) -> None:
+        self.enabled = enabled
+        self._canvas.rebuild()
+        self.changed.emit()
+        if enabled and self.verdict is None:
+            self._canvas.studio.noticed.emit(ABSENT)
+
+    def _restyle(self) -> None:
+        studio, overlay, before = self._canvas.studio, self._canvas.overlay, self.verdict
+        project, pair, links = studio.project, studio.pair, self._matcher.live_links or studio.pairing.links
+        self.verdict = verdict = judge(project, pair, links) if self.enabled and pair else None
+        if pair and verdict:
+            right, wrong, missed = (project.rows(pair, sorted(part)) for part in vars(verdict).values())
+            overlay.missed = missed
+            for n, side in enumerate(overlay.sides):
+                side.colours[missed[:, n]] = YELLOW
+                side.colours[right[:, n]], side.colours[wrong[:, n]] = SKY, RED
+                side.shapes[np.setdiff1d(wrong[:, n], np.flatnonzero(side.shapes == Shape.SQUARE))] = (
+                    Shape.TRIANGLE
+                )
+        if verdict != before:
+            self.changed.emit()

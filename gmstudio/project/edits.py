@@ -1,0 +1,63 @@
+"""Edits of one image's points and graph. Each returns the new project, or the same one if nothing changed."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gmstudio.project.state import Project
+from gmstudio.vision.detectors import Detections
+
+
+def _inside(project: Project, key: int, xy: ArrayLike) -> np.ndarray:
+    return np.clip(np.asarray(xy, float), -0.5, np.subtract(project.pictures[key].size, 0.5))
+
+
+def add_point(project: Project, key: int, xy: ArrayLike, label: str = "") -> tuple[Project, int]:
+    """Also returns the new point's id."""
+    points = project.points(key)
+    extended = points.extended(Detections.at(_inside(project, key, xy)), True, [label])
+    return project.with_points(key, extended), points.next_id
+
+
+def move_points(project: Project, key: int, ids: Collection[int], shift: ArrayLike) -> Project:
+    """A moved point counts as placed, so that detecting again keeps it."""
+    points = project.points(key)
+    rows = np.isin(points.ids, list(ids))
+    xy = points.xy.copy()
+    xy[rows] = _inside(project, key, np.round(xy[rows] + np.asarray(shift), 9))
+    if np.array_equal(xy, points.xy):
+        return project
+    return project.with_points(key, replace(points, xy=xy, placed=points.placed | rows))
+
+
+def rename_point(project: Project, key: int, point: int, label: str) -> Project:
+    points = project.points(key)
+    labels = tuple(label if n == point else old for n, old in zip(points.ids, points.labels, strict=True))
+    if labels == points.labels:
+        return project
+    return project.with_picture(key, replace(project.pictures[key], points=replace(points, labels=labels)))
+
+
+def delete_points(project: Project, key: int, ids: Collection[int]) -> Project:
+    points = project.points(key)
+    keep = ~np.isin(points.ids, list(ids))
+    return project if keep.all() else project.with_points(key, points.kept(keep))
+
+
+def set_edge(project: Project, key: int, ends: tuple[int, int], present: bool) -> Project:
+    """Add or remove an edge. The choice holds whichever way the rest of the graph is built."""
+    points, edge = project.points(key), {(min(ends), max(ends))}
+    if ends[0] == ends[1]:
+        return project
+    added = points.added_edges | edge if present else points.added_edges - edge
+    removed = points.removed_edges - edge if present else points.removed_edges | edge
+    return project.with_points(key, replace(points, added_edges=added, removed_edges=removed))
+
+
+def set_display(project: Project, key: int, brightness: float, contrast: float) -> Project:
+    picture = project.pictures[key]
+    if (brightness, contrast) == (picture.brightness, picture.contrast):
+        return project
+    return project.with_picture(key, replace(picture, brightness=brightness, contrast=contrast))

@@ -1,0 +1,235 @@
+"""The project file (docs/formats.md).
+
+A file saved by a release must open in every later one. A change of layout raises VERSION, converts older
+records in ``decode_project``, and adds a saved file to tests/project/saved.
+"""
+
+import math
+import os
+from collections import Counter
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from gmstudio.core.errors import InputError
+from gmstudio.core.files import PathLike, write_atomically
+from gmstudio.core.parameters import Parameters
+from gmstudio.core.version import __version__
+from gmstudio.formats.json_text import Record, checked, encode_json, read_record
+from gmstudio.models.presets import find_preset
+from gmstudio.project.pairing import NONE, Link, Outcome, Pairing
+from gmstudio.project.points import Points
+from gmstudio.project.settings import AUTOMATIC, RunParameters, Settings
+from gmstudio.project.state import Pair, Picture, Project
+from gmstudio.solvers.registry import find_solver
+from gmstudio.vision.detectors import DetectorParameters
+from gmstudio.vision.graphs import GraphParameters
+
+PROJECT_SUFFIX = ".gmstudio"
+VERSION = 1
+
+P = TypeVar("P", bound=Parameters)
+
+
+def save_project(project: Project, path: PathLike) -> None:
+    write_atomically(path, encode_json(encode_project(project, Path(path).resolve().parent)))
+
+
+def load_project(path: PathLike) -> Project:
+    """Read a project. Its images are not opened, so missing ones do not stop it."""
+    return decode_project(read_record(path, "project", VERSION), Path(path))
+
+
+def encode_project(project: Project, folder: Path | None) -> dict[str, Any]:
+    """Paths are relative to ``folder``, or absolute without one."""
+    settings = project.settings
+    return {
+        "format": "gmstudio-project",
+        "version": VERSION,
+        "written_by": f"GM Studio {__version__}",
+        "settings": {
+            "detector": settings.detector.values(),
+            "graph": settings.graph.values(),
+            "preset": settings.preset,
+            "models": {name: params.values() for name, params in settings.models.items()},
+            "solver": settings.solver,
+            "solvers": {name: params.values() for name, params in settings.solvers.items()},
+            "run": settings.run.values(),
+        },
+        "images": [_encode_picture(key, picture, folder) for key, picture in project.pictures.items()],
+        "pairs": [_encode_pairing(pair, pairing) for pair, pairing in project.pairings.items()],
+    }
+
+
+def _relative(path: Path, folder: Path | None) -> str:
+    try:
+        return (
+            Path(os.path.relpath(path.parent.resolve() / path.name, folder)) if folder else path
+        ).as_posix()
+    except ValueError:  # on another drive
+        return path.as_posix()
+
+
+def _encode_picture(key: int, picture: Picture, folder: Path | None) -> dict[str, Any]:
+    points, records = picture.points, []
+    columns = (
+        values.tolist() for values in (points.ids, points.xy, points.angle, points.size, points.placed)
+    )
+    for label, point, (x, y), angle, size, placed in zip(points.labels, *columns, strict=True):
+        record = {"id": point, "x": x, "y": y, "label": label, "placed": placed, "angle": angle, "size": size}
+        records.append(
+            {name: value for name, value in record.items() if value == value and value != ""}
+        )  # not NaN
+    return {
+        "id": key,
+        "path": _relative(picture.path, folder),
+        "size": picture.size,
+        "sha256": picture.digest,
+        "brightness": picture.brightness,
+        "contrast": picture.contrast,
+        "detected_with": picture.detected_with and picture.detected_with.values(),
+        "next_point_id": points.next_id,
+        "points": records,
+        "own_graph": points.own_graph,
+        "added_edges": sorted(points.added_edges),
+        "removed_edges": sorted(points.removed_edges),
+    }
+
+
+def _encode_pairing(pair: Pair, pairing: Pairing) -> dict[str, Any]:
+    outcome = pairing.outcome
+    return {
+        "images": pair,
+        "pins": [[None if point == NONE else point for point in pin] for pin in sorted(pairing.pins)],
+        "forbids": sorted(pairing.forbids),
+        "suggestions": [[*link, confidence] for link, confidence in sorted(pairing.suggestions.items())],
+        "proposed": sorted(pairing.proposed),
+        "outcome": outcome and {name: value for name, value in vars(outcome).items() if value != -math.inf},
+        "homography": pairing.homography,
+    }
+
+
+def decode_project(record: Record, file: Path) -> Project:
+    try:
+        images, pairs = record.records("images"), record.records("pairs")
+        _require_distinct([image.get("id", int) for image in images], "images: the id")
+        _require_distinct([frozenset(pair.values("images", int, 2)) for pair in pairs], "pairs: the pair")
+        pictures = {image.get("id", int): _decode_picture(image, file.resolve().parent) for image in images}
+        pairings = dict(_decode_pairing(pair, pictures) for pair in pairs)
+        return Project(pictures, pairings, _decode_settings(record.record("settings")))
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+
+
+def _require_distinct(values: Collection[Any], what: str) -> None:
+    if repeated := [value for value, count in Counter(values).items() if count > 1]:
+        raise InputError(f"{what} {repeated[0]} is used twice")
+
+
+def _parameters(kind: type[P], record: Record, key: str) -> P:
+    return kind.from_values(record.get(key, dict, {}), record.name(key))
+
+
+def _decode_settings(record: Record) -> Settings:
+    models, solvers = record.record("models"), record.record("solvers")
+    settings = Settings(
+        _parameters(DetectorParameters, record, "detector"),
+        _parameters(GraphParameters, record, "graph"),
+        record.get("preset", str, AUTOMATIC),
+        {name: _parameters(find_preset(name).parameters, models, name) for name in models.fields},
+        record.get("solver", str, "auto"),
+        {name: _parameters(find_solver(name).parameters, solvers, name) for name in solvers.fields},
+        _parameters(RunParameters, record, "run"),
+    )
+    find_solver(settings.solver)
+    if settings.preset != AUTOMATIC:
+        find_preset(settings.preset)
+    return settings
+
+
+def _links(
+    record: Record, key: str, ids: list[frozenset[int]], width: int = 2, lone: bool = False
+) -> list[Link]:
+    """Rows that begin with two point ids; with ``lone``, one of them may be null."""
+    links = []
+    for n, row in enumerate(record.rows(key, width)):
+        for point, known, other in zip(row, ids, row[1::-1], strict=False):
+            if not (type(point) is int and point in known) and not (
+                lone and point is None and other is not None
+            ):
+                raise InputError(
+                    f"{record.name(key)}[{n}] names the point {str(point)[:20]}, which does not exist"
+                )
+        links.append((NONE if row[0] is None else row[0], NONE if row[1] is None else row[1]))
+    return links
+
+
+def _decode_picture(record: Record, folder: Path) -> Picture:
+    items = sorted(record.records("points"), key=lambda item: item.get("id", int))
+    ids = [item.get("id", int) for item in items]
+    _require_distinct(ids, f"{record.name('points')}: the id")
+    size, name = record.values("size", int, 2), record.get("path", str)
+    if min(size) < 1 or min(ids, default=0) < 0 or "\0" in name or not Path(name).name:
+        raise InputError(
+            f"{record.name('size')} must be positive, its ids not negative, and its path a file's"
+        )
+    added, removed = (
+        frozenset((min(edge), max(edge)) for edge in _links(record, key, [frozenset(ids)] * 2))
+        for key in ("added_edges", "removed_edges")
+    )
+    points = Points(
+        np.array(ids, np.int64),
+        np.array([(item.get("x", float), item.get("y", float)) for item in items]).reshape(-1, 2),
+        np.array([item.get("angle", float, math.nan) for item in items]),
+        np.array([item.get("size", float, math.nan) for item in items]),
+        np.array([item.get("placed", bool, True) for item in items], bool),
+        tuple(item.get("label", str, "") for item in items),
+        max(record.get("next_point_id", int, 0), max(ids, default=-1) + 1),
+        record.get("own_graph", bool, False),
+        added,
+        removed,
+    )
+    path = Path(os.path.normpath(folder / name))
+    if not os.path.exists(path) and os.path.exists(folder / path.name):  # gathered beside the project
+        path = folder / path.name
+    detected = (
+        _parameters(DetectorParameters, record, "detected_with")
+        if record.fields.get("detected_with")
+        else None
+    )
+    brightness, contrast = (
+        min(1.0, max(-1.0, record.get(key, float, 0.0))) for key in ("brightness", "contrast")
+    )
+    return Picture(
+        path, (size[0], size[1]), record.get("sha256", str), points, detected, brightness, contrast
+    )
+
+
+def _decode_pairing(record: Record, pictures: dict[int, Picture]) -> tuple[Pair, Pairing]:
+    first, second = record.values("images", int, 2)
+    if first == second or not {first, second} <= pictures.keys():
+        raise InputError(f"{record.name('images')} must name two images of the project")
+    ids = [pictures[key].points.id_set for key in (first, second)]
+    pins, forbids = _links(record, "pins", ids, lone=True), frozenset(_links(record, "forbids", ids))
+    suggested = _links(record, "suggestions", ids, width=3)
+    confidence = [checked(row[2], float, record.name("suggestions")) for row in record.rows("suggestions", 3)]
+    for side in range(2):
+        points = [link[side] for link in pins + suggested if link[side] != NONE]
+        _require_distinct(points, f"{record.name('pins')} and suggestions: the point")
+    if both := forbids.intersection(pins + suggested):
+        raise InputError(f"{record.name('forbids')}: the pair {min(both)} is also matched")
+    outcome, homography = None, None
+    if (last := record.record("outcome")).fields:
+        bound, optimal = last.get("lower_bound", float, -math.inf), last.get("optimal", bool)
+        outcome = Outcome(
+            last.get("solver", str), last.get("energy", float), bound, optimal, last.get("seconds", float)
+        )
+    if record.fields.get("homography"):
+        homography = record.values("homography", float, 9)
+        if np.linalg.matrix_rank(np.reshape(homography, (3, 3))) < 3:
+            raise InputError(f"{record.name('homography')} is singular")
+    suggestions = dict(zip(suggested, confidence, strict=True))
+    proposed = frozenset(_links(record, "proposed", ids)).intersection(suggested)
+    return (first, second), Pairing(frozenset(pins), forbids, suggestions, proposed, outcome, homography)

@@ -1,0 +1,134 @@
+import errno
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from gmstudio.cli.main import main
+from gmstudio.core.errors import InputError
+from gmstudio.project.pairing import NONE
+from gmstudio.project.recovery import Autosave, abandoned_copies, read_copy
+from gmstudio.project.storage import VERSION, encode_project, load_project, save_project
+from tests.project.editing import random_project, solved, start
+from tests.support import SAMPLES
+
+SAVED = Path(__file__).parent / "saved"
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_project_survives_saving_and_opening(workspace, tmp_path, seed):
+    project = random_project(workspace, seed)
+    save_project(project, tmp_path / "p.gmstudio")
+    assert load_project(tmp_path / "p.gmstudio") == project
+
+
+def contains(whole, part):
+    if isinstance(part, dict):
+        return all(key in whole and contains(whole[key], value) for key, value in part.items())
+    if isinstance(part, list):
+        return len(whole) == len(part) and all(map(contains, whole, part))
+    return whole == part
+
+
+def test_every_format_version_has_a_saved_file_that_still_opens_and_solves(workspace):
+    for version in range(1, VERSION + 1):
+        project = load_project(SAVED / f"version-{version}.gmstudio")
+        assert len(solved(project, workspace, (0, 1)).pairing((0, 1)).links) > 10
+
+
+def test_version_1_opens_whole():
+    project = load_project(file := SAVED / "version-1.gmstudio")
+    written = {
+        key: value for key, value in json.loads(file.read_text("utf-8")).items() if key != "written_by"
+    }
+    assert contains(json.loads(json.dumps(encode_project(project, SAVED))), written)
+    assert {(0, NONE), (1, 2)} <= project.pairing((0, 1)).pins
+    assert project.points(0).name(1) == "Spitze ü"
+
+
+def test_a_moved_folder_still_opens(workspace, tmp_path):
+    (tmp_path / "old" / "images").mkdir(parents=True)
+    images = [shutil.copy(SAMPLES / f"viewpoint_{side}.jpg", tmp_path / "old" / "images") for side in "ab"]
+    assert (
+        main(["match", *images, "--param", "max_points=80", "-o", str(tmp_path / "old" / "p.gmstudio")]) == 0
+    )
+    (tmp_path / "old").rename(tmp_path / "new")
+    project = load_project(tmp_path / "new" / "p.gmstudio")
+    assert workspace.image(project.pictures[1]).size == (512, 512)
+    assert len(project.pairing((0, 1)).suggestions) > 10
+
+
+def test_a_newer_file_is_refused_by_name(tmp_path):
+    record = {"format": "gmstudio-project", "version": 99, "written_by": "GM Studio 7.0"}
+    (tmp_path / "p.gmstudio").write_text(json.dumps(record))
+    with pytest.raises(InputError, match=r"p\.gmstudio: written by GM Studio 7\.0 in format version 99"):
+        load_project(tmp_path / "p.gmstudio")
+
+
+def places(value):
+    for key in value if isinstance(value, dict) else range(min(3, len(value))):
+        yield value, key
+        if isinstance(value[key], dict | list):
+            yield from places(value[key])
+
+
+def test_a_damaged_field_gives_a_project_or_a_clear_error(tmp_path):
+    record, rng = json.loads((SAVED / "version-1.gmstudio").read_text("utf-8")), np.random.default_rng(0)
+    junk, refused = [None, -1, 10**30, "x", [], {}, [[1]], True, float("nan"), 0.5], 0
+    for holder, key in list(places(record)):
+        kept = holder[key]
+        for n in rng.permutation(len(junk))[:3]:
+            holder[key] = junk[n]
+            (tmp_path / "p.gmstudio").write_text(json.dumps(record))
+            try:
+                save_project(load_project(tmp_path / "p.gmstudio"), os.devnull)
+            except InputError as error:
+                refused += "p.gmstudio" in str(error)
+        holder[key] = kept
+    assert refused > 200
+
+
+@pytest.mark.parametrize(("step", "code"), [("fsync", errno.ENOSPC), ("replace", errno.EACCES)])
+def test_a_failed_save_leaves_the_last_file_whole(workspace, tmp_path, monkeypatch, step, code):
+    def fail(*_):
+        raise OSError(code, os.strerror(code))
+
+    save_project(project := start(workspace), file := tmp_path / "p.gmstudio")
+    monkeypatch.setattr(os, step, fail)
+    with pytest.raises(InputError, match=os.strerror(code)):
+        save_project(random_project(workspace, 0), file)
+    assert load_project(file) == project
+    assert list(tmp_path.iterdir()) == [file]
+
+
+KILLED_IN_A_SAVE = """
+import os, sys
+from gmstudio.project import edits, recovery, storage
+project = edits.delete_points(storage.load_project(sys.argv[1]), 0, [1, 2])
+recovery.Autosave().write(project, sys.argv[1], 0)
+os.fsync = lambda _: os._exit(9)
+storage.save_project(project, sys.argv[1])
+"""
+
+
+def test_a_kill_during_a_save_leaves_the_last_file_whole_and_a_copy_to_recover(workspace, tmp_path):
+    save_project(project := start(workspace), file := tmp_path / "p.gmstudio")
+    Autosave().write(project, None, 0)  # this process lives, so its copy is not abandoned
+    assert subprocess.run([sys.executable, "-c", KILLED_IN_A_SAVE, file]).returncode == 9
+    assert load_project(file) == project
+    (copy,) = abandoned_copies()
+    recovered, original = read_copy(copy)
+    assert (len(recovered.points(0)), original) == (14, file)
+
+
+def test_a_late_autosave_does_not_bring_back_a_discarded_copy(workspace):
+    autosave = Autosave()
+    generation = autosave.generation
+    autosave.discard()
+    autosave.write(start(workspace), None, generation)
+    assert not autosave.file.exists()
