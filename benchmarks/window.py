@@ -144,6 +144,7 @@ def play(scenario: Callable[["MainWindow"], Script]) -> None:
         )
         window = next(w for w in QApplication.topLevelWidgets() if hasattr(w, "studio"))
         yield from scenario(window)
+        window.saver.close()
 
     steps = script()
 

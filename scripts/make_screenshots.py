@@ -52,6 +52,13 @@ def main() -> None:
     shoot(window, "match")
     do(window, "dark", "sample viewpoint", "match", "match")
     shoot(window, "photo")
+    do(window, "sample warp", "match", "doubtful", "reject", "doubtful", "doubtful", "accept", "doubtful")
+    window.tabs.setCurrentWidget(window.table)
+    settle(window)
+    shoot(window, "review")
+    window.tabs.setCurrentWidget(window.check)
+    do(window, "light", "escape", "fit", "lines", "graph", "warp", "warp style", "residuals", "truth")
+    shoot(window, "check")
     application.quit()
 
 

@@ -48,16 +48,17 @@ def plain_alignment(a: Array, b: Array, pins: Array) -> Alignment:
     return Alignment(w.mean() - turn * z.mean(), turn)
 
 
-def search_alignment(a: Array, b: Array, pins: Array) -> Alignment:
+def search_alignment(a: Array, b: Array, pins: Array, earlier: Alignment | None = None) -> Alignment:
     """The likeliest map from a to b, at any rotation, where some points of each have no partner.
 
-    Every segment of b is tried against a few of a, and the best guesses are refined.
+    Every segment of b is tried against a few of a, and the best guesses are refined. Given an
+    ``earlier`` result, only that and the pins' own fit are.
     """
     plain = plain_alignment(a, b, pins)
     z, w, scale = as_complex(a), as_complex(b), abs(plain.turn)
     if min(len(a), len(b)) < 4 or z.std() == 0 or w.std() == 0:
         return plain
-    guesses = [plain, *_voted(a, b, scale)]
+    guesses = [earlier] if earlier else [plain, *_voted(a, b, scale)]
     if len(pins) > 1 and z[pins[:, 0]].std() > 0:
         guesses.append(_fit(z[pins[:, 0]], w[pins[:, 1]], np.ones(len(pins)), 1.0))
     room = spacing(b)

@@ -79,9 +79,17 @@ class Lane(QObject):
         self._timer.start(_REFRESH_MS)
         self.busy_changed.emit()
 
-    def call(self, work: Callable[[], T], receive: Callable[[T], None]) -> None:
-        """A job with a single result."""
-        self.stream(lambda: [work()], lambda items: receive(items[0]))
+    def call(self, work: Callable[[], T], receive: Callable[[T], None], delay: float = 0.0) -> None:
+        """A job with a single result. With a ``delay`` in seconds, it lets more urgent work go first."""
+
+        def delayed() -> Iterable[T]:
+            time.sleep(delay)
+            return [work()] if self._job and self._job.receive is pass_on else []
+
+        def pass_on(items: list[T]) -> None:
+            receive(items[0])
+
+        self.stream(delayed, pass_on)
 
     def cancel(self) -> None:
         if self._job:

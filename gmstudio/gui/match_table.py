@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QAbstractTableModel, QItemSelection, QItemSelectionModel, QModelIndex, Qt
+from PySide6.QtCore import QAbstractTableModel, QItemSelection, QItemSelectionModel, QModelIndex, Qt, QTimer
 from PySide6.QtGui import QHideEvent, QShowEvent
 from PySide6.QtWidgets import QHeaderView, QTableView
 
@@ -78,6 +78,8 @@ class MatchTable(QTableView):
         self._canvas, self._studio, self._warp, self._truth = canvas, canvas.studio, warp, truth
         self.matches = _Matches()
         self._syncing = False
+        self._soon = QTimer(self, singleShot=True, interval=0)  # once per burst of changes
+        self._soon.timeout.connect(self._refresh)
         self.setModel(self.matches)
         self.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
         self.setAlternatingRowColors(True)
@@ -97,7 +99,7 @@ class MatchTable(QTableView):
         self.doubleClicked.connect(lambda index: review.zoom_to(self.matches.rows[index.row()][0]))
         self._studio.selection_changed.connect(self._take_selection)
         for signal in (self._studio.changed, warp.changed, truth.changed):
-            signal.connect(self._refresh)
+            signal.connect(self._soon.start)
 
     def showEvent(self, event: QShowEvent) -> None:
         self._warp.watchers.add(self)
@@ -150,6 +152,7 @@ class MatchTable(QTableView):
             return
         spans = (range(span.top(), span.bottom() + 1) for span in self.selectionModel().selection())  # type: ignore[attr-defined]
         links = [self.matches.rows[row][0] for span in spans for row in span]
+        links = [link for link in links if self._studio.pairing.link_of(0, link[0]) == link]
         self._syncing = True
         self._studio.select((0, link[0]) for link in links)
         self._syncing = False

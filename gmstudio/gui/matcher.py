@@ -18,7 +18,7 @@ from gmstudio.solvers.driver import Progress
 from gmstudio.vision.detectors import Region
 
 _ROW_INTERVAL = 0.002  # seconds between the rows of a long run that reach the plot
-_FIRST_ANSWER = 0.03  # seconds after which a repair shows what it has, and searches on
+_FIRST_ANSWER = 0.015  # seconds after which a repair shows what it has, and searches on
 
 
 def _is_matched(project: Project, pair: Pair) -> bool:

@@ -98,8 +98,10 @@ class Review(QObject):
         self.alternatives, project, pair = [], studio.project, studio.pair
         if spot and pair and self._assessed and self._assessed[0].same_work(project):
             self.alternatives = next_best(*self._assessed[1:], *spot)
-        elif spot and pair and studio.pairing.suggestions and not self._matcher.busy and not self._lane.busy:
-            self._lane.call(lambda: self._assess(project, pair), self._on_assessed)
+        elif self._matcher.busy:  # it will bring margins of its own
+            self._lane.cancel()
+        elif spot and pair and studio.pairing.suggestions and not self._lane.busy:
+            self._lane.call(lambda: self._assess(project, pair), self._on_assessed, delay=0.05)
         if self.alternatives != before:
             self.changed.emit()
             self._canvas.update()

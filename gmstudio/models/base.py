@@ -1,6 +1,8 @@
 """What every cost model takes."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -9,6 +11,8 @@ from gmstudio.core.errors import InputError
 from gmstudio.core.memory import require_memory
 from gmstudio.problem.problem import BYTES_PER_CANDIDATE, BYTES_PER_PAIR_COST, Problem
 from gmstudio.vision.keypoints import Keypoints
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +24,13 @@ class Scene:
     edges_a: Array
     edges_b: Array
     pins: Array = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    memo: dict[Hashable, Any] = field(default_factory=dict)  # shared by scenes that differ only in their pins
+
+    def once(self, key: Hashable, make: Callable[[], T]) -> T:
+        """A value that does not depend on the pins, kept so that the next repair is quick."""
+        if key not in self.memo:
+            self.memo[key] = make()
+        return cast(T, self.memo[key])
 
     @property
     def sizes(self) -> tuple[int, int]:

@@ -102,7 +102,9 @@ def landmarks(scene: Scene, params: LandmarkParameters) -> Problem:
 
 def lay_out_landmarks(scene: Scene, count: int) -> LandmarkLayout:
     a, b, room = scene.a, scene.b, spacing(scene.b.xy)
-    alignment = search_alignment(a.xy, b.xy, scene.pins)
+    alignment = scene.once("alignment", lambda: search_alignment(a.xy, b.xy, scene.pins[:0]))
+    if len(scene.pins):
+        alignment = search_alignment(a.xy, b.xy, scene.pins, alignment)
     rigidity = float(np.clip((_LOOSE - alignment.noise / room) / (_LOOSE - _RIGID), 0, 1))
     if alignment.evidence < _CONVINCING:
         alignment, rigidity = plain_alignment(a.xy, b.xy, scene.pins), 0.0

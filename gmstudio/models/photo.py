@@ -7,7 +7,7 @@
 3. Neighbouring candidates are rewarded when the step between them in B is the mapped step in A.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from gmstudio.vision.keypoints import Keypoints
 _SURE_RATIO = 0.7  # Lowe's ratio below which a match needs no support
 _ANCHOR_RATIO = 0.95
 _GROWTH_ROUNDS = 2
+_PLENTY = 150  # anchors; with fewer, the pins help to find more
 _PIN_TRUST = 5.0
 
 
@@ -95,24 +96,17 @@ def photo(scene: Scene, params: PhotoParameters) -> Problem:
     if descriptors is None:
         raise InputError("the photo preset needs descriptors; choose one, or use the landmarks preset")
     p, q = scene.a.xy, scene.b.xy
-    appearance, noise = _Appearance(*descriptors, params.candidates), _noise(q, params)
-    best, nearest, dissimilarity = appearance.mutual, appearance.nearest, appearance.dissimilarity
-    anchors = _confirmed(best, p, q, noise)
-    if len(anchors) < 3:  # too few points to confirm each other
-        anchors = best[dissimilarity(best) < _SURE_RATIO]
-
-    predicted = np.empty((0, 2), np.int64)
+    appearance = scene.once(
+        ("appearance", params.candidates), lambda: _Appearance(*descriptors, params.candidates)
+    )
+    noise, nearest, dissimilarity = _noise(q, params), appearance.nearest, appearance.dissimilarity
+    anchors = scene.once(
+        ("anchors", noise), lambda: _grow_anchors(replace(scene, pins=scene.pins[:0]), appearance, noise)
+    )
+    if len(scene.pins) and len(anchors) < _PLENTY:
+        anchors = _grow_anchors(scene, appearance, noise)
     maps = _maps_from_anchors(scene, anchors)
-    for growing in range(_GROWTH_ROUNDS, -1, -1):
-        if maps is None:
-            break
-        miss, near = nearest_points(q, maps.target, 3)
-        predicted = rows_to_pairs(near, miss < 5 * noise)
-        if growing:
-            ratio = dissimilarity(predicted)
-            likely = np.concatenate([best, predicted[np.argsort(ratio)][np.sort(ratio) < 1.1]])
-            anchors = _confirmed(_one_to_one(likely), p, q, noise)
-            maps = _maps_from_anchors(scene, anchors) or maps
+    predicted = _predicted(q, maps, noise) if maps else scene.pins
 
     similar = rows_to_pairs(nearest[:, : params.candidates])
     candidates = unique_pairs(np.concatenate([similar, predicted, scene.pins]))
@@ -124,6 +118,28 @@ def photo(scene: Scene, params: PhotoParameters) -> Problem:
     agree = agreement > 0
     pair = -params.geometry * (agreement * (1 + shared))[agree] / max(degree, 1.0)
     return scene.problem(candidates, unary, (first[agree], second[agree], pair))
+
+
+def _grow_anchors(scene: Scene, appearance: _Appearance, noise: float) -> Array:
+    """Confirmed best matches, and then the confirmed matches that those predict."""
+    p, q, best = scene.a.xy, scene.b.xy, appearance.mutual
+    anchors = _confirmed(best, p, q, noise)
+    if len(anchors) < 3:  # too few points to confirm each other
+        anchors = best[appearance.dissimilarity(best) < _SURE_RATIO]
+    for _ in range(_GROWTH_ROUNDS):
+        if (maps := _maps_from_anchors(scene, anchors)) is None:
+            break
+        predicted = _predicted(q, maps, noise)
+        ratio = appearance.dissimilarity(predicted)
+        likely = np.concatenate([best, predicted[np.argsort(ratio)][np.sort(ratio) < 1.1]])
+        grown = _confirmed(_one_to_one(likely), p, q, noise)
+        anchors = grown if len(grown) > 1 else anchors
+    return anchors
+
+
+def _predicted(q: Array, maps: LocalMaps, noise: float) -> Array:
+    miss, near = nearest_points(q, maps.target, 3)
+    return rows_to_pairs(near, miss < 5 * noise)
 
 
 def _one_to_one(pairs: Array) -> Array:

@@ -87,6 +87,7 @@ def build_scene(project: Project, workspace: Workspace, pair: Pair) -> tuple[Sce
         graphs[0].edges,
         graphs[1].edges,
         project.rows(pair, [*pairing.pinned_links, *sorted(pairing.proposed)]),
+        workspace.memo(a, b, (settings.detector.descriptor, preset.descriptors)),
     )
     return scene, notices
 

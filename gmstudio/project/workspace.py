@@ -47,7 +47,7 @@ class _Recent:
 class Workspace:
     def __init__(self) -> None:
         self._images, self._graphs, self._described = _Recent(4), _Recent(8), _Recent(64)
-        self._alignments = _Recent(16)
+        self._alignments, self._memos = _Recent(16), _Recent(4)
 
     def open_picture(self, path: PathLike) -> Picture:
         image = load_image(path)
@@ -83,6 +83,11 @@ class Workspace:
             return points, Graph(edges, notice)
 
         return self._graphs.get((id(points), params), build)[1]
+
+    def memo(self, a: Picture, b: Picture, options: Hashable) -> dict[Hashable, Any]:
+        """A model's notes on two sets of points, for as long as neither changes."""
+        key = id(a.points), id(b.points), a.digest, b.digest, options
+        return self._memos.get(key, lambda: {"holding": (a.points, b.points)})  # so that no id is reused
 
     def alignments(self, a: Picture, b: Picture) -> list[Anchors]:
         return self._alignments.get((a.digest, b.digest), lambda: align_images(self.image(a), self.image(b)))

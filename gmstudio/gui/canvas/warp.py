@@ -91,7 +91,7 @@ class WarpView(QObject):
                 except InputError as error:
                     return f"{str(error).capitalize()}."
 
-            self._lane.call(work, lambda fit: self._show(links, fit))
+            self._lane.call(work, lambda fit: self._show(links, fit), delay=min(0.3, len(links) / 2000))
 
     def export_image(self) -> None:
         path = dialogs.ask_target(
