@@ -25,6 +25,7 @@ _SURE_RATIO = 0.7  # Lowe's ratio below which a match needs no support
 _ANCHOR_RATIO = 0.95
 _GROWTH_ROUNDS = 2
 _PLENTY = 150  # anchors; with fewer, the pins help to find more
+_FEW_POINTS = 40  # too few to confirm each other
 _PIN_TRUST = 5.0
 
 
@@ -124,7 +125,7 @@ def _grow_anchors(scene: Scene, appearance: _Appearance, noise: float) -> Array:
     """Confirmed best matches, and then the confirmed matches that those predict."""
     p, q, best = scene.a.xy, scene.b.xy, appearance.mutual
     anchors = _confirmed(best, p, q, noise)
-    if len(anchors) < 3:  # too few points to confirm each other
+    if len(anchors) < 3 and min(scene.sizes) < _FEW_POINTS:
         anchors = best[appearance.dissimilarity(best) < _SURE_RATIO]
     for _ in range(_GROWTH_ROUNDS):
         if (maps := _maps_from_anchors(scene, anchors)) is None:

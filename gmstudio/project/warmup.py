@@ -22,7 +22,7 @@ def _tiny_scene() -> Scene:
     rng = np.random.default_rng(0)
     xy, descriptors = 100 * rng.random((12, 2)), rng.random((12, 8))
     a, b = (Keypoints(xy + rng.normal(size=xy.shape), descriptors=descriptors) for _ in range(2))
-    return Scene(a, b, *(build_graph(side.xy, GraphParameters()).edges for side in (a, b)))
+    return Scene(a, b, build_graph(a.xy, GraphParameters()).edges, build_graph(b.xy, GraphParameters()).edges)
 
 
 def warm_models() -> None:
