@@ -11,7 +11,8 @@ from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
 from gmstudio.core.parameters import deal_out
-from gmstudio.formats.dd import read_dd, write_dd
+from gmstudio.formats.dd import write_dd
+from gmstudio.formats.problems import read_problem_file
 from gmstudio.models.base import Scene
 from gmstudio.models.presets import find_preset
 from gmstudio.models.transfer import align_images, transfer
@@ -19,6 +20,7 @@ from gmstudio.problem.problem import Problem
 from gmstudio.project.detection import detect_points
 from gmstudio.project.loading import add_pictures
 from gmstudio.project.matching import prepare
+from gmstudio.project.presets import resolve_preset
 from gmstudio.project.settings import Settings
 from gmstudio.project.state import Project
 from gmstudio.project.workspace import Workspace
@@ -42,7 +44,11 @@ def build_problem(a: Keypoints, b: Keypoints, *, preset: str = "landmarks", **pa
     for side in (a, b):
         if not isinstance(side, Keypoints):
             raise InputError(f"expected Keypoints, not {type(side).__name__}; use Keypoints(xy)")
-    model = find_preset(preset)
+    named = resolve_preset(preset)
+    model = find_preset(named.base)
+    parameters = {
+        key: value for key, value in named.values.items() if not key.startswith("detector.")
+    } | parameters
     dealt = deal_out(parameters, {"model": model.parameters, "graph": GraphParameters})
     graph = GraphParameters(**dealt["graph"])
     scene = Scene(a, b, build_graph(a.xy, graph, a.edges).edges, build_graph(b.xy, graph, b.edges).edges)
@@ -50,8 +56,8 @@ def build_problem(a: Keypoints, b: Keypoints, *, preset: str = "landmarks", **pa
 
 
 def read_problem(path: PathLike) -> Problem:
-    """Read a ``.dd`` file: plain, gzip or xz."""
-    return read_dd(path)
+    """Read a ``.dd`` or QAPLIB file: plain, gzip or xz."""
+    return read_problem_file(path)
 
 
 def write_problem(problem: Problem, path: PathLike) -> None:
@@ -96,7 +102,8 @@ def match_images(
     """
     if max_points is not None:
         parameters["max_points"] = max_points
-    settings = Settings(solver=solver).with_preset(preset).with_values(preset, parameters)
+    named = resolve_preset(preset)
+    settings = named.applied_to(Settings(solver=solver)).with_values(named.base, parameters)
     workspace = Workspace()
     pictures = [workspace.open_picture(path) for path in (image_a, image_b)]
     project = add_pictures(

@@ -21,7 +21,7 @@ ROOT = Path(__file__).resolve().parents[1]
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 STAMP = VENV / "gmstudio-installed.txt"
-WITHOUT_WINDOW = {"match", "solve", "solvers", "--version", "--help", "-h"}
+WITHOUT_WINDOW = {"match", "solve", "learn", "solvers", "--version", "--help", "-h"}
 
 INSTALLERS = {
     "apt-get": ["install", "-y"],

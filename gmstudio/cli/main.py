@@ -11,10 +11,11 @@ from typing import NoReturn
 from gmstudio.core.errors import InputError
 from gmstudio.core.version import __version__
 
-_COMMANDS = ("match", "solve", "solvers")
+_COMMANDS = ("match", "solve", "learn", "solvers")
 _OVERVIEW = """commands that need no display:
   match     match the points of two images
   solve     solve a problem file
+  learn     fit a preset to confirmed matches
   solvers   list solvers, presets and their parameters
 
 "gmstudio COMMAND --help" describes each."""
@@ -40,16 +41,35 @@ def _command_parser() -> _Parser:
     match = commands.add_parser("match", description="Match the points of two images.", allow_abbrev=False)
     match.add_argument("images", nargs="+", metavar="IMAGE")
     match.add_argument("--points", nargs="+", metavar="FILE", help="one CSV per image, instead of detecting")
-    match.add_argument("--preset", metavar="P", help="default: photo, or landmarks with --points")
+    match.add_argument(
+        "--preset", metavar="P", help="a name or a file (default: photo, or landmarks with --points)"
+    )
     _add_solving_options(match)
     match.add_argument(
         "-o", "--output", metavar="OUT", help="write the matches (.csv) or a project (.gmstudio)"
     )
     match.add_argument("--figure", metavar="OUT.png", help="draw the matches")
     solve = commands.add_parser("solve", description="Solve a problem file.", allow_abbrev=False)
-    solve.add_argument("problem", metavar="PROBLEM", help="a .dd file: plain, gzip or xz")
+    solve.add_argument("problem", metavar="PROBLEM", help="a .dd or QAPLIB file: plain, gzip or xz")
     _add_solving_options(solve)
     solve.add_argument("--trace", metavar="OUT.csv", help="write energy and bound per iteration")
+    learn = commands.add_parser("learn", description="Fit a preset to confirmed matches.", allow_abbrev=False)
+    learn.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="projects with pins; or images, two by two, each NAME with labelled points in NAME.csv",
+    )
+    learn.add_argument(
+        "--preset", default="landmarks", metavar="P", help="landmarks (default), torresani, or a learned one"
+    )
+    learn.add_argument("--param", action="append", default=[], metavar="K=V", help="set a starting value")
+    learn.add_argument(
+        "--iterations", type=int, default=25, metavar="N", help="the most descent steps (default: 25)"
+    )
+    learn.add_argument("--name", help="keep the result among your presets under this name")
+    learn.add_argument("-o", "--output", metavar="OUT.gmpreset", help="write the result to a file")
+    learn.add_argument("--json", action="store_true", help="print the result as one JSON object")
     commands.add_parser("solvers", description="List solvers, presets and their parameters.")
     return parser
 
@@ -62,7 +82,9 @@ def _window_parser() -> _Parser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
-    parser.add_argument("files", nargs="*", metavar="FILE", help="images, a folder of them, or a project")
+    parser.add_argument(
+        "files", nargs="*", metavar="FILE", help="images, a folder of them, a project or a problem"
+    )
     parser.add_argument("--version", action="version", version=f"gmstudio {__version__}")
     parser.set_defaults(command="window")
     return parser

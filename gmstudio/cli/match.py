@@ -10,6 +10,7 @@ from gmstudio.project.detection import detect_points
 from gmstudio.project.export import export_matches
 from gmstudio.project.loading import add_pictures, load_points
 from gmstudio.project.matching import prepare
+from gmstudio.project.presets import resolve_preset
 from gmstudio.project.settings import RunParameters, Settings
 from gmstudio.project.state import Project
 from gmstudio.project.storage import PROJECT_SUFFIX, save_project
@@ -26,8 +27,10 @@ def run(args: Namespace) -> int:
         raise InputError(f"--points takes one file per image: {len(args.images)}, not {len(args.points)}")
     check_output(args.output, ".csv", PROJECT_SUFFIX)
     check_output(args.figure, ".png")
-    preset = args.preset or ("landmarks" if args.points else "photo")
-    settings = Settings(solver=args.solver).with_preset(preset).with_values(preset, parse_params(args.param))
+    preset = resolve_preset(args.preset or ("landmarks" if args.points else "photo"))
+    settings = preset.applied_to(Settings(solver=args.solver)).with_values(
+        preset.base, parse_params(args.param)
+    )
     settings = replace(settings, run=RunParameters(args.time_limit or 0.0, args.seed))
 
     workspace = Workspace()

@@ -5,6 +5,7 @@ from argparse import Namespace
 
 from gmstudio.core.parameters import Parameters
 from gmstudio.models.presets import PRESETS
+from gmstudio.project.presets import installed_presets
 from gmstudio.solvers.registry import SOLVERS
 from gmstudio.vision.detectors import DetectorParameters
 from gmstudio.vision.graphs import GraphParameters
@@ -27,6 +28,8 @@ def run(args: Namespace) -> int:
     print("\nPRESETS (--preset)")
     for name, preset in PRESETS.items():
         print(_entry(name, preset.summary, preset.parameters))
+    for name, own in installed_presets().items():
+        print(_entry(name, f"Your own values for {own.base}.", Parameters))
     print("\nFOR ANY PRESET")
     print(_entry("keypoints", "Used where no points are given.", DetectorParameters))
     print(_entry("graph", "Joins the points of each image.", GraphParameters))

@@ -7,9 +7,9 @@ import numpy as np
 
 from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
-from gmstudio.core.files import PathLike, marked_encoding
+from gmstudio.core.files import PathLike
 from gmstudio.core.memory import require_memory
-from gmstudio.formats.compression import read_decompressed, write_compressed
+from gmstudio.formats.compression import write_compressed
 from gmstudio.formats.dd_kernels import ASSIGNMENT, EDGE, MALFORMED, OTHER, Lines, tokenise
 from gmstudio.problem.problem import BYTES_PER_PAIR_COST, Problem
 from gmstudio.problem.reduction import matching_always_pays
@@ -61,18 +61,7 @@ def _finite(word: str | bytes) -> float:
     return value
 
 
-def read_dd(path: PathLike) -> Problem:
-    """Read a plain, gzip or xz file."""
-    data = read_decompressed(path)
-    try:
-        return parse_dd(data)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-
-
 def parse_dd(data: bytes) -> Problem:
-    if encoding := marked_encoding(data):
-        data = data.decode(encoding, "replace").encode()
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     data += b"\n"

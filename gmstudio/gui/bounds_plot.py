@@ -24,6 +24,11 @@ class BoundsPlot(ThemedPlot):
         self.caption.setContentsMargins(8, 3, 8, 3)
         self.caption.setMinimumWidth(1)
         self.column.insertWidget(0, self.caption)
+        self.terms = plain_label()
+        self.terms.setContentsMargins(8, 0, 8, 3)
+        self.terms.setMinimumWidth(1)
+        self.column.insertWidget(1, self.terms)
+        self.terms.hide()
         dashed = pg.mkPen("#2E9BDA", width=2, style=Qt.PenStyle.DashLine)
         self.energy = self.plot.plot(name="energy", pen=pg.mkPen("#D55E00", width=2))
         self.bound = self.plot.plot(name="lower bound", pen=dashed)
@@ -32,6 +37,7 @@ class BoundsPlot(ThemedPlot):
         self.plot.addItem(self._ends)
         matcher.began.connect(self.clear)
         matcher.progressed.connect(self._extend)
+        matcher.solved.connect(lambda _: self._show_terms(matcher.solution.terms if matcher.solution else {}))
         studio.replaced.connect(self.clear)
 
     def clear(self) -> None:
@@ -39,7 +45,12 @@ class BoundsPlot(ThemedPlot):
         for item in (self.energy, self.bound, self._ends):
             item.setData([], [])
         self.caption.setText(_IDLE)
+        self.terms.hide()
         self.plot.enableAutoRange()
+
+    def _show_terms(self, terms: dict[str, float]) -> None:
+        self.terms.setText("Energy = " + " + ".join(f"{name} {value:.4g}" for name, value in terms.items()))
+        self.terms.setVisible(bool(terms))
 
     def _extend(self, items: list[Progress]) -> None:
         rows = np.concatenate([self.rows, [(p.seconds, p.energy, p.lower_bound) for p in items]])

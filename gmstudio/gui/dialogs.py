@@ -1,12 +1,16 @@
-"""File dialogs that remember their folder."""
+"""File dialogs that remember their folder, and a dialog for parameters."""
 
 from pathlib import Path
+from typing import TypeVar
 
-from PySide6.QtWidgets import QFileDialog, QWidget
+from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFileDialog, QVBoxLayout, QWidget
 
+from gmstudio.core.parameters import Parameters
+from gmstudio.gui.forms import ParameterForm, commit_typing
 from gmstudio.gui.preferences import Preferences
 from gmstudio.vision.image import IMAGE_SUFFIXES
 
+P = TypeVar("P", bound=Parameters)
 IMAGE_PATTERNS = " ".join(f"*{suffix}" for suffix in IMAGE_SUFFIXES)
 
 
@@ -37,3 +41,22 @@ def ask_file(parent: QWidget, title: str, filters: str) -> Path | None:
 
 def ask_target(parent: QWidget, title: str, filters: str, name: str) -> Path | None:
     return next(iter(_ask(parent, title, filters, QFileDialog.FileMode.AnyFile, name)), None)
+
+
+def ask_parameters(parent: QWidget, title: str, params: P) -> P | None:
+    dialog, form, edited = QDialog(parent), ParameterForm(), [params]
+    buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel)
+    layout = QVBoxLayout(dialog)
+    layout.addWidget(form)
+    layout.addWidget(buttons)
+    form.show_values(params)
+    form.edited.connect(edited.append)
+    buttons.accepted.connect(commit_typing)
+    buttons.accepted.connect(dialog.accept)
+    buttons.rejected.connect(dialog.reject)
+    dialog.setWindowTitle(title)
+    dialog.setMinimumWidth(300)
+    next(iter(form.editors.values())).setFocus()
+    agreed = dialog.exec()
+    dialog.deleteLater()
+    return edited[-1] if agreed else None

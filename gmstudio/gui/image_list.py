@@ -75,7 +75,8 @@ class ImageList(QListWidget):
         menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         menu.addAction("Show as A", lambda: studio.show_image(0, key))
         menu.addAction("Show as B", lambda: studio.show_image(1, key))
-        menu.addAction(
+        remove = menu.addAction(
             "Remove", lambda: studio.document.edit("Remove image", remove_picture(studio.project, key))
         )
+        remove.setEnabled(not studio.project.problem)
         menu.popup(self.mapToGlobal(at))

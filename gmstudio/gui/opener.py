@@ -1,19 +1,29 @@
 """Opening images, points, samples and projects in the background. A failure changes nothing."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QObject
 
 from gmstudio.core.errors import InputError
+from gmstudio.formats.problems import PROBLEM_SUFFIXES
 from gmstudio.gui.jobs import Lane
 from gmstudio.gui.studio import Studio
+from gmstudio.models.synthetic import SyntheticParameters
+from gmstudio.project.blank import problem_project, synthetic_project
 from gmstudio.project.loading import add_pictures, image_files, load_points
+from gmstudio.project.presets import PRESET_SUFFIX, NamedPreset, install_preset, read_preset
 from gmstudio.project.samples import SAMPLES
 from gmstudio.project.state import Picture, Project
 from gmstudio.project.storage import PROJECT_SUFFIX, load_project
 
 POINT_SUFFIXES = (".csv", ".tsv", ".txt")
+
+
+def _import_preset(path: Path) -> NamedPreset:
+    install_preset(preset := read_preset(path))
+    return preset
 
 
 class Opener(QObject):
@@ -24,13 +34,17 @@ class Opener(QObject):
         self.lane.failed.connect(studio.failed)
 
     def open(self, paths: Sequence[Path], side: int | None = None) -> None:
-        """Open a project, or add images, folders and points. ``side`` is where they were dropped."""
-        projects = [path for path in paths if path.suffix.lower() == PROJECT_SUFFIX]
-        if projects:
-            self.lane.call(
-                lambda: load_project(projects[0]), lambda project: self._replace(project, projects[0])
-            )
-            return
+        """Open a project, problem or preset, or add images, folders and points.
+
+        ``side`` is where they were dropped.
+        """
+        for path in paths:
+            if (suffix := path.suffix.lower()) == PROJECT_SUFFIX:
+                return self.lane.call(partial(load_project, path), partial(self._replace, path=path))
+            if suffix in PROBLEM_SUFFIXES:
+                return self.lane.call(partial(problem_project, self._studio.workspace, path), self._replace)
+            if suffix == PRESET_SUFFIX:
+                return self.lane.call(partial(_import_preset, path), self._use_preset)
         tables = [path for path in paths if path.suffix.lower() in POINT_SUFFIXES]
         images = [path for path in paths if path not in tables]
 
@@ -46,11 +60,24 @@ class Opener(QObject):
         if self._may_discard():
             self._studio.replace_project(project, path and path.absolute())
 
+    def open_synthetic(self, params: SyntheticParameters) -> None:
+        self._replace(synthetic_project(params))
+
+    def _use_preset(self, preset: NamedPreset) -> None:
+        studio = self._studio
+        studio.document.edit(
+            "Change settings", studio.project.with_settings(preset.applied_to(studio.project.settings))
+        )
+        studio.presets_changed.emit()
+        studio.noticed.emit(f"The preset {preset.name} is in use, and is now among your presets.")
+
     def load_points(self, side: int, path: Path) -> None:
         self._add([], [path], side)
 
     def _add(self, pictures: list[Picture], tables: list[Path], side: int | None) -> None:
         studio = self._studio
+        if pictures and studio.shown and all(picture.blank for picture in studio.pictures):
+            return self._replace(add_pictures(Project(), pictures))
         project = add_pictures(studio.project, pictures)
         new = [key for key in project.pictures if key not in studio.project.pictures]
         shown = list(studio.shown)

@@ -23,6 +23,7 @@ from gmstudio.gui.previews import Previews
 from gmstudio.gui.studio import Studio
 from gmstudio.gui.theme import plain_label, tooltip
 from gmstudio.models.presets import PRESETS, find_preset
+from gmstudio.project.presets import installed_presets
 from gmstudio.project.settings import AUTOMATIC, Settings
 from gmstudio.solvers.registry import SOLVERS
 
@@ -106,7 +107,9 @@ class StepsPanel(QWidget):
         self.run.edited.connect(lambda params: self._change(run=params))
         self.model.edited.connect(self._change_model)
         self.solver.edited.connect(self._change_solver)
-        self.presets.box.textActivated.connect(lambda name: self._apply(self._settings.with_preset(name)))
+        self.presets.box.textActivated.connect(self._choose_preset)
+        self._own = installed_presets()
+        studio.presets_changed.connect(self._list_presets)
         self.solvers.box.textActivated.connect(lambda name: self._change(solver=name))
         studio.changed.connect(self._refresh)
         previews.changed.connect(self._refresh)
@@ -142,6 +145,29 @@ class StepsPanel(QWidget):
     def _preset(self) -> str:
         return self._studio.project.preset_for(self._studio.pair)
 
+    def _list_presets(self) -> None:
+        self._own = installed_presets()
+        self._refresh()
+
+    def _choose_preset(self, name: str) -> None:
+        """A named preset's values are copied into the project, which then needs no preset file."""
+        settings = self._settings
+        if name in self._own:
+            self._apply(self._own[name].applied_to(settings))
+        elif name == settings.preset and self._own_name():  # back from a named preset to its defaults
+            self._change(models={key: value for key, value in settings.models.items() if key != name})
+        else:
+            self._apply(settings.with_preset(name))
+
+    def _own_name(self) -> str | None:
+        """The named preset whose values are in use."""
+        settings = self._settings
+        for name, own in self._own.items():
+            applied = own.applied_to(settings)
+            if own.base == settings.preset and applied.models[own.base] == settings.models.get(own.base):
+                return name
+        return None
+
     def _change_model(self, params: Parameters) -> None:
         self._change(models={**self._settings.models, self._preset: params})
 
@@ -164,20 +190,22 @@ class StepsPanel(QWidget):
         self.solver.show_values(settings.solver_parameters())
         self.run.show_values(settings.run)
         automatic = {AUTOMATIC: "photo for detected points, landmarks for placed ones."}
-        self.presets.show_choice(
-            automatic | {name: p.summary for name, p in PRESETS.items()}, settings.preset
-        )
+        own = {name: f"Your own values for {named.base}." for name, named in self._own.items()}
+        summaries = automatic | {name: p.summary for name, p in PRESETS.items()} | own
+        self.presets.show_choice(summaries, self._own_name() or settings.preset)
         self.solvers.show_choice({name: s.summary for name, s in SOLVERS.items()}, settings.solver)
         self._model_note.setText(f"{preset}: " * (settings.preset == AUTOMATIC) + find_preset(preset).summary)
         self._solver_note.setText(SOLVERS[settings.solver].summary)
+        for step in self.steps[:3]:  # a problem file brings its own points and costs
+            step.setVisible(not self._studio.project.problem)
         notes = []
         for name, key in zip("AB", self._studio.shown, strict=False):
-            own = (
+            given = (
                 "uses the edges that came with its points"
                 if self._studio.project.points(key).own_graph
                 else ""
             )
-            if note := own or self._previews.graph_notices.get(key):
+            if note := given or self._previews.graph_notices.get(key):
                 notes.append(f"{name}: {note}.")
         self._graph_note.setText("\n".join(notes))
         self._graph_note.setVisible(bool(notes))

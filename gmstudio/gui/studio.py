@@ -17,6 +17,7 @@ class Studio(QObject):
     changed = Signal()  # the project, or which images are on show
     replaced = Signal()  # another project was opened
     selection_changed = Signal()
+    presets_changed = Signal()  # the user's own
     noticed = Signal(str)
     failed = Signal(str)
 

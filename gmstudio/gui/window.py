@@ -16,6 +16,7 @@ from gmstudio.gui.canvas.warp import WarpView
 from gmstudio.gui.canvas.widget import Canvas
 from gmstudio.gui.check_panel import CheckPanel
 from gmstudio.gui.commands import Commands
+from gmstudio.gui.curves import CurvesPanel
 from gmstudio.gui.editor import Editor
 from gmstudio.gui.image_list import ImageList
 from gmstudio.gui.jobs import Lane
@@ -100,6 +101,8 @@ class MainWindow(QMainWindow):
         self.check = CheckPanel(studio, self.warp, self.truth, commands)
         self.tabs = QTabWidget()
         self.tabs.addTab(self.bounds, "Bounds")
+        self.curves = CurvesPanel(studio, self.matcher)
+        self.tabs.addTab(self.curves, "Details")
         self.tabs.addTab(self.table, "Matches")
         self.tabs.addTab(self.check, "Check")
         self._lay_out()

@@ -6,7 +6,7 @@ the tolerances are wide, and mostly the edges that both graphs share count. A ma
 only agreeing neighbours and a similar appearance can pay, so clutter stays unmatched.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -81,7 +81,7 @@ class LandmarkLayout:
     shared: Array  # whether both graphs join the pair
     rigidity: float
 
-    def problem(self, params: LandmarkParameters) -> Problem:
+    def costs(self, params: LandmarkParameters) -> tuple[Array, Array]:
         unary = params.match_cost - params.appearance * self.appearance
         unary -= params.direction * self.direction + params.position * self.position
         scene = self.scene
@@ -91,16 +91,28 @@ class LandmarkLayout:
         one_sided = params.one_sided + (1 - params.one_sided) * self.rigidity
         reward = np.exp(-((self.miss / (params.tolerance + params.flexibility * self.length)) ** 2))
         reward *= np.where(self.shared, 2.0, one_sided)
-        keep = reward > 0.02
-        pairs = self.first[keep], self.second[keep], -reward[keep] / degree
-        return scene.problem(self.candidates, unary, pairs)
+        return unary, np.where(reward > 0.02, -reward / degree, 0.0)
+
+    def problem(self, params: LandmarkParameters) -> Problem:
+        unary, pair = self.costs(params)
+        keep = pair != 0
+        return self.scene.problem(self.candidates, unary, (self.first[keep], self.second[keep], pair[keep]))
+
+    def restricted(self, labeling: Array) -> "LandmarkLayout":
+        """Only a labeling's matches and the pairs among them, so that its energy is the sum of all costs."""
+        on = labeling[self.candidates[:, 0]] == self.candidates[:, 1]
+        both = on[self.first] & on[self.second]
+        own = {name: getattr(self, name)[on] for name in ("appearance", "direction", "position")}
+        return replace(
+            self, **own, **{name: getattr(self, name)[both] for name in ("miss", "length", "shared")}
+        )
 
 
 def landmarks(scene: Scene, params: LandmarkParameters) -> Problem:
-    return lay_out_landmarks(scene, params.candidates).problem(params)
+    return lay_out_landmarks(scene, params).problem(params)
 
 
-def lay_out_landmarks(scene: Scene, count: int) -> LandmarkLayout:
+def lay_out_landmarks(scene: Scene, params: LandmarkParameters) -> LandmarkLayout:
     a, b, room = scene.a, scene.b, spacing(scene.b.xy)
     alignment = scene.once("alignment", lambda: search_alignment(a.xy, b.xy, scene.pins[:0]))
     if len(scene.pins):
@@ -112,7 +124,7 @@ def lay_out_landmarks(scene: Scene, count: int) -> LandmarkLayout:
     p, q = alignment.apply(as_complex(a.xy)), as_complex(b.xy)
 
     descriptors = scene.descriptors()
-    proposals = [nearest_points(b.xy, as_xy(p), count)[1]]
+    proposals = [nearest_points(b.xy, as_xy(p), params.candidates)[1]]
     if descriptors is not None:
         descriptors = unit_rows(descriptors[0]), unit_rows(descriptors[1])
         proposals.append(nearest_descriptors(*descriptors, _EXTRA_CANDIDATES)[0][1])

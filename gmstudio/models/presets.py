@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.core.parameters import Parameters
 from gmstudio.models.base import Scene
 from gmstudio.models.landmarks import LandmarkParameters, landmarks
 from gmstudio.models.papers import CmuParameters, characters, cmu, pascal
 from gmstudio.models.photo import PhotoParameters, photo
+from gmstudio.models.torresani import TorresaniParameters, torresani, torresani_terms
 from gmstudio.problem.problem import Problem
 
 
@@ -22,6 +24,7 @@ class Preset:
     summary: str
     points: int = 60  # how many to detect unless the user says otherwise
     descriptors: str | None = None  # taken "oriented", "upright", or not at all
+    terms: Callable[[Scene, Any, Array], dict[str, float]] | None = None  # splits a labeling's energy
 
     def build(self, scene: Scene, params: Parameters) -> Problem:
         if 0 in scene.sizes:
@@ -54,6 +57,13 @@ PRESETS = {
         pascal,
         Parameters,
         "Point angles, edge lengths and directions; matches every point (Zhang et al. 2016).",
+    ),
+    "torresani": Preset(
+        torresani,
+        TorresaniParameters,
+        "Appearance, occlusion, geometry and coherence (Torresani et al. 2008).",
+        descriptors="upright",
+        terms=torresani_terms,
     ),
 }
 

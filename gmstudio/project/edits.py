@@ -49,6 +49,7 @@ def delete_points(project: Project, key: int, ids: Collection[int]) -> Project:
 def set_edge(project: Project, key: int, ends: tuple[int, int], present: bool) -> Project:
     """Add or remove an edge. The choice holds whichever way the rest of the graph is built."""
     points, edge = project.points(key), {(min(ends), max(ends))}
+    project.require_own_points()
     if ends[0] == ends[1]:
         return project
     added = points.added_edges | edge if present else points.added_edges - edge

@@ -20,11 +20,14 @@ _FAR = 0.5  # of the image's size: a point farther outside belongs to another im
 
 
 def add_pictures(project: Project, pictures: Sequence[Picture]) -> Project:
+    if pictures:
+        project.require_own_points()
     first = max(project.pictures, default=-1) + 1
     return replace(project, pictures={**project.pictures, **dict(enumerate(pictures, first))})
 
 
 def remove_picture(project: Project, key: int) -> Project:
+    project.require_own_points()
     return replace(
         project,
         pictures={other: picture for other, picture in project.pictures.items() if other != key},

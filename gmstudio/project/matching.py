@@ -1,12 +1,13 @@
 """From a project to a problem, and from a solver's progress back to suggestions."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from gmstudio.core.arrays import Array
-from gmstudio.core.errors import InfeasibleError
+from gmstudio.core.errors import InfeasibleError, InputError
 from gmstudio.models.base import Scene
 from gmstudio.models.presets import find_preset
 from gmstudio.problem.problem import Problem
@@ -26,6 +27,7 @@ class Task:
     pair: Pair
     problem: Problem
     notices: tuple[str, ...]
+    terms: Callable[[Array], dict[str, float]] | None  # splits the energy of a labeling
 
     def solve(self, time_limit: float | None = None, warm: bool = False) -> Iterator[Progress]:
         """Run the project's solver; ``warm`` starts it from the current matches."""
@@ -63,7 +65,8 @@ class Task:
         suggestions = {link: value for link, value in rated if link not in pairing.pins}
         suggestions |= {link: pairing.suggestions[link] for link in pairing.proposed}
         pairing = replace(pairing, suggestions=suggestions, outcome=outcome)
-        return Solution(self, progress, found, self.project.with_pairing(self.pair, pairing))
+        terms = self.terms(progress.labeling) if self.terms else {}
+        return Solution(self, progress, found, self.project.with_pairing(self.pair, pairing), terms)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +75,7 @@ class Solution:
     progress: Progress
     margins: Margins
     project: Project
+    terms: dict[str, float]
 
 
 def build_scene(project: Project, workspace: Workspace, pair: Pair) -> tuple[Scene, list[str]]:
@@ -93,9 +97,18 @@ def build_scene(project: Project, workspace: Workspace, pair: Pair) -> tuple[Sce
 
 
 def prepare(project: Project, workspace: Workspace, pair: Pair) -> Task:
-    scene, notices = build_scene(project, workspace, pair)
     name, pairing = project.preset_for(pair), project.pairing(pair)
-    problem = find_preset(name).build(scene, project.settings.model_parameters(name))
+    notices: list[str] = []
+    terms = None
+    if project.problem:
+        problem = workspace.problem(project.problem)
+        if pair != (0, 1):
+            raise InputError("A problem from a file is solved from A to B. Swap the images back.")
+    else:
+        preset, params = find_preset(name), project.settings.model_parameters(name)
+        scene, notices = build_scene(project, workspace, pair)
+        problem = preset.build(scene, params)
+        terms = partial(preset.terms, scene, params) if preset.terms and min(scene.sizes) else None
     if (fixed := pairing.pins | pairing.proposed) or pairing.forbids:
         pins, forbids = (project.rows(pair, sorted(links)) for links in (fixed, pairing.forbids))
         problem = problem.constrained(pins.tolist(), forbids.tolist())
@@ -105,4 +118,4 @@ def prepare(project: Project, workspace: Workspace, pair: Pair) -> Task:
         except InfeasibleError:
             problem = replace(problem, complete=False)
             notices.append("The rejections leave no way to match every point, so some stay unmatched.")
-    return Task(project, pair, problem, tuple(notices))
+    return Task(project, pair, problem, tuple(notices), terms)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from gmstudio.core.arrays import Array
+from gmstudio.core.errors import InputError
 from gmstudio.project.pairing import Link, Pairing
 from gmstudio.project.points import Points
 from gmstudio.project.settings import AUTOMATIC, Settings
@@ -14,6 +15,7 @@ from gmstudio.vision.detectors import DetectorParameters
 
 Pair = tuple[int, int]  # the ids of images A and B
 
+BLANK = "blank "  # how the digest of a picture without a file begins
 _EMPTY = Pairing()
 
 
@@ -29,12 +31,23 @@ class Picture:
     brightness: float = 0.0  # -1 to 1; for display only
     contrast: float = 0.0
 
+    @property
+    def blank(self) -> bool:
+        return self.digest.startswith(BLANK)
+
+
+@dataclass(frozen=True)
+class ProblemFile:
+    path: Path
+    digest: str
+
 
 @dataclass(frozen=True)
 class Project:
     pictures: Mapping[int, Picture] = field(default_factory=dict)
     pairings: Mapping[Pair, Pairing] = field(default_factory=dict)  # each pair once, in either order
     settings: Settings = field(default_factory=Settings)
+    problem: ProblemFile | None = None  # gives the costs between images 0 and 1, in place of a model
 
     def points(self, picture: int) -> Points:
         return self.pictures[picture].points
@@ -83,11 +96,20 @@ class Project:
             pictures[key] = replace(pictures[key], brightness=shown.brightness, contrast=shown.contrast)
         return replace(self, pictures=pictures)
 
+    def require_own_points(self) -> None:
+        """Refuse a change that a problem file would not know of."""
+        if self.problem:
+            raise InputError(
+                f"The points and costs come from {self.problem.path.name}, and cannot be changed here."
+            )
+
     def with_picture(self, key: int, picture: Picture) -> "Project":
         return replace(self, pictures={**self.pictures, key: picture})
 
     def with_points(self, key: int, points: Points) -> "Project":
         """Replace an image's points, and drop the matches of those that are gone."""
+        if not np.array_equal(points.ids, self.points(key).ids):
+            self.require_own_points()
         pairings = {
             pair: pairing.restricted(pair.index(key), points.id_set) if key in pair else pairing
             for pair, pairing in self.pairings.items()

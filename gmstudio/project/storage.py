@@ -22,7 +22,7 @@ from gmstudio.models.presets import find_preset
 from gmstudio.project.pairing import NONE, Link, Outcome, Pairing
 from gmstudio.project.points import Points
 from gmstudio.project.settings import AUTOMATIC, RunParameters, Settings
-from gmstudio.project.state import Pair, Picture, Project
+from gmstudio.project.state import BLANK, Pair, Picture, ProblemFile, Project
 from gmstudio.solvers.registry import find_solver
 from gmstudio.vision.detectors import DetectorParameters
 from gmstudio.vision.graphs import GraphParameters
@@ -60,6 +60,8 @@ def encode_project(project: Project, folder: Path | None) -> dict[str, Any]:
         },
         "images": [_encode_picture(key, picture, folder) for key, picture in project.pictures.items()],
         "pairs": [_encode_pairing(pair, pairing) for pair, pairing in project.pairings.items()],
+        "problem": project.problem
+        and {"path": _relative(project.problem.path, folder), "sha256": project.problem.digest},
     }
 
 
@@ -84,7 +86,7 @@ def _encode_picture(key: int, picture: Picture, folder: Path | None) -> dict[str
         )  # not NaN
     return {
         "id": key,
-        "path": _relative(picture.path, folder),
+        "path": str(picture.path) if picture.blank else _relative(picture.path, folder),
         "size": picture.size,
         "sha256": picture.digest,
         "brightness": picture.brightness,
@@ -118,7 +120,12 @@ def decode_project(record: Record, file: Path) -> Project:
         _require_distinct([frozenset(pair.values("images", int, 2)) for pair in pairs], "pairs: the pair")
         pictures = {image.get("id", int): _decode_picture(image, file.resolve().parent) for image in images}
         pairings = dict(_decode_pairing(pair, pictures) for pair in pairs)
-        return Project(pictures, pairings, _decode_settings(record.record("settings")))
+        source, problem = record.record("problem"), None
+        if source.fields:
+            problem = ProblemFile(
+                _find(file.resolve().parent, source.get("path", str)), source.get("sha256", str)
+            )
+        return Project(pictures, pairings, _decode_settings(record.record("settings")), problem)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
 
@@ -166,6 +173,12 @@ def _links(
     return links
 
 
+def _find(folder: Path, name: str) -> Path:
+    """The file at its relative path, or else gathered beside the project."""
+    path = Path(os.path.normpath(folder / name))
+    return folder / path.name if not os.path.exists(path) and os.path.exists(folder / path.name) else path
+
+
 def _decode_picture(record: Record, folder: Path) -> Picture:
     items = sorted(record.records("points"), key=lambda item: item.get("id", int))
     ids = [item.get("id", int) for item in items]
@@ -191,9 +204,7 @@ def _decode_picture(record: Record, folder: Path) -> Picture:
         added,
         removed,
     )
-    path = Path(os.path.normpath(folder / name))
-    if not os.path.exists(path) and os.path.exists(folder / path.name):  # gathered beside the project
-        path = folder / path.name
+    path = Path(name) if record.get("sha256", str).startswith(BLANK) else _find(folder, name)
     detected = (
         _parameters(DetectorParameters, record, "detected_with")
         if record.fields.get("detected_with")

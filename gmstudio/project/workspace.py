@@ -1,5 +1,6 @@
 """What can be recomputed from a project and is worth keeping: pixels, graphs and descriptors."""
 
+import hashlib
 import os
 import threading
 from collections import OrderedDict
@@ -11,10 +12,13 @@ import numpy as np
 
 from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
-from gmstudio.core.files import PathLike
+from gmstudio.core.files import PathLike, read_bytes
+from gmstudio.core.memory import require_memory
+from gmstudio.formats.problems import read_problem_file
 from gmstudio.models.transfer import Anchors, align_images
+from gmstudio.problem.problem import Problem
 from gmstudio.project.points import Points
-from gmstudio.project.state import Picture
+from gmstudio.project.state import Picture, ProblemFile
 from gmstudio.vision.descriptors import describe, shape_context
 from gmstudio.vision.detectors import Detections
 from gmstudio.vision.graphs import Graph, GraphParameters, build_graph, tidy_edges
@@ -22,6 +26,7 @@ from gmstudio.vision.image import Image, load_image
 from gmstudio.vision.keypoints import Keypoints
 
 T = TypeVar("T")
+_BLANK_GREY = 58
 
 
 class _Recent:
@@ -57,12 +62,28 @@ class Workspace:
 
     def image(self, picture: Picture) -> Image:
         def load() -> Image:
+            if picture.blank:
+                require_memory(picture.size[0] * picture.size[1], f"{picture.path}: the blank image")
+                return Image(np.full(picture.size[::-1], _BLANK_GREY, np.uint8), picture.digest)
             image = load_image(picture.path)
             if image.digest != picture.digest:
                 raise InputError(f"{picture.path}: the file has changed since its points were made")
             return image
 
         return self._images.get((picture.path, picture.digest), load)
+
+    def open_problem(self, path: Path) -> ProblemFile:
+        return ProblemFile(Path(os.path.abspath(path)), hashlib.sha256(read_bytes(path)).hexdigest())
+
+    def problem(self, source: ProblemFile) -> Problem:
+        def load() -> Problem:
+            if self.open_problem(source.path) != source:
+                raise InputError(
+                    f"{source.path}: the file has changed since this project was made; open it anew"
+                )
+            return read_problem_file(source.path)
+
+        return self._images.get(source, load)
 
     def forget_images(self) -> None:
         """Read the files again, so that a missing or changed one is noticed."""
@@ -96,7 +117,12 @@ class Workspace:
         """Points for a model that wants its descriptors "oriented", "upright" or not at all."""
         points = picture.points
         angle = None if np.isnan(points.angle).any() else points.angle
-        if frames is None or descriptor == "none" or not len(points):
+        if (
+            frames is None
+            or descriptor == "none"
+            or (picture.blank and descriptor != "shape-context")
+            or not len(points)
+        ):
             return Keypoints(points.xy, angle)
         if descriptor == "shape-context":
             return Keypoints(points.xy, angle, shape_context(points.xy))

@@ -15,6 +15,7 @@ class Assignment:
     """
 
     def __init__(self, problem: Problem) -> None:
+        self._problem = problem
         costs, rows = problem.costs, problem.n_left
         extra = 0 if problem.complete else 1
         columns = problem.n_right + extra * rows
@@ -55,3 +56,12 @@ class Assignment:
         self.matching.column_dual[:] = 0.0
         self.solve(self.per_label(per_candidate))
         return self.chosen
+
+    def completed(self, chosen: Array) -> Array:
+        """The matching itself or, if the problem demands more, the feasible one that keeps most of it."""
+        if not self._problem.complete or chosen.min() >= 0:
+            return chosen
+        unary = self._problem.costs.unary
+        wish = unary / (2 * len(chosen) * np.abs(unary).max() + 1e-300)
+        wish[chosen[chosen >= 0]] -= 1.0
+        return self.cheapest(wish)

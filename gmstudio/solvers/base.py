@@ -5,13 +5,14 @@ candidate, and is complete only if it is feasible with every left point matched.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gmstudio.core.arrays import Array
+from gmstudio.core.parameters import parameter
 from gmstudio.problem.kernels import chosen_energy
 from gmstudio.problem.problem import Problem
 
@@ -21,6 +22,13 @@ OPTIMALITY_TOLERANCE = 1e-6
 def gap_is_closed(energy: float, lower_bound: float) -> bool:
     """The meaning of ``optimal`` everywhere."""
     return math.isfinite(energy) and energy - lower_bound <= OPTIMALITY_TOLERANCE * max(1.0, abs(energy))
+
+
+def iteration_limit(default: int) -> int:
+    """The field ``max_iterations`` of a solver's parameters."""
+    return parameter(
+        default, "Iterations", "The most iterations; it stops earlier once it has converged.", low=1
+    )
 
 
 class Setup(NamedTuple):
@@ -55,6 +63,7 @@ class Step:
 
     best: Incumbent
     lower_bound: float = -math.inf
+    curves: Mapping[str, float] | None = None  # further quantities to plot, by name
 
 
 SolverFunction = Callable[[Problem, Any, Setup], Iterator[Step]]

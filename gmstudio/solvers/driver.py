@@ -30,6 +30,7 @@ class Progress:
     lower_bound: float
     iteration: int
     seconds: float
+    curves: Mapping[str, float] | None = field(default=None, kw_only=True, repr=False)
 
     @property
     def optimal(self) -> bool:
@@ -89,7 +90,9 @@ def run(
                 labeling = reduction.lift(free.labeling(chosen))
                 energy = problem.energy(labeling)
             bound = min(max(bound, step.lower_bound), energy)  # rounding may carry a bound past the energy
-            progress = Progress(labeling, energy, bound, iteration, time.perf_counter() - began)
+            progress = Progress(
+                labeling, energy, bound, iteration, time.perf_counter() - began, curves=step.curves
+            )
             yield progress
             if progress.optimal or time.perf_counter() - began - (loading_seconds() - loaded) >= limit:
                 return

@@ -3,26 +3,27 @@
 import cv2
 import numpy as np
 
-from gmstudio.core.arrays import Array, as_complex, unit_rows
+from gmstudio.core.arrays import Array, as_complex, as_xy, unit_rows
 from gmstudio.vision.detectors import ORB_PATCH_PER_SIZE, Detections, make_sift, working_pixels
 from gmstudio.vision.image import Image, rescale_points, shrink
 
 _DEFAULT_SIZE = 1 / 130  # of the image's side, so that a resized image gives the same descriptors
 _ORB_LEVELS = 14
+_BLUR_RINGS = ((0.0, 1), (0.08, 8), (0.16, 8), (0.32, 10), (0.64, 12), (1.0, 12))  # radius, samples
 _CONTEXT_POINTS = 500
 
 
 def describe(
     image: Image, points: Detections, kind: str, upright: bool = False, among: int = 0
 ) -> tuple[Array, Array]:
-    """RootSIFT or ORB descriptors, and the orientations at which they were taken.
+    """RootSIFT, ORB or geometric blur descriptors, and the orientations at which they were taken.
 
     A point without a size gets one in proportion to the image. One without an angle gets its dominant
     gradient's, unless ``upright`` fixes all angles at zero. ``among`` is the count of all the image's
     points, if these are only some.
     """
     if not len(points.xy):
-        return np.empty((0, 128 if kind == "rootsift" else 256), np.float32), np.empty(0)
+        return np.empty((0, _METHODS[kind][1]), np.float32), np.empty(0)
     grey, factor = shrink(image.grey, working_pixels(max(among, len(points.xy))))
     grey = np.pad(grey, [(0, max(0, 16 - side)) for side in grey.shape], mode="edge")
     xy = np.clip(rescale_points(points.xy, 1 / factor), 0, np.subtract(grey.shape[::-1], 1))
@@ -32,8 +33,7 @@ def describe(
     unknown = np.isnan(angle)
     if unknown.any():
         angle[unknown] = dominant_orientation(grey, xy[unknown], float(np.median(size[unknown])))
-    method = _rootsift if kind == "rootsift" else _orb
-    return method(grey, xy, np.degrees(angle) % 360, size), angle
+    return _METHODS[kind][0](grey, xy, np.degrees(angle) % 360, size), angle
 
 
 def dominant_orientation(grey: Array, xy: Array, size: float) -> Array:
@@ -82,6 +82,34 @@ def _orb(grey: Array, xy: Array, degrees: Array, size: Array) -> Array:
     rows = np.zeros((len(xy), 256), np.float32)
     rows[[point.class_id for point in kept]] = np.unpackbits(raw, axis=1) / 8 - 1 / 16
     return rows
+
+
+def _geometric_blur(grey: Array, xy: Array, degrees: Array, size: Array) -> Array:
+    """Oriented edge energy, sampled on rings and blurred more the farther out (Berg and Malik 2001).
+
+    One radius serves all points: twelve times their median size.
+    """
+    radius, turn = 12 * float(np.median(size)), np.radians(degrees)
+    small, factor = shrink(grey, grey.size * min(1.0, (40 / radius) ** 2))
+    xy, radius = rescale_points(xy, 1 / factor), radius / factor.mean()
+    smooth = cv2.GaussianBlur(small.astype(np.float32), (0, 0), 1.0)
+    gradient = cv2.Sobel(smooth, cv2.CV_32F, 1, 0) + 1j * cv2.Sobel(smooth, cv2.CV_32F, 0, 1)
+    # Edge strength and the doubled direction: blurring these blurs every orientation's channel at once.
+    doubled = np.abs(gradient) * np.exp(2j * np.angle(gradient))
+    edges = np.dstack([np.abs(gradient), doubled.real, doubled.imag]).astype(np.float32)
+    channels = np.exp(-2j * (turn[:, None, None] + np.arange(4) * np.pi / 4))
+    parts = []
+    for share, count in _BLUR_RINGS:
+        blurred = cv2.GaussianBlur(edges, (0, 0), 1 + 0.25 * share * radius)
+        ring = share * radius * np.exp(1j * (turn[:, None] + 2 * np.pi * np.arange(count) / count))
+        places = np.rint(as_xy(as_complex(xy)[:, None] + ring)).astype(int)
+        x, y = np.clip(places, 0, np.subtract(small.shape[::-1], 1)).transpose(2, 0, 1)
+        strength, direction = blurred[y, x, :1], blurred[y, x, 1:2] + 1j * blurred[y, x, 2:]
+        parts.append(np.maximum(strength + (direction * channels).real, 0).reshape(len(xy), -1))
+    return unit_rows(np.sqrt(np.hstack(parts))).astype(np.float32)
+
+
+_METHODS = {"rootsift": (_rootsift, 128), "orb": (_orb, 256), "geometric-blur": (_geometric_blur, 204)}
 
 
 def shape_histograms(xy: Array, rings: int = 5, sectors: int = 12) -> Array:

@@ -42,8 +42,9 @@ class DetectorParameters(Parameters):
         "rootsift",
         "Descriptor",
         "How the surroundings of a point are compared: by gradients (rootsift), by brightness tests (orb), "
-        "by the layout of the other points (shape-context), or not at all.",
-        choices=("rootsift", "orb", "shape-context", "none"),
+        "by blurred edges (geometric-blur), by the layout of the other points (shape-context), or "
+        "not at all.",
+        choices=("rootsift", "orb", "geometric-blur", "shape-context", "none"),
         advanced=True,
     )
 

@@ -94,3 +94,26 @@ def test_without_a_display_the_program_points_to_the_command_line(extra):
 def test_the_python_interface_imports_neither_qt_nor_numba():
     code = "import sys, gmstudio; gmstudio.solve; sys.exit(len({'PySide6', 'numba'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_learn_writes_a_preset_that_match_and_python_take_by_name_or_file(tmp_path, capsys):
+    warp, file = [str(SAMPLES / f"warp_{side}.jpg") for side in "ab"], tmp_path / "cats.gmpreset"
+    options = [
+        "--param",
+        "match_cost=0.01",
+        "--iterations",
+        "3",
+        "--name",
+        "my cats",
+        "-o",
+        str(file),
+        "--json",
+    ]
+    assert main(["learn", *warp, *options]) == 0
+    learned = json.loads(capsys.readouterr().out)
+    assert learned["losses"][-1] < learned["losses"][0]
+    points = gm.Keypoints([(0, 0), (5, 1), (2, 7)])
+    expected = gm.solve(gm.build_problem(points, points, **learned["parameters"])).energy
+    for preset in ("my cats", file):
+        assert gm.solve(gm.build_problem(points, points, preset=preset)).energy == expected
+        assert main(["match", *LEAVES, *POINTS, "--preset", str(preset)]) == 0

@@ -47,7 +47,7 @@ def test_a_region_limits_detection():
     assert ((xy >= (100, 300)) & (xy <= (220, 400))).all()
 
 
-@pytest.mark.parametrize("kind", ["rootsift", "orb"])
+@pytest.mark.parametrize("kind", ["rootsift", "orb", "geometric-blur"])
 def test_placed_points_are_recognised_after_a_quarter_turn(kind):
     xy = np.vstack([detect(PHOTO, DetectorParameters("shi-tomasi", 60)).xy, [(0, 0), (511, 511)]])
     turned = Image(np.ascontiguousarray(np.rot90(PHOTO.pixels)))

@@ -18,6 +18,7 @@ from PySide6.QtGui import (
 from PySide6.QtWidgets import QWidget
 
 from gmstudio.core.arrays import Array
+from gmstudio.core.errors import InputError
 from gmstudio.gui.canvas.overlay import build_overlay
 from gmstudio.gui.canvas.painting import draw_tag
 from gmstudio.gui.canvas.scene import Layers, Raster, paint_overlay
@@ -268,10 +269,13 @@ class Canvas(QWidget):
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         start, self._pressed = self._pressed, None
         if start and event.button() == Qt.MouseButton.LeftButton:
-            if not self._dragged:
-                self.tool.click(start)
-            elif self._tool_drags:
-                self.tool.drop(start, self._pointer_of(event) or start)
+            try:
+                if not self._dragged:
+                    self.tool.click(start)
+                elif self._tool_drags:
+                    self.tool.drop(start, self._pointer_of(event) or start)
+            except InputError as error:
+                self.studio.failed.emit(str(error))
         elif start and event.button() == Qt.MouseButton.RightButton and not self._dragged:
             self.menu_wanted.emit(start)
         self.update()

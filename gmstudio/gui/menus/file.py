@@ -3,10 +3,13 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
+from gmstudio.formats.problems import PROBLEM_SUFFIXES
 from gmstudio.gui import dialogs
 from gmstudio.gui.preferences import Preferences
+from gmstudio.models.synthetic import SyntheticParameters
 from gmstudio.project.export import export_matches
 from gmstudio.project.loading import load_homography
+from gmstudio.project.presets import PRESET_SUFFIX
 from gmstudio.project.samples import SAMPLES
 from gmstudio.project.storage import PROJECT_SUFFIX
 
@@ -17,10 +20,12 @@ if TYPE_CHECKING:
 def add_file_menu(window: "MainWindow") -> None:
     studio, opener, commands = window.studio, window.opener, window.commands
     add = partial(commands.add, "File")
+    last_synthetic = [SyntheticParameters()]
 
     def open_files() -> None:
+        others = " ".join(f"*{suffix}" for suffix in (PROJECT_SUFFIX, PRESET_SUFFIX, *PROBLEM_SUFFIXES))
         if paths := dialogs.ask_files(
-            window, "Open", f"Images and projects ({dialogs.IMAGE_PATTERNS} *{PROJECT_SUFFIX})"
+            window, "Open", f"Images, projects, problems and presets ({dialogs.IMAGE_PATTERNS} {others})"
         ):
             opener.open(paths)
 
@@ -42,6 +47,13 @@ def add_file_menu(window: "MainWindow") -> None:
         if recent.isEmpty():
             recent.addAction("No projects yet").setEnabled(False)
 
+    def make_synthetic() -> None:
+        if params := dialogs.ask_parameters(window, "Synthetic problem", last_synthetic[0]):
+            last_synthetic[0] = params
+            opener.open_synthetic(params)
+            commands.check("graph", False)  # it is complete
+            commands.check("truth", True)
+
     def load_truth() -> None:
         path = dialogs.ask_file(window, "True homography from A to B", "Three rows of three numbers (*)")
         if path and studio.pair:
@@ -57,6 +69,7 @@ def add_file_menu(window: "MainWindow") -> None:
         commands.add(
             samples, f"sample {name}", sample.title, f"Ctrl+Alt+{n}", partial(opener.open_sample, name)
         )
+    add("synthetic", "Synthetic problem…", "Ctrl+Shift+N", make_synthetic)
     add("save", "Save", "Ctrl+S", window.saver.save, lambda: studio.shown, tip="Save the project")
     add("save as", "Save as…", "Ctrl+Shift+S", window.saver.save_as, lambda: studio.shown)
     add("locate", "Locate missing image…", "Ctrl+Shift+L", window.locator.locate, window.locator.missing)

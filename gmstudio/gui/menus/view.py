@@ -76,7 +76,7 @@ def add_view_menu(window: "MainWindow") -> None:
         "Swap A and B",
         "Ctrl+Shift+X",
         lambda: studio.show_images(studio.shown[::-1]),
-        lambda: studio.pair,
+        lambda: studio.pair and not studio.project.problem,
     )
     for text, keys, step in (("Next image as B", "PgDown", 1), ("Previous image as B", "PgUp", -1)):
         add(f"image {step}", text, keys, partial(step_image, step), lambda: len(studio.project.pictures) > 2)

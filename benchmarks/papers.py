@@ -1,0 +1,163 @@
+"""The papers' tables, with our figure beside each published one. Name sections to run only those."""
+
+import itertools
+import os
+import sys
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from typing import Any
+
+import numpy as np
+
+import gmstudio as gm
+from benchmarks import data
+from benchmarks.report import heading, row
+from gmstudio.models.synthetic import MODEL, SyntheticParameters, synthetic_points
+from gmstudio.solvers.base import Setup
+from gmstudio.solvers.relaxed.affinity import Affinity
+from gmstudio.solvers.relaxed.mpgm import MpgmParameters, updates
+
+Method = tuple[str, Mapping[str, Any]]
+METHODS: dict[str, Method] = {
+    "ga": ("ga", {}),
+    "sm": ("sm", {}),
+    "ipfp": ("ipfp", {}),
+    "ipfp from sm": ("ipfp", {"start": "sm"}),
+    "smac": ("smac", {}),
+    "rrwm": ("rrwm", {}),
+    "fgm": ("fgm", {}),
+    "lsm": ("lsm", {}),
+    "dd": ("dd", {"time_limit": 1.0}),
+    "hbp": ("hbp", {"time_limit": 0.3}),
+    "mpgm": ("mpgm", {}),
+}
+# Zhang et al. (2016), Tables 2 and 3, in the order of METHODS.
+PUBLISHED = {
+    "Cars": (62.5, 73.8, 79.8, 82.8, 79.1, 88.4, 90.8, 57.1, 88.8, 92.2),
+    "Char. 1": (74.3, 41.3, 66.9, 45.9, 58.5, 86.5, 82.5, 13.9, 91.2, 91.6),
+    "Char. 2": (89.4, 68.6, 81.2, 85.1, 76.4, 90.1, 82.8, 32.9, 91.4, 91.9),
+    "Char. 3": (57.6, 72.0, 70.9, 84.8, 52.8, 77.3, 77.0, 14.4, 87.8, 87.8),
+    "Char. 4": (93.1, 86.1, 87.5, 95.5, 76.8, 94.1, 93.5, 31.3, 99.6, 99.6),
+}
+
+
+def _score(case: data.Case, model: Mapping[str, Any], methods: Sequence[Method]) -> list[tuple[float, ...]]:
+    problem = gm.build_problem(case.a, case.b, **model)
+    results = (gm.solve(problem, solver, **values) for solver, values in methods)
+    return [(100 * case.accuracy(r.labeling), 100 * r.optimal, r.seconds) for r in results]
+
+
+def scores(cases: list[data.Case], model: Mapping[str, Any], methods: Sequence[Method]) -> np.ndarray:
+    """Per case and method: accuracy, whether it was proven, and time."""
+    return np.array(list(POOL.map(partial(_score, model=model, methods=methods), cases)))
+
+
+def table(title: str, columns: Mapping[str, list[data.Case]], names: Sequence[str], **model: Any) -> None:
+    found = {
+        key: scores(cases, model, [METHODS[name] for name in names])[..., 0].mean(axis=0)
+        for key, cases in columns.items()
+    }
+    heading(title, *columns)
+    for n, name in enumerate(names):
+        cells = []
+        for key, accuracy in found.items():
+            published = dict(zip(METHODS, PUBLISHED.get(key, ()), strict=False)).get(name)
+            cells.append(f"{accuracy[n]:.1f}" + (f" ({published})" if published else ""))
+        row(f"`{name}`", *cells)
+
+
+def cars() -> None:
+    columns = {
+        f"{clutter} clutter" if clutter else "Cars": data.cars(clutter) for clutter in (0, 5, 10, 15, 20)
+    }
+    table("`pascal`", columns, list(METHODS), preset="pascal")
+
+
+def characters() -> None:
+    table(
+        "`characters`",
+        {f"Char. {n}": data.characters(n) for n in range(1, 5)},
+        list(METHODS),
+        preset="characters",
+    )
+
+
+def house() -> None:
+    table(
+        "`cmu`, by gap",
+        {str(gap): data.house([gap], every=10) for gap in range(10, 100, 10)},
+        list(METHODS),
+        preset="cmu",
+    )
+
+
+def synthetic() -> None:
+    def cases(**values: Any) -> list[data.Case]:
+        sets = (synthetic_points(SyntheticParameters(seed=seed, **values)) for seed in range(10))
+        return [data.Case(gm.Keypoints(a), gm.Keypoints(b), truth) for a, b, truth in sets]
+
+    columns = {f"noise {noise}": cases(noise=noise) for noise in (0.02, 0.04, 0.06, 0.08)}
+    columns |= {f"{count} outliers": cases(outliers=count) for count in (2, 6, 10)}
+    table(
+        "20 inliers",
+        columns,
+        ["sm", "smac", "ipfp", "ipfp from sm", "rrwm", "fgm", "mpgm"],
+        preset="cmu",
+        **MODEL,
+    )
+
+
+def hotel() -> None:
+    """The Hotel settings of Torresani et al., on every seventh house frame against each other."""
+    frames = [f"house/{n:03}" for n in range(0, 105, 7)]
+    cases = [data.case(*pair) for pair in itertools.combinations(frames, 2)]
+    model = {"preset": "torresani", "neighbours": 2, "coherence": 0, "match_all": True}
+    names = ("dd", "fusion", "bp", "hungarian")
+    found = scores(cases, model, [(name, {"max_iterations": 50} if name == "bp" else {}) for name in names])
+    heading(f"{len(cases)} pairs", "Wrong", "Proven optimal", "Median time")
+    for n, name in enumerate(names):
+        correct, proven, _ = found[:, n].mean(axis=0)
+        row(
+            f"`{name}`",
+            f"{100 - correct:.2f}%",
+            f"{proven:.0f}%",
+            f"{1000 * np.median(found[:, n, 2]):.0f} ms",
+        )
+
+
+def convergence() -> None:
+    heading(
+        "`mpgm`", "Pairs", "Correct", "Converged", "Largest KKT residual", "Entries within 0.01 of 0 or 1"
+    )
+    for name, preset, cases in (("House, all gaps", "cmu", data.house()), ("Cars", "pascal", data.cars())):
+        for update in ("eq5", "eq30"):
+            correct, kkt, discrete = np.array(
+                list(POOL.map(partial(_converge, preset=preset, update=update), cases))
+            ).T
+            row(
+                f"{name}, `{update}`",
+                len(cases),
+                f"{correct.mean():.1%}",
+                int((kkt <= 1e-5).sum()),
+                f"{kkt.max():.0e}",
+                f"{discrete.mean():.2%}",
+            )
+
+
+def _converge(case: data.Case, preset: str, update: str) -> tuple[float, float, float]:
+    problem = gm.build_problem(case.a, case.b, preset=preset)
+    affinity = Affinity(problem, Setup(0))
+    for x, curves in updates(affinity, MpgmParameters(update)):  # noqa: B007
+        affinity.step(x)
+    discrete = np.mean(np.minimum(x, np.abs(1 - x)) < 0.01)
+    return case.accuracy(problem.labeling(affinity.best.chosen)), curves["KKT residual"], float(discrete)
+
+
+if __name__ == "__main__":
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the two workers
+    with ProcessPoolExecutor(2, get_context("spawn")) as POOL:
+        for section in (cars, characters, house, synthetic, hotel, convergence):
+            if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
+                section()

@@ -1,0 +1,42 @@
+"""A project's confirmed matches as examples to learn from."""
+
+from dataclasses import replace
+
+from gmstudio.models.learning import Example, Lesson
+from gmstudio.project import decisions
+from gmstudio.project.matching import build_scene
+from gmstudio.project.pairing import NONE
+from gmstudio.project.review import label_truth
+from gmstudio.project.state import Pair, Project
+from gmstudio.project.workspace import Workspace
+
+
+def examples_of(project: Project, workspace: Workspace) -> list[Example]:
+    """One per pair with a pinned match.
+
+    The scenes do not know of the pins, which would give the answer away.
+    """
+    examples = []
+    for pair, pairing in project.pairings.items():
+        if pairing.pinned_links:
+            scene = build_scene(project, workspace, pair)[0]
+            pins, forbids = (project.rows(pair, sorted(links)) for links in (pairing.pins, pairing.forbids))
+            examples.append(Example(replace(scene, pins=scene.pins[:0]), pins, forbids))
+    return examples
+
+
+def pin_by_labels(project: Project, pair: Pair) -> Project:
+    """Equal labels correspond, and a label that the other image lacks has no partner. The rest is unknown."""
+    links, sides = set(label_truth(project, pair)), [project.points(key) for key in pair]
+    for side, points in enumerate(sides):
+        absent = set(points.labels) - {"", *sides[1 - side].labels}
+        named = zip(points.ids.tolist(), points.labels, strict=True)
+        links |= {decisions.oriented(side, point, NONE) for point, label in named if label in absent}
+    return decisions.pin(project, pair, links)[0]
+
+
+def describe_lesson(lesson: Lesson) -> str:
+    where = f"{lesson.held_out} held-out pairs, after training on {lesson.trained_on}"
+    if not lesson.held_out:
+        where = f"the {lesson.trained_on} training pair(s); with 6 or more, a third is held out"
+    return f"Accuracy {lesson.before:.1%} before and {lesson.after:.1%} after, on {where}."

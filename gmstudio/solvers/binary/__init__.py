@@ -1,0 +1,1 @@
+"""Methods that see one binary variable per candidate."""

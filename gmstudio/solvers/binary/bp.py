@@ -1,0 +1,68 @@
+"""Max-product belief propagation on the binary form of a problem (Torresani et al. 2008, section 4.2)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from gmstudio.core.memory import require_memory
+from gmstudio.core.parameters import Parameters, parameter
+from gmstudio.problem.problem import Problem
+from gmstudio.solvers.assignment import Assignment
+from gmstudio.solvers.base import Incumbent, Setup, Step, iteration_limit
+from gmstudio.solvers.binary.kernels import Beliefs, max_product_sweep
+
+
+@dataclass(frozen=True)
+class BpParameters(Parameters):
+    max_iterations: int = iteration_limit(300)
+    damping: float = parameter(
+        0.0, "Damping", "The share of each old message that is kept.", low=0, high=0.99
+    )
+
+
+def belief_propagation(problem: Problem, params: BpParameters, setup: Setup) -> Iterator[Step]:
+    costs, beliefs = problem.costs, _binary_form(problem)
+    best, assignment = Incumbent(problem, setup.start), Assignment(problem)
+    on, scale = np.zeros(len(costs.unary), bool), np.abs(beliefs.unary).max()
+    for _ in range(params.max_iterations):
+        change = max_product_sweep(beliefs, params.damping, on)
+        chosen = np.full(problem.n_left, -1)
+        chosen[costs.left[on]] = np.flatnonzero(on)
+        best.offer(assignment.completed(chosen))
+        yield Step(best, curves={"largest change of a message": change})
+        if change <= 1e-9 * scale:
+            return
+
+
+def _binary_form(problem: Problem) -> Beliefs:
+    """Candidates that share a point get an infinite pair cost. A required match gets a large reward."""
+    costs, (start, other, cost) = problem.costs, problem.adjacency
+    count = len(costs.unary)
+    clashes = sum(int((np.bincount(side) ** 2).sum()) for side in (costs.left, costs.right))
+    require_memory(70 * (clashes + len(cost)), "the binary form of this problem", "Use fewer candidates.")
+    points = np.append(costs.left, problem.n_left + costs.right)
+    uses = scipy.sparse.csr_matrix((np.ones(2 * count), (np.tile(np.arange(count), 2), points)))
+    exclusive = uses @ uses.T - 2 * scipy.sparse.identity(count)
+    exclusive.eliminate_zeros()
+    exclusive.data[:] = np.inf
+    graph = (
+        scipy.sparse.csr_matrix((cost, other.astype(np.int64), start), (count, count)) + exclusive
+    ).tocsr()
+    graph.sort_indices()
+    neighbours = graph.indices.astype(np.int64)
+    reward = 0.0
+    if problem.complete:  # enough for any point to take a free partner, whatever its neighbours have
+        worst = np.maximum(np.maximum.reduceat(costs.pair, costs.edge_start[:-1]), 0)
+        reward = np.bincount(costs.edges.ravel(), np.repeat(worst, 2), 1).max() + max(costs.unary.max(), 0)
+        reward += 1e-3 * max(np.abs(costs.unary).max(), np.abs(costs.pair).max(initial=0.0))
+    reverse = np.argsort(neighbours, kind="stable")  # the matrix is symmetric
+    return Beliefs(
+        graph.indptr.astype(np.int64),
+        neighbours,
+        graph.data,
+        reverse,
+        np.zeros(graph.nnz),
+        costs.unary - reward,
+    )

@@ -1,0 +1,1 @@
+"""Dual decomposition (Torresani et al. 2008, section 3)."""

@@ -1,0 +1,1 @@
+"""Methods that maximise x W x over soft assignments, and round the result."""

@@ -1,0 +1,113 @@
+"""A problem as the papers state it: maximise x W x, with W symmetric and non-negative and the sides equal."""
+
+import numpy as np
+
+from gmstudio.core.arrays import Array
+from gmstudio.problem.problem import Problem
+from gmstudio.solvers.assignment import Assignment
+from gmstudio.solvers.base import Incumbent, Setup, Step
+from gmstudio.solvers.relaxed import kernels
+
+
+class Affinity:
+    """The shifted, padded problem, and the best matching rounded from it so far.
+
+    A soft assignment ``x`` has one entry per candidate, followed by those of the padding. All dummy points
+    of one side are alike, so they share one row or column that sums to their number.
+
+    Affinity is minus cost. Where that is negative, a constant is added to all of a point's diagonal
+    entries, or to an edge's whole block. Every matching gains the same from it, and W stays sparse.
+    W is scaled so that its largest entry is about 1.
+    """
+
+    def __init__(self, problem: Problem, setup: Setup) -> None:
+        self.problem, costs = problem, problem.costs
+        self.best = Incumbent(problem, setup.start)
+        self._assignment = Assignment(problem)
+        self.support = _pad(problem)
+        self.size, count = len(self.support.row), len(costs.unary)
+
+        lift = np.zeros(len(self.support.row_mass))
+        if costs.unary.max() > 0:
+            np.maximum.at(lift, costs.left, costs.unary)
+        diagonal = lift[self.support.row]
+        diagonal[:count] -= costs.unary
+        highest = np.maximum.reduceat(costs.pair, costs.edge_start[:-1])
+        largest = max(diagonal.max(), (highest.max(initial=0.0) - costs.pair.min(initial=0.0)) / 2)
+        unit = 1 / largest if largest > 0 else 1.0
+        shifted = highest > 0
+        self.matrix = kernels.Matrix(
+            unit * diagonal, *problem.adjacency, -unit / 2, costs.edges[shifted], unit / 2 * highest[shifted]
+        )
+        self._entry_of_label = self._assignment.candidate_of.copy()
+        if not problem.complete:
+            self._entry_of_label[self._entry_of_label < 0] = count + np.arange(problem.n_left)
+
+    def times(self, x: Array) -> Array:
+        """W x."""
+        out = np.empty(self.size)
+        kernels.multiply(self.matrix, self.support, x, out)
+        return out
+
+    def normalise(self, x: Array, sweeps: int = 30, tolerance: float = 1e-4) -> Array:
+        """Make x doubly stochastic, in place, as far as Sinkhorn's sweeps get."""
+        kernels.sinkhorn(self.support, x, sweeps, tolerance)
+        return x
+
+    def uniform(self) -> Array:
+        return self.normalise(np.ones(self.size))
+
+    def softassign(self, scores: Array, sweeps: int) -> Array:
+        """The doubly stochastic scaling of exp(scores)."""
+        return self.normalise(np.exp(np.maximum(scores - scores.max(), -300)), sweeps, 1e-3)
+
+    def round(self, scores: Array) -> Array:
+        """The matching with the greatest total score, as candidates. It is offered to the incumbent."""
+        cost = -scores[self._entry_of_label]
+        spare = scores[len(self._entry_of_label) :][: self.problem.n_right]
+        if len(spare):  # a matched right point gives up its padding entry, and frees a pair of dummies
+            corner = 0.0 if self.problem.complete else scores[-1]
+            cost[self._assignment.label_of] += spare[self.problem.costs.right] - corner
+        self._assignment.solve(cost)
+        self.best.offer(chosen := self._assignment.chosen)
+        return chosen
+
+    def vertex(self, chosen: Array) -> Array:
+        """A matching as a soft assignment."""
+        problem, x, count = self.problem, np.zeros(self.size), len(self.problem.costs.unary)
+        matched = chosen[chosen >= 0]
+        x[matched] = 1.0
+        if not problem.complete:
+            x[count : count + problem.n_left], x[-1] = chosen < 0, len(matched)
+        if len(spare := x[len(self._entry_of_label) :][: problem.n_right]):
+            spare[:] = 1.0
+            spare[problem.costs.right[matched]] = 0.0
+        return x
+
+    def step(self, x: Array, **curves: float) -> Step:
+        """Round the largest entries of x, and report."""
+        scores = x.copy()
+        scores[len(self._entry_of_label) :] = 0.0  # only a left point's own share of "unmatched" counts
+        self.round(scores)
+        return Step(self.best, curves=curves)
+
+
+def sparsity(x: Array) -> float:
+    """The share of entries below a thousandth of the mean (Jiang et al. 2017, section 5)."""
+    return np.count_nonzero(x <= 1e-3 * x.mean()) / len(x)
+
+
+def _pad(problem: Problem) -> kernels.Support:
+    """Candidates, then each left point's dummy, each right point's dummy, and dummy with dummy."""
+    n, m = problem.n_left, problem.n_right
+    rows, columns = [problem.costs.left], [problem.costs.right]
+    row_mass, column_mass = np.ones(n), np.ones(m)
+    if not problem.complete:
+        rows += [np.arange(n), np.full(m + 1, n)]
+        columns += [np.full(n, m), np.arange(m + 1)]
+        row_mass, column_mass = np.append(row_mass, m), np.append(column_mass, n)
+    elif n < m:
+        rows, columns = [*rows, np.full(m, n)], [*columns, np.arange(m)]
+        row_mass = np.append(row_mass, m - n)
+    row, column = (np.concatenate(parts).astype(np.uint32) for parts in (rows, columns))
+    return kernels.Support(row, column, row_mass, column_mass)
