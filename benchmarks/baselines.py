@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 
 import numpy as np
 
@@ -17,27 +18,33 @@ _METHODS = ("sm", "ipfp", "rrwm")
 
 
 def main() -> None:
-    heading("Data", "Method", "Ours: correct", "Time", "pygmtools: correct", "Time", "Speed-up")
+    heading(
+        "Data",
+        "Method",
+        "Ours: correct",
+        "Time",
+        "pygmtools: correct",
+        "Time",
+        "Speed-up",
+        "Over its float32",
+    )
     for name, preset, cases in (("House", "cmu", data.house(every=10)), ("Cars", "pascal", data.cars())):
         for method in _METHODS:
+            problems = [gm.build_problem(case.a, case.b, preset=preset) for case in cases]
             gm.solve(gm.build_problem(cases[0].a, cases[0].b, preset=preset), method)  # loads the kernels
-            rows = []
-            for case in cases:
-                problem = gm.build_problem(case.a, case.b, preset=preset)
-                result, seconds = timed(gm.solve, problem, method)
-                labeling, theirs = peers.run_pygmtools(problem, method)
-                rows.append((case.accuracy(result.labeling), seconds, case.accuracy(labeling), theirs))
-            correct, seconds, peer, theirs = np.mean(rows, axis=0)
-            times = f"{1000 * seconds:.2f} ms", f"{1000 * theirs:.1f} ms"
-            row(
-                name,
-                f"`{method}`",
-                f"{correct:.1%}",
-                times[0],
-                f"{peer:.1%}",
-                times[1],
-                f"{theirs / seconds:.1f}",
+            time.sleep(0.5)  # the peer's BLAS threads spin for a while
+            runs = [[(r.labeling, seconds) for r, seconds in (timed(gm.solve, p, method) for p in problems)]]
+            runs += [
+                [peers.run_pygmtools(p, method, dtype) for p in problems]
+                for dtype in (np.float64, np.float32)
+            ]
+            (correct, seconds), (peer, double), (_, single) = (
+                np.mean([(case.accuracy(y), t) for case, (y, t) in zip(cases, run, strict=True)], axis=0)
+                for run in runs
             )
+            times = f"{1000 * seconds:.2f} ms", f"{1000 * double:.1f} ms"
+            ratios = f"{double / seconds:.1f}", f"{single / seconds:.1f}"
+            row(name, f"`{method}`", f"{correct:.1%}", times[0], f"{peer:.1%}", times[1], *ratios)
     heading("Stereo pair, 2,000 points", "Matches", "Peak memory of the process")
     for method in _METHODS:
         count, memory = subprocess.check_output([sys.executable, "-c", _LARGE, method], text=True).split()

@@ -26,11 +26,11 @@ def run_libmgm(model: pylibmgm.GmModel) -> tuple[Array, float]:
     return np.array(solution.labeling()), seconds
 
 
-def run_pygmtools(problem: Problem, method: str) -> tuple[Array, float]:
+def run_pygmtools(problem: Problem, method: str, dtype: type = np.float64) -> tuple[Array, float]:
     """A pygmtools solver and its rounding, on the dense, column-major affinity matrix that it needs."""
     costs, n, m = problem.costs, problem.n_left, problem.n_right
     index = costs.right * n + costs.left
-    affinity = np.zeros((n * m, n * m), np.float32)
+    affinity = np.zeros((n * m, n * m), dtype)
     affinity[index[costs.first], index[costs.second]] = -costs.pair / 2
     affinity += affinity.T
     affinity[index, index] = -costs.unary

@@ -1,6 +1,6 @@
-import ast
 import io
 import os
+import subprocess
 import sys
 import tomllib
 
@@ -22,19 +22,15 @@ def test_the_samples_stay_small():
     assert sum(file.stat().st_size for file in SAMPLES.glob("*.*")) < 5e6
 
 
-def test_kernels_call_no_kernel_of_another_file():
-    """numba's cache would miss a change in the callee."""
-    kernels = {}
-    for file in (ROOT / "gmstudio").rglob("*.py"):
-        functions = [
-            node for node in ast.parse(file.read_text("utf-8")).body if isinstance(node, ast.FunctionDef)
-        ]
-        kernels[file] = {f.name: f for f in functions if "kernel" in map(ast.unparse, f.decorator_list)}
-    everywhere = {name for own in kernels.values() for name in own}
-    assert everywhere
-    for file, own in kernels.items():
-        calls = {ast.unparse(n.func) for f in own.values() for n in ast.walk(f) if isinstance(n, ast.Call)}
-        assert calls & everywhere <= set(own), file
+def test_a_cached_kernel_notices_a_change_in_a_kernel_of_another_file(tmp_path):
+    header = "from gmstudio.core.jit import kernel\n"
+    (tmp_path / "outer.py").write_text(
+        f"{header}from inner import one\n@kernel\ndef two():\n    return 2 * one()\n"
+    )
+    for value in (1, 50):
+        (tmp_path / "inner.py").write_text(f"{header}@kernel\ndef one():\n    return {value}\n")
+        command = [sys.executable, "-c", "import outer; print(outer.two())"]
+        assert int(subprocess.check_output(command, cwd=tmp_path)) == 2 * value
 
 
 @pytest.mark.skipif(os.name == "nt", reason="system libraries are a matter for Linux")

@@ -1,19 +1,22 @@
 """The ``@kernel`` decorator: numba, imported and compiled on first call.
 
-A kernel may call kernels of its own file only, because numba's cache misses a change in another
-file. Kernels release the GIL, and avoid ``fastmath`` because costs may be infinite.
+Kernels release the GIL, and avoid ``fastmath`` because costs may be infinite. A kernel calls another
+file's by its imported name. numba's cache would miss a change in that file, so the cached name carries a
+digest of it.
 """
 
 import functools
 import threading
 import time
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_lock = threading.Lock()
+_lock = threading.RLock()
 _loading = threading.local()
 
 
@@ -27,6 +30,7 @@ class _Kernel:
         functools.update_wrapper(self, function)
         self.function = function
         self.dispatcher: Any = None
+        self.digest = b""  # of this file and those whose kernels it calls
         self.ready = False
 
     def __call__(self, *args: Any) -> Any:
@@ -46,22 +50,25 @@ class _Kernel:
             if self.dispatcher is not None:
                 return
             scope = self.function.__globals__
-            own = {
-                name: value
-                for name, value in scope.items()
-                if isinstance(value, _Kernel) and value.function.__globals__ is scope
-            }
+            kernels = {name: value for name, value in scope.items() if isinstance(value, _Kernel)}
             # The kernels get a namespace of their own, so that Python callers keep the timed wrapper.
-            compiled_scope = dict(scope)
-            for name, sibling in own.items():
-                source = sibling.function
-                function = FunctionType(source.__code__, compiled_scope, name)
-                options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-                try:
-                    dispatcher = numba.njit(cache=True, **options)(function)
-                except RuntimeError:  # no writable folder for the cache
-                    dispatcher = numba.njit(**options)(function)
-                compiled_scope[name] = sibling.dispatcher = dispatcher
+            compiled_scope, imported = dict(scope), 0
+            for name, other in kernels.items():
+                if other.function.__globals__ is not scope:
+                    other._bind_module()
+                    compiled_scope[name], imported = other.dispatcher, zlib.crc32(other.digest, imported)
+            digest = b"%d" % zlib.crc32(Path(scope["__file__"]).read_bytes(), imported)
+            for name, sibling in kernels.items():
+                if sibling.function.__globals__ is scope:
+                    function = FunctionType(sibling.function.__code__, compiled_scope, name)
+                    function.__qualname__ = f"{name}_{imported:x}"
+                    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+                    try:
+                        dispatcher = numba.njit(cache=True, **options)(function)
+                    except RuntimeError:  # no writable folder for the cache
+                        dispatcher = numba.njit(**options)(function)
+                    sibling.digest = digest
+                    compiled_scope[name] = sibling.dispatcher = dispatcher
 
 
 def kernel(function: F) -> F:

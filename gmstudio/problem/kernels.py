@@ -68,14 +68,22 @@ def merge_pairs(
 
 
 @kernel
-def find_candidates(costs: Costs, labeling: Array, chosen: Array) -> None:
-    """The candidate that each label stands for: -1 for unmatched, -2 where it is no candidate."""
+def find_candidates(costs: Costs, labeling: Array, used: Array, chosen: Array) -> int:
+    """The candidate that each label stands for, or -1.
+
+    Returns the first point whose label is invalid, or -1.
+    """
     for i in range(len(labeling)):
-        chosen[i] = -1 if labeling[i] < 0 else -2
+        chosen[i] = -1
         for a in range(costs.start[i], costs.start[i + 1]):
             if costs.right[a] == labeling[i]:
                 chosen[i] = a
                 break
+        if labeling[i] >= 0:
+            if chosen[i] < 0 or used[labeling[i]]:
+                return i
+            used[labeling[i]] = True
+    return -1
 
 
 @kernel

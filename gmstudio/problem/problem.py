@@ -93,20 +93,16 @@ class Problem:
         if labels.shape != (self.n_left,):
             raise InputError(f"a labeling needs {self.n_left} entries, one per left point")
         chosen = np.empty(self.n_left, np.int64)
-        kernels.find_candidates(self.costs, labels, chosen)
-        if chosen.min(initial=0) < -1:
-            point = int(chosen.argmin())
-            raise InputError(f"the labeling uses ({point}, {labels[point]}), which is no candidate")
-        if np.bincount(labels[labels >= 0]).max(initial=0) > 1:
-            raise InputError("the labeling uses a right point twice")
+        if (point := kernels.find_candidates(self.costs, labels, np.zeros(self.n_right, bool), chosen)) >= 0:
+            cause = "is no candidate" if chosen[point] < 0 else "takes a right point twice"
+            raise InputError(f"the labeling uses ({point}, {labels[point]}), which {cause}")
         return chosen
 
     def labeling(self, chosen: Array) -> Array:
         """The inverse of ``chosen``."""
-        labels = np.full(self.n_left, -1, np.int64)
-        matched = chosen >= 0
-        labels[matched] = self.costs.right[chosen[matched]]
-        return labels
+        if not len(self.costs.right):
+            return np.full(self.n_left, -1, np.int64)
+        return np.where(chosen >= 0, self.costs.right[chosen], np.int64(-1))
 
     def energy(self, labeling: ArrayLike) -> float:
         return self.constant + kernels.chosen_energy(self.costs, self.chosen(labeling))

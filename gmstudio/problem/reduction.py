@@ -23,9 +23,12 @@ class Reduction:
     free_left: Array
     free_right: Array
     swapped: bool
+    sizes: tuple[int, int]  # the original's
 
     def lift(self, labeling: Array) -> Array:
         """The original's labeling for one of the reduced problem."""
+        if not self.swapped and (self.problem.n_left, self.problem.n_right) == self.sizes:
+            return labeling
         points = np.flatnonzero(labeling >= 0)
         left, right = (labeling[points], points) if self.swapped else (points, labeling[points])
         lifted = self.pinned.copy()
@@ -75,7 +78,7 @@ def reduce(problem: Problem) -> Reduction:
         _require_complete_matching(reduced)
     elif reduced.n_left <= reduced.n_right and matching_always_pays(reduced, strictly=True):
         reduced = replace(reduced, complete=True)  # the same optimum, and a tighter relaxation
-    return Reduction(reduced, pinned, free_left, free_right, swapped)
+    return Reduction(reduced, pinned, free_left, free_right, swapped, (problem.n_left, problem.n_right))
 
 
 def matching_always_pays(problem: Problem, strictly: bool = False) -> bool:

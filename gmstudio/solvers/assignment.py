@@ -4,7 +4,14 @@ import numpy as np
 
 from gmstudio.core.arrays import Array
 from gmstudio.problem.problem import Problem
-from gmstudio.solvers.assignment_kernels import Bipartite, Matching, Search, centre_duals, solve_assignment
+from gmstudio.solvers.assignment_kernels import (
+    Bipartite,
+    Matching,
+    Search,
+    centre_duals,
+    lay_out_labels,
+    solve_assignment,
+)
 
 
 class Assignment:
@@ -19,18 +26,17 @@ class Assignment:
         costs, rows = problem.costs, problem.n_left
         extra = 0 if problem.complete else 1
         columns = problem.n_right + extra * rows
-        start = costs.start + extra * np.arange(rows + 1)
-        row = np.repeat(np.arange(rows), np.diff(start))
-        self.label_of = np.arange(len(costs.left)) + extra * costs.left.astype(np.int64)
-        self.candidate_of = np.full(start[-1], -1, np.int64)
-        self.candidate_of[self.label_of] = np.arange(len(costs.left))
-        column = problem.n_right + row
-        column[self.label_of] = costs.right
-        by_column = np.argsort(column, kind="stable")
-        column_start = np.searchsorted(column[by_column], np.arange(columns + 1))
-        self.graph = Bipartite(start, row, column, column_start, by_column)
-        self.matching = Matching(np.full(rows, -1), np.full(columns, -1), np.zeros(rows), np.zeros(columns))
-        self._search = Search(np.full(columns, np.inf), *(np.empty(columns, np.int64) for _ in range(4)))
+        labels = len(costs.left) + extra * rows
+        self.label_of, self.candidate_of = np.empty(len(costs.left), np.int64), np.empty(labels, np.int64)
+        row, column, by_column = np.empty((3, labels), np.int64)
+        self.graph = Bipartite(
+            np.empty(rows + 1, np.int64), row, column, np.zeros(columns + 1, np.int64), by_column
+        )
+        lay_out_labels(costs.start, costs.right, self.graph, self.label_of, self.candidate_of)
+        owner, via, reached, heap, place = np.empty((5, columns), np.int64)
+        distance, price, settled = np.full((3, columns), np.inf)
+        self.matching = Matching(np.zeros(rows, np.int64), owner, np.zeros(rows), np.zeros(columns))
+        self.search = Search(distance, via, reached, heap, place, price, settled)
 
     def per_label(self, per_candidate: Array) -> Array:
         """Costs per label from costs per candidate; unmatched costs nothing."""
@@ -40,7 +46,7 @@ class Assignment:
 
     def solve(self, cost: Array) -> float:
         """The least total of the costs per label, from the duals; infinite if there is no matching."""
-        return solve_assignment(self.graph, cost, self.matching, self._search)
+        return solve_assignment(self.graph, cost, self.matching, self.search)
 
     def centre(self, cost: Array, sweeps: int = 1) -> None:
         """Replace the duals of the last solve by equally good ones with fewer ties."""

@@ -37,6 +37,33 @@ class Search(NamedTuple):
     reached: Array
     heap: Array
     place: Array  # in the heap; -1 once the column is settled
+    price: Array
+    settled: Array
+
+
+@kernel
+def lay_out_labels(
+    start: Array, right: Array, graph: Bipartite, label_of: Array, candidate_of: Array
+) -> None:
+    """Each row's candidates and then, if ``graph`` has room for it, an entry in a column of its own."""
+    rows, columns, column_start = len(start) - 1, len(graph.column_start) - 1, graph.column_start
+    extra = int(len(graph.row) > len(right))
+    for i in range(rows + 1):
+        graph.start[i] = start[i] + extra * i
+    for i in range(rows):
+        for a in range(start[i], start[i + 1] + extra):
+            label, real = a + extra * i, a < start[i + 1]
+            graph.row[label], graph.column[label] = i, right[a] if real else columns - rows + i
+            candidate_of[label] = a if real else -1
+            column_start[graph.column[label] + 1] += 1
+            if real:
+                label_of[a] = label
+    total = 0
+    for k in range(1, columns + 1):
+        column_start[k], total = total, total + column_start[k]
+    for label in range(len(graph.row)):
+        graph.by_column[column_start[graph.column[label] + 1]] = label
+        column_start[graph.column[label] + 1] += 1
 
 
 @kernel
@@ -72,7 +99,7 @@ def _augment(graph: Bipartite, cost: Array, matching: Matching, search: Search, 
     """Match the free row ``root`` along a shortest path to a free column, if there is one."""
     start, row, column = graph.start, graph.row, graph.column
     taken, owner, row_dual, column_dual = matching
-    distance, via, reached, heap, place = search
+    distance, via, reached, heap, place = search[:5]
     size, count, i, travelled, length, end = 0, 0, root, 0.0, np.inf, -1
     while True:
         base = travelled - row_dual[i]
@@ -116,6 +143,52 @@ def _augment(graph: Bipartite, cost: Array, matching: Matching, search: Search, 
 
 
 @kernel
+def _augment_full(cost: Array, matching: Matching, search: Search, root: int) -> bool:
+    """``_augment`` where every row has an entry in every column: plain scans, which vectorise."""
+    taken, owner, row_dual, column_dual = matching
+    distance, via, reached, price, width = (
+        search.distance,
+        search.via,
+        search.reached,
+        search.price,
+        len(owner),
+    )
+    for k in range(width):
+        price[k] = column_dual[k]
+    count, i, length = 0, root, 0.0
+    while True:
+        base, own = length - row_dual[i], cost[i * width : (i + 1) * width]
+        for k in range(width):
+            through = base + own[k] - price[k]
+            closer = through < distance[k]
+            distance[k], via[k] = through if closer else distance[k], i if closer else via[k]
+        end, length = 0, np.inf
+        for k in range(width):
+            if distance[k] < length:
+                end, length = k, distance[k]
+        if length == np.inf or owner[end] < 0:
+            break
+        # A settled column is priced out of the scans. Its distance waits in ``settled``.
+        reached[count], search.settled[count], price[end], distance[end] = end, length, -np.inf, np.inf
+        count, i = count + 1, owner[end]
+    for k in range(width):
+        distance[k] = np.inf
+    if length == np.inf:
+        return False
+    for n in range(count):
+        column_dual[reached[n]] -= length - search.settled[n]
+        row_dual[owner[reached[n]]] += length - search.settled[n]
+    row_dual[root] += length
+    while True:
+        i = via[end]
+        previous = taken[i]
+        taken[i], owner[end] = i * width + end, i
+        if i == root:
+            return True
+        end = previous - i * width
+
+
+@kernel
 def _release(graph: Bipartite, cost: Array, matching: Matching, search: Search, root: int) -> None:
     """Repair a free column whose dual is below zero, as a warm start can leave it.
 
@@ -124,7 +197,7 @@ def _release(graph: Bipartite, cost: Array, matching: Matching, search: Search, 
     """
     row, column = graph.row, graph.column
     taken, owner, row_dual, column_dual = matching
-    distance, via, reached, heap, place = search
+    distance, via, reached, heap, place = search[:5]
     size, count, k, length, end = 0, 1, root, np.inf, root
     distance[root], reached[0], place[root] = 0.0, root, -1
     while True:
@@ -181,8 +254,11 @@ def solve_assignment(graph: Bipartite, cost: Array, matching: Matching, search: 
         row_dual[i], taken[i] = least, -1
         if owner[column[best]] < 0:
             taken[i], owner[column[best]] = best, i
+    full = len(cost) == len(taken) * len(owner)
     for i in range(len(taken)):
-        if taken[i] < 0 and not _augment(graph, cost, matching, search, i):
+        if taken[i] < 0 and not (
+            _augment_full(cost, matching, search, i) if full else _augment(graph, cost, matching, search, i)
+        ):
             return np.inf
     total = 0.0
     for k in range(len(owner)):

@@ -32,15 +32,25 @@ class Affinity:
             np.maximum.at(lift, costs.left, costs.unary)
         diagonal = lift[self.support.row]
         diagonal[:count] -= costs.unary
-        highest = np.maximum.reduceat(costs.pair, costs.edge_start[:-1])
+        highest = np.zeros(len(costs.edges))
+        if costs.pair.max(initial=0.0) > 0:
+            highest = np.maximum.reduceat(costs.pair, costs.edge_start[:-1])
         largest = max(diagonal.max(), (highest.max(initial=0.0) - costs.pair.min(initial=0.0)) / 2)
         unit = 1 / largest if largest > 0 else 1.0
         shifted = highest > 0
         self.matrix = kernels.Matrix(
-            unit * diagonal, *problem.adjacency, -unit / 2, costs.edges[shifted], unit / 2 * highest[shifted]
+            unit * diagonal,
+            costs.first,
+            costs.second,
+            costs.pair,
+            -unit / 2,
+            costs.edges[shifted],
+            unit / 2 * highest[shifted],
         )
         self._entry_of_label = self._assignment.candidate_of.copy()
+        self.prior = np.ones(self.size)
         if not problem.complete:
+            self.prior[-1] = count  # so that "unmatched" starts out as likely as one candidate
             self._entry_of_label[self._entry_of_label < 0] = count + np.arange(problem.n_left)
 
     def times(self, x: Array) -> Array:
@@ -55,11 +65,11 @@ class Affinity:
         return x
 
     def uniform(self) -> Array:
-        return self.normalise(np.ones(self.size))
+        return self.normalise(self.prior.copy())
 
     def softassign(self, scores: Array, sweeps: int) -> Array:
         """The doubly stochastic scaling of exp(scores)."""
-        return self.normalise(np.exp(np.maximum(scores - scores.max(), -300)), sweeps, 1e-3)
+        return self.normalise(self.prior * np.exp(np.maximum(scores - scores.max(), -300)), sweeps, 1e-3)
 
     def round(self, scores: Array) -> Array:
         """The matching with the greatest total score, as candidates. It is offered to the incumbent."""

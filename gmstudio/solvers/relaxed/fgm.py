@@ -18,7 +18,7 @@ from gmstudio.core.parameters import Parameters, parameter
 from gmstudio.problem.problem import Problem
 from gmstudio.solvers.base import Setup, Step, iteration_limit
 from gmstudio.solvers.relaxed.affinity import Affinity, sparsity
-from gmstudio.solvers.relaxed.ipfp import best_step
+from gmstudio.solvers.relaxed.kernels import best_step
 
 _SVD_ENTRIES = 1_000_000
 

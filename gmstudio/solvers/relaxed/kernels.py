@@ -21,8 +21,8 @@ class Matrix(NamedTuple):
     """W = diag(diagonal) + scale * (sparse pair costs) + a constant on each shifted edge's block."""
 
     diagonal: Array
-    start: Array
-    other: Array
+    first: Array
+    second: Array
     cost: Array
     scale: float
     shifted: Array  # (m, 2) rows of the assignment matrix
@@ -31,19 +31,20 @@ class Matrix(NamedTuple):
 
 @kernel
 def multiply(matrix: Matrix, support: Support, x: Array, out: Array) -> None:
-    start, other, cost = matrix.start, matrix.other, matrix.cost
+    first, second, cost = matrix.first, matrix.second, matrix.cost
     for a in range(len(x)):
-        out[a] = matrix.diagonal[a] * x[a]
-    for a in range(len(start) - 1):
-        even, odd, p, end = 0.0, 0.0, np.uint64(start[a]), np.uint64(start[a + 1])
-        one, two = np.uint64(1), np.uint64(2)
-        while p + one < end:  # two sums, so that one need not wait for the other
-            even += cost[p] * x[other[p]]
-            odd += cost[p + one] * x[other[p + one]]
-            p += two
-        if p < end:
-            even += cost[p] * x[other[p]]
-        out[a] += matrix.scale * (even + odd)
+        out[a] = 0.0
+    half = len(cost) // 2
+    for p in range(half):  # two streams, so that one sum need not wait for the last
+        for q in (np.uint64(p), np.uint64(p + half)):
+            one, other = np.uint32(first[q]), np.uint32(second[q])
+            out[one] += cost[q] * x[other]
+            out[other] += cost[q] * x[one]
+    for p in range(2 * half, len(cost)):
+        out[first[p]] += cost[p] * x[second[p]]
+        out[second[p]] += cost[p] * x[first[p]]
+    for a in range(len(x)):
+        out[a] = matrix.scale * out[a] + matrix.diagonal[a] * x[a]
     if len(matrix.shift):
         sums, added = np.zeros(len(support.row_mass)), np.zeros(len(support.row_mass))
         for a in range(len(x)):
@@ -88,25 +89,51 @@ def sinkhorn(support: Support, x: Array, sweeps: int, tolerance: float) -> float
 
 
 @kernel
-def power_steps(
-    matrix: Matrix, support: Support, x: Array, steps: int, tolerance: float
-) -> tuple[float, bool]:
-    """Replace x by W x / |W x|, up to ``steps`` times. Returns the eigenvalue, and whether x has settled."""
-    product, length = np.empty(len(x)), 0.0
-    for _ in range(steps):
-        multiply(matrix, support, x, product)
-        length, moved = 0.0, 0.0
-        for value in product:
-            length += value * value
-        if length == 0:
-            return 0.0, True
-        length = np.sqrt(length)
-        for a in range(len(x)):
-            moved += (product[a] / length - x[a]) ** 2
-            x[a] = product[a] / length
-        if moved < tolerance * tolerance:
-            return length, True
-    return length, False
+def lanczos(matrix: Matrix, support: Support, basis: Array, projected: Array) -> int:
+    """Extend the unit vector ``basis[0]`` to a Krylov basis, and fill the lower triangle of W in that basis.
+
+    Returns how many vectors there are; ``projected`` has one more row, for the last residual.
+    """
+    for n in range(len(basis) - 1):
+        own, previous, new = basis[n], basis[max(n - 1, 0)], basis[n + 1]
+        multiply(matrix, support, own, new)
+        along, back, length = 0.0, projected[n, n - 1] if n else 0.0, 0.0
+        for a in range(len(own)):
+            along += own[a] * new[a]
+        for a in range(len(own)):
+            new[a] -= along * own[a] + back * previous[a]
+            length += new[a] * new[a]
+        projected[n, n], projected[n + 1, n] = along, np.sqrt(length)
+        if projected[n + 1, n] <= 1e-9 * abs(projected[0, 0]):
+            return n + 1
+        for a in range(len(own)):
+            new[a] *= 1 / projected[n + 1, n]
+    return len(basis) - 1
+
+
+@kernel
+def line_towards(matrix: Matrix, support: Support, state: Array, vertex: Array) -> tuple[float, float, float]:
+    """Move the rows (x, W x) towards a vertex as far as x W x rises. Returns the step, gain and objective."""
+    x, product, image = state[0], state[1], np.empty(len(vertex))
+    multiply(matrix, support, vertex, image)
+    before, slope, curvature = 0.0, 0.0, 0.0
+    for a in range(len(x)):
+        before += product[a] * x[a]
+        slope += 2 * product[a] * (vertex[a] - x[a])
+        curvature += (image[a] - product[a]) * (vertex[a] - x[a])
+    t = best_step(slope, curvature)
+    for a in range(len(x)):
+        x[a] += t * (vertex[a] - x[a])
+        product[a] += t * (image[a] - product[a])
+    return t, t * (slope + t * curvature), before + t * (slope + t * curvature)
+
+
+@kernel
+def best_step(slope: float, curvature: float) -> float:
+    """The t in [0, 1] that maximises slope * t + curvature * t²."""
+    if curvature < 0:
+        return min(1.0, max(0.0, -slope / (2 * curvature)))
+    return 1.0 if slope + curvature > 0 else 0.0
 
 
 @kernel

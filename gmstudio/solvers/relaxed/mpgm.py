@@ -106,13 +106,9 @@ def _start(affinity: Affinity, params: MpgmParameters) -> Array:
     if params.start == "sm":
         x = leading_eigenvector(affinity)
     else:
-        x = (
-            deque(walk(affinity, RrwmParameters()), 1)[0]
-            if params.start == "rrwm"
-            else np.ones(affinity.size)
-        )
-    x = affinity.normalise(x + 1e-9 * x.max(), 100)
+        x = deque(walk(affinity, RrwmParameters()), 1)[0] if params.start == "rrwm" else affinity.prior
+    x = affinity.normalise(x + 1e-9 * x.max() * affinity.prior, 100)
     for _ in range(params.projections):
         product = affinity.times(x)
-        x = affinity.normalise(product + 1e-3 * product.mean() + 1e-100, 100)
+        x = affinity.normalise(product + (1e-3 * product.mean() + 1e-100) * affinity.prior, 100)
     return x

@@ -11,16 +11,16 @@ from gmstudio.core.parameters import Parameters, parameter
 from gmstudio.problem.problem import Problem
 from gmstudio.solvers.base import Setup, Step, iteration_limit
 from gmstudio.solvers.relaxed.affinity import Affinity
-from gmstudio.solvers.relaxed.kernels import power_steps
+from gmstudio.solvers.relaxed.kernels import lanczos
 
 _TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True)
 class SpectralParameters(Parameters):
-    max_iterations: int = iteration_limit(50)
-    round_every: int = parameter(
-        25, "Round every", "How many iterations pass between two roundings and reports.", low=1, advanced=True
+    max_iterations: int = iteration_limit(20)
+    products: int = parameter(
+        12, "Products", "The Lanczos steps in each iteration.", low=2, high=100, advanced=True
     )
 
 
@@ -29,23 +29,30 @@ class SmacParameters(Parameters):
     max_iterations: int = iteration_limit(200)
 
 
+def _eigenvectors(affinity: Affinity, params: SpectralParameters) -> Iterator[tuple[Array, float]]:
+    """Better and better estimates of the leading eigenvector and its value, by restarted Lanczos."""
+    basis = np.empty((params.products + 1, affinity.size))
+    x = np.ones(affinity.size)
+    for _ in range(params.max_iterations):
+        basis[0], projected = x / np.sqrt(x @ x), np.zeros((len(basis), params.products))
+        count = lanczos(affinity.matrix, affinity.support, basis, projected)
+        values, vectors = np.linalg.eigh(projected[:count, :count])
+        x = np.abs(vectors[:, -1] @ basis[:count])
+        yield x, float(values[-1])
+        if abs(projected[count, count - 1] * vectors[-1, -1]) <= 3 * _TOLERANCE * values[-1]:
+            return
+
+
 def leading_eigenvector(affinity: Affinity) -> Array:
     """Where ``sm`` ends at its defaults, for the methods that start there."""
-    x = np.full(affinity.size, affinity.size**-0.5)
-    power_steps(affinity.matrix, affinity.support, x, SpectralParameters.max_iterations, _TOLERANCE)
-    return x
+    return list(_eigenvectors(affinity, SpectralParameters()))[-1][0]
 
 
 def spectral_matching(problem: Problem, params: SpectralParameters, setup: Setup) -> Iterator[Step]:
-    """Round the leading eigenvector of W, found by power iteration."""
+    """Round the leading eigenvector of W."""
     affinity = Affinity(problem, setup)
-    x = np.full(affinity.size, affinity.size**-0.5)
-    for done in range(0, params.max_iterations, params.round_every):
-        steps = min(params.round_every, params.max_iterations - done)
-        eigenvalue, settled = power_steps(affinity.matrix, affinity.support, x, steps, _TOLERANCE)
+    for x, eigenvalue in _eigenvectors(affinity, params):
         yield affinity.step(x, eigenvalue=eigenvalue)
-        if settled:
-            return
 
 
 def constraint_projector(affinity: Affinity) -> Callable[[Array], Array]:
