@@ -6,11 +6,15 @@ import pylibmgm
 
 from benchmarks.report import timed
 from gmstudio.core.arrays import Array
+from gmstudio.formats.dd import format_dd, parse_dd
 from gmstudio.problem.problem import Problem
+from gmstudio.problem.reduction import matching_always_pays
 
 
 def libmgm_model(problem: Problem) -> pylibmgm.GmModel:
-    """For problems whose points may stay unmatched, or whose costs are all negative."""
+    """The peer may leave any point unmatched, so a match that is required gets a large reward."""
+    if problem.complete and not matching_always_pays(problem):
+        problem = parse_dd(format_dd(problem).replace(b"c gmstudio", b"c"))
     costs = problem.costs
     graphs = pylibmgm.Graph(0, problem.n_left), pylibmgm.Graph(1, problem.n_right)
     model = pylibmgm.GmModel(*graphs, len(costs.unary), len(costs.pair))

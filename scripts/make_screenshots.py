@@ -43,6 +43,7 @@ def main() -> None:
     from PySide6.QtWidgets import QApplication
 
     from gmstudio.gui.window import MainWindow
+    from gmstudio.models.synthetic import SyntheticParameters
 
     application = QApplication([])
     window = MainWindow()
@@ -59,6 +60,12 @@ def main() -> None:
     window.tabs.setCurrentWidget(window.check)
     do(window, "light", "escape", "fit", "lines", "graph", "warp", "warp style", "residuals", "truth")
     shoot(window, "check")
+    window.studio.document.reset(window.studio.project)
+    window.opener.open_synthetic(SyntheticParameters(outliers=4))
+    window.steps.solvers.box.textActivated.emit("mpgm")
+    window.tabs.setCurrentWidget(window.curves)
+    do(window, "warp", "residuals", "lines", "match")
+    shoot(window, "mpgm")
     application.quit()
 
 

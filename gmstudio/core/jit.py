@@ -16,6 +16,7 @@ from typing import Any, TypeVar, cast
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_ALLOCATING = frozenset({"empty", "zeros", "ones", "full", "copy", "arange"})
 _lock = threading.RLock()
 _loading = threading.local()
 
@@ -63,12 +64,20 @@ class _Kernel:
                     function = FunctionType(sibling.function.__code__, compiled_scope, name)
                     function.__qualname__ = f"{name}_{imported:x}"
                     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+                    options["_nrt"] = _allocates(sibling, scope)
                     try:
                         dispatcher = numba.njit(cache=True, **options)(function)
                     except RuntimeError:  # no writable folder for the cache
                         dispatcher = numba.njit(**options)(function)
                     sibling.digest = digest
                     compiled_scope[name] = sibling.dispatcher = dispatcher
+
+
+def _allocates(caller: _Kernel, scope: dict[str, Any]) -> bool:
+    """Whether a kernel or one that it calls makes arrays. The others do without atomic reference counts."""
+    names = caller.function.__code__.co_names
+    callees = (scope[name] for name in names if isinstance(scope.get(name), _Kernel))
+    return not _ALLOCATING.isdisjoint(names) or any(_allocates(k, k.function.__globals__) for k in callees)
 
 
 def kernel(function: F) -> F:

@@ -7,9 +7,9 @@ from gmstudio.problem.problem import Problem
 from gmstudio.solvers.assignment_kernels import (
     Bipartite,
     Matching,
-    Search,
     centre_duals,
     lay_out_labels,
+    make_search,
     solve_assignment,
 )
 
@@ -33,10 +33,10 @@ class Assignment:
             np.empty(rows + 1, np.int64), row, column, np.zeros(columns + 1, np.int64), by_column
         )
         lay_out_labels(costs.start, costs.right, self.graph, self.label_of, self.candidate_of)
-        owner, via, reached, heap, place = np.empty((5, columns), np.int64)
-        distance, price, settled = np.full((3, columns), np.inf)
-        self.matching = Matching(np.zeros(rows, np.int64), owner, np.zeros(rows), np.zeros(columns))
-        self.search = Search(distance, via, reached, heap, place, price, settled)
+        self.matching = Matching(
+            np.zeros(rows, np.int64), np.empty(columns, np.int64), np.zeros(rows), np.zeros(columns)
+        )
+        self.search = make_search(columns)
 
     def per_label(self, per_candidate: Array) -> Array:
         """Costs per label from costs per candidate; unmatched costs nothing."""

@@ -41,6 +41,12 @@ class Search(NamedTuple):
     settled: Array
 
 
+def make_search(columns: int) -> Search:
+    via, reached, heap, place = np.empty((4, columns), np.int64)
+    distance, price, settled = np.full((3, columns), np.inf)
+    return Search(distance, via, reached, heap, place, price, settled)
+
+
 @kernel
 def lay_out_labels(
     start: Array, right: Array, graph: Bipartite, label_of: Array, candidate_of: Array

@@ -15,6 +15,17 @@ class State(NamedTuple):
     field: Array  # per candidate: its unary cost plus its pair costs with the chosen ones
 
 
+class Moves(NamedTuple):
+    """What evaluating a move needs."""
+
+    costs: Costs
+    adjacency: Adjacency
+    lowest: Array  # per candidate: its least pair cost, or zero; this spares most look-ups
+    table: Array  # all pair costs as a dense matrix, for small dense problems; otherwise empty
+    complete: bool
+    noise: float  # gains below this are rounding
+
+
 @kernel
 def _spread(adjacency: Adjacency, field: Array, a: int, sign: float) -> None:
     other, cost = adjacency.other, adjacency.cost
@@ -86,65 +97,97 @@ def move_costs(costs: Costs, adjacency: Adjacency, state: State, complete: bool,
 
 
 @kernel
-def _assign(costs: Costs, adjacency: Adjacency, state: State, i: int, new: int) -> None:
-    old = state.chosen[i]
+def assign(moves: Moves, state: State, i: int, new: int) -> float:
+    """Give point i a free candidate, or none. Returns the change in energy."""
+    old, change, right = state.chosen[i], 0.0, moves.costs.right
     if old >= 0:
-        _spread(adjacency, state.field, old, -1.0)
-        if state.owner[costs.right[old]] == i:
-            state.owner[costs.right[old]] = -1
+        change -= state.field[old]
+        _spread(moves.adjacency, state.field, old, -1.0)
+        state.owner[right[old]] = -1
     if new >= 0:
-        _spread(adjacency, state.field, new, 1.0)
-        state.owner[costs.right[new]] = i
+        change += state.field[new]
+        _spread(moves.adjacency, state.field, new, 1.0)
+        state.owner[right[new]] = i
     state.chosen[i] = new
+    return change
 
 
 @kernel
-def descend(costs: Costs, adjacency: Adjacency, state: State, complete: bool, lowest: Array) -> None:
-    """Make improving moves and swaps until there is none.
+def apply_move(moves: Moves, state: State, i: int, new: int, swap: int) -> float:
+    """Point i takes ``new``, and the point that held its partner takes ``swap``."""
+    j = state.owner[moves.costs.right[new]] if new >= 0 else -1
+    if j < 0:
+        return assign(moves, state, i, new)
+    return (
+        assign(moves, state, j, np.int64(-1)) + assign(moves, state, i, new) + assign(moves, state, j, swap)
+    )
 
-    ``lowest`` is each candidate's least pair cost, or zero; it spares most look-ups.
+
+@kernel
+def _pair_cost(moves: Moves, a: int, b: int) -> float:
+    if len(moves.table):
+        return moves.table[a, b]
+    start, other, cost = moves.adjacency
+    p = _search(other, start[a], start[a + 1], b)
+    return cost[p] if p >= 0 else 0.0
+
+
+@kernel
+def try_move(moves: Moves, state: State, i: int, new: int, limit: float) -> tuple[float, int]:
+    """The change if point i took ``new``, and what the displaced point would take.
+
+    Exact only below ``limit``.
     """
-    start, right = costs.start, costs.right
-    row, other, cost = adjacency
-    chosen, owner, field = state
-    noise = 0.0
-    for value in field:
-        noise = max(noise, 1e-11 * abs(value))
-    for _ in range(100):
-        improved = False
-        for i in range(len(chosen)):
-            old = chosen[i]
-            saved = field[old] if old >= 0 else 0.0
-            gain, best, best_swap = noise, old, -1
-            if not complete and saved > gain:
-                gain, best = saved, -1
-            for new in range(start[i], start[i + 1]):
-                j, change, swap = owner[right[new]], field[new] - saved, -1
-                if j == i:
-                    continue
-                if j >= 0:
-                    lost, landing = chosen[j], np.inf if complete else 0.0
-                    change -= field[lost]
-                    if old >= 0:
-                        swap = start[j] + right[old]  # where it is if every pair is a candidate
-                        if swap >= start[j + 1] or right[swap] != right[old]:
-                            swap = _search(right, start[j], start[j + 1], right[old] + 0)
-                        hope = min(landing, field[swap] + lowest[new]) if swap >= 0 else landing
-                        if change + lowest[old] + hope >= -gain:
-                            continue
-                        p = _search(other, row[old], row[old + 1], lost)
-                        change += cost[p] if p >= 0 else 0.0
-                    if swap >= 0:
-                        p = _search(other, row[new], row[new + 1], swap)
-                        value = field[swap] + (cost[p] if p >= 0 else 0.0)
-                        landing, swap = (value, swap) if value < landing else (landing, -1)
-                    change += landing
-                if change < -gain:
-                    gain, best, best_swap = -change, new, swap
-            if best != old:
-                if best >= 0 and owner[right[best]] >= 0:
-                    _assign(costs, adjacency, state, owner[right[best]], best_swap)
-                _assign(costs, adjacency, state, i, best)
-                improved = True
-        if not improved:
+    start, right, field = moves.costs.start, moves.costs.right, state.field
+    old, j = state.chosen[i], state.owner[right[new]]
+    change, swap = field[new] - (field[old] if old >= 0 else 0.0), -1
+    if j < 0 or j == i:
+        return change, swap
+    lost, landing = state.chosen[j], np.inf if moves.complete else 0.0
+    change -= field[lost]
+    if old >= 0:
+        swap = start[j] + right[old]  # where it is if every pair is a candidate
+        if swap >= start[j + 1] or right[swap] != right[old]:
+            swap = _search(right, start[j], start[j + 1], right[old] + 0)
+        hope = min(landing, field[swap] + moves.lowest[new]) if swap >= 0 else landing
+        if change + moves.lowest[old] + hope >= limit:
+            return np.inf, -1
+        change += _pair_cost(moves, old, lost)
+    if swap >= 0:
+        value = field[swap] + _pair_cost(moves, new, swap)
+        landing, swap = (value, swap) if value < landing else (landing, -1)
+    return change + landing, swap
+
+
+@kernel
+def descend(moves: Moves, state: State) -> float:
+    """Make improving moves and swaps until there is none. Returns the change in energy."""
+    start, chosen, total, quiet = moves.costs.start, state.chosen, 0.0, 0
+    for visit in range(100 * len(chosen)):
+        i = visit % len(chosen)
+        least, best, best_swap = -moves.noise, chosen[i], -1
+        if not moves.complete and best >= 0 and -state.field[best] < least:
+            least, best = -state.field[best], -1
+        for new in range(start[i], start[i + 1]):
+            change, swap = try_move(moves, state, i, new, least)
+            if change < least:
+                least, best, best_swap = change, new, swap
+        quiet = quiet + 1 if best == chosen[i] else 0
+        if quiet == len(chosen):
             break
+        if not quiet:
+            total += apply_move(moves, state, i, best, best_swap)
+    return total
+
+
+@kernel
+def move_to(moves: Moves, state: State, chosen: Array) -> float:
+    """Change the state to another matching, touching only the points that differ."""
+    change = 0.0
+    for i in range(len(chosen)):
+        if state.chosen[i] != chosen[i]:
+            change += assign(moves, state, i, np.int64(-1))
+    for i in range(len(chosen)):
+        if state.chosen[i] != chosen[i]:
+            change += assign(moves, state, i, chosen[i])
+    return change

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from gmstudio.core.errors import InputError
 from gmstudio.core.parameters import Parameters
+from gmstudio.solvers.auto.solver import AutoParameters, auto
 from gmstudio.solvers.base import SolverFunction
 from gmstudio.solvers.binary.bp import BpParameters, belief_propagation
 from gmstudio.solvers.binary.fusion import FusionParameters, fusion
@@ -17,6 +18,7 @@ from gmstudio.solvers.relaxed.lsm import LsmParameters, lsm
 from gmstudio.solvers.relaxed.mpgm import MpgmParameters, mpgm
 from gmstudio.solvers.relaxed.rrwm import RrwmParameters, rrwm
 from gmstudio.solvers.relaxed.spectral import SmacParameters, SpectralParameters, smac, spectral_matching
+from gmstudio.solvers.two_sided.mp import MpParameters, message_passing
 
 
 @dataclass(frozen=True)
@@ -27,11 +29,7 @@ class Solver:
 
 
 SOLVERS = {
-    "auto": Solver(
-        lambda problem, _, setup: hungarian_bp(problem, HbpParameters(), setup),
-        Parameters,
-        "The recommended solver: hbp at its defaults.",
-    ),
+    "auto": Solver(auto, AutoParameters, "The recommended solver: a quick first answer, and then a proof."),
     "hbp": Solver(hungarian_bp, HbpParameters, "Hungarian-BP with branch and bound (Zhang et al. 2016)."),
     "dd": Solver(
         dual_decomposition, DdParameters, "Dual decomposition by subgradient steps (Torresani et al. 2008)."
@@ -39,6 +37,11 @@ SOLVERS = {
     "fusion": Solver(fusion, FusionParameters, "Random proposals, fused by QPBO (Torresani et al. 2008)."),
     "mpgm": Solver(
         mpgm, MpgmParameters, "Multiplicative updates on doubly stochastic matrices (Jiang et al. 2017)."
+    ),
+    "mp": Solver(
+        message_passing,
+        MpParameters,
+        "Message passing with pair factors on both graphs (Swoboda et al. 2019).",
     ),
     "hungarian": Solver(hungarian, Parameters, "One linear assignment on the unary costs; ignores geometry."),
     "sm": Solver(spectral_matching, SpectralParameters, "Spectral matching (Leordeanu and Hebert 2005)."),

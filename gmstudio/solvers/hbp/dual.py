@@ -41,11 +41,9 @@ class Reparametrisation:
             costs.pair,
             highest > 0,
             message_start,
+            problem.n_right,
         )
-        room = 2 * labels.max()
-        self._scratch = kernels.Scratch(
-            np.empty(room), np.empty(room), *(np.empty(room, np.int64) for _ in range(3))
-        )
+        self._scratch = kernels.make_scratch(graph.start)
         self._constant = problem.constant
         self._unary = self.assignment.per_label(costs.unary)
         self._scale = float(max(highest.max(initial=0.0), -costs.pair.min(initial=0.0), 1e-300))

@@ -23,6 +23,7 @@ class Tables(NamedTuple):
     pair: Array
     has_positive: Array  # per edge
     message_start: Array  # per edge: messages to its first point, followed by those to its second
+    first_spare: int  # columns from this one on stand for "unmatched", which is a point's last label
 
 
 class Scratch(NamedTuple):
@@ -35,6 +36,12 @@ class Scratch(NamedTuple):
     listed: Array
 
 
+def make_scratch(start: Array) -> Scratch:
+    room = 2 * int((start[1:] - start[:-1]).max())
+    order, rank, listed = np.empty((3, room), np.int64)
+    return Scratch(np.empty(room), np.empty(room), order, rank, listed)
+
+
 @kernel
 def _zeros_under_negatives(column: Array, rest: Array, least: Array, to: tuple, source: tuple) -> None:
     """Start ``least`` from the zero entries when no listed cost is positive.
@@ -42,16 +49,21 @@ def _zeros_under_negatives(column: Array, rest: Array, least: Array, to: tuple, 
     A listed entry then only undercuts the zero that is assumed in its place, so the two best labels
     of the other point suffice. ``to`` and ``source`` are (first label, place in scratch, count).
     """
-    best, runner_up, best_column = np.inf, np.inf, -1
-    for b in range(source[2]):
-        value = rest[source[1] + b]
-        if value < runner_up:
-            if value < best:
-                best, runner_up, best_column = value, best, column[source[0] + b]
-            else:
-                runner_up = value
-    for a in range(to[2]):
-        least[to[1] + a] = runner_up if column[to[0] + a] == best_column else best
+    values, out, columns = (
+        rest[source[1] : source[1] + source[2]],
+        least[to[1] :],
+        column[to[0] : to[0] + to[2]],
+    )
+    best, runner_up, at = np.inf, np.inf, 0
+    for b in range(len(values)):
+        value = values[b]
+        larger = value if value > best else best
+        runner_up = larger if larger < runner_up else runner_up
+        at = b if value < best else at
+        best = value if value < best else best
+    best_column = column[source[0] + at]
+    for a in range(len(columns)):
+        out[a] = runner_up if columns[a] == best_column else best
 
 
 @kernel
@@ -92,45 +104,86 @@ def _zeros_exactly(
 
 
 @kernel
-def pass_messages(tables: Tables, scratch: Scratch, cost: Array, message: Array, column_dual: Array) -> None:
-    """Update both messages of every edge in turn (eq. 12), in O(pair costs + labels) per edge.
+def _zeros_in_full_table(tables: Tables, scratch: Scratch, one: tuple, two: tuple, listed: int) -> bool:
+    """Start ``least`` if every two candidates have a listed cost, so that only "unmatched" has zeros."""
+    column, rest, least = tables.column, scratch.rest, scratch.least
+    spare = (
+        int(column[one[0] + one[2] - 1] >= tables.first_spare),
+        int(column[two[0] + two[2] - 1] >= tables.first_spare),
+    )
+    a, b, pairs = 0, 0, (one[2] - spare[0]) * (two[2] - spare[1])
+    if listed < pairs - min(one[2], two[2]):
+        return False
+    while a < one[2] and b < two[2]:  # the columns ascend
+        step = column[one[0] + a] - column[two[0] + b]
+        a, b, pairs = a + (step <= 0), b + (step >= 0), pairs - (step == 0)
+    if listed < pairs:
+        return False
+    for to, source, own, other in ((one, two, spare[0], spare[1]), (two, one, spare[1], spare[0])):
+        for a in range(to[2]):
+            least[to[1] + a] = rest[source[1] + source[2] - 1] if other else np.inf
+        for b in range(source[2] * own):
+            least[to[1] + to[2] - 1] = min(least[to[1] + to[2] - 1], rest[source[1] + b])
+    return True
 
-    Afterwards the least reparametrised cost of every edge is zero (proposition 2).
-    """
+
+@kernel
+def edge_minima(tables: Tables, scratch: Scratch, e: int) -> None:
+    """For each label of edge e's two points, the least sum of a pair cost and the other label's ``rest``."""
     start, column, rest, least = tables.start, tables.column, scratch.rest, scratch.least
-    for a in range(len(cost)):
-        cost[a] -= column_dual[column[a]]
-    for e in range(len(tables.edges)):
-        i, j = tables.edges[e, 0], tables.edges[e, 1]
-        one = (start[i], np.int64(0), start[i + 1] - start[i])
-        two = (start[j], one[2], start[j + 1] - start[j])
-        sent = message[tables.message_start[e] : tables.message_start[e + 1]]
-        for label, at, count in (one, two):
-            for a in range(count):
-                rest[np.uint64(at + a)] = cost[np.uint64(label + a)] - sent[np.uint64(at + a)]
+    i, j = tables.edges[e, 0], tables.edges[e, 1]
+    one = (start[i], np.int64(0), start[i + 1] - start[i])
+    two = (start[j], one[2], start[j + 1] - start[j])
+    low, high = tables.edge_start[e], tables.edge_start[e + 1]
+    first, second, pair = tables.first[low:high], tables.second[low:high], tables.pair[low:high]
+    if not tables.has_positive[e]:
+        _zeros_under_negatives(column, rest, least, one, two)
+        _zeros_under_negatives(column, rest, least, two, one)
+    elif not _zeros_in_full_table(tables, scratch, one, two, len(pair)):
+        _zeros_exactly(column, scratch, first, second, one, two)
+        _zeros_exactly(column, scratch, second, first, two, one)
+    rest_j, least_j, half = rest[one[2] :], least[one[2] :], (len(pair) + 1) // 2
+    for n in range(half):  # two streams, so that one minimum need not wait for the last; one may repeat
+        for p in (np.uint64(n), np.uint64(len(pair) - 1 - n)):
+            x, y = first[p], second[p]
+            forth, back, old_x, old_y = pair[p] + rest_j[y], pair[p] + rest[x], least[x], least_j[y]
+            least[x], least_j[y] = forth if forth < old_x else old_x, back if back < old_y else old_y
 
-        low, high = tables.edge_start[e], tables.edge_start[e + 1]
-        first, second, pair = tables.first[low:high], tables.second[low:high], tables.pair[low:high]
-        if tables.has_positive[e]:
-            _zeros_exactly(column, scratch, first, second, one, two)
-            _zeros_exactly(column, scratch, second, first, two, one)
-        else:
-            _zeros_under_negatives(column, rest, least, one, two)
-            _zeros_under_negatives(column, rest, least, two, one)
-        offset = np.uint64(one[2])  # unsigned indices spare numba its check for negative ones
-        for p in range(len(pair)):
-            x, y = np.uint64(first[p]), second[p] + offset
-            least[x] = min(least[x], pair[p] + rest[y])
-            least[y] = min(least[y], pair[p] + rest[x])
 
-        for label, at, count in (one, two):
-            for a in range(count):
-                x = np.uint64(at + a)
-                belief = 0.5 * (least[x] + rest[x])
-                sent[x] = belief - rest[x] if belief < np.inf else 0.0
-                cost[np.uint64(label + a)] = belief
+@kernel
+def update_edges(
+    tables: Tables, scratch: Scratch, belief: Array, message: Array, low: int, high: int
+) -> None:
+    """Update both messages of each edge from ``low`` to ``high`` (eq. 12), in O(pair costs + labels).
+
+    Afterwards the least reparametrised cost of each of these edges is zero (proposition 2).
+    """
+    start = tables.start
+    for e in range(low, high):
+        sent, at = message[tables.message_start[e] : tables.message_start[e + 1]], 0
+        for end in range(2):
+            own = belief[start[tables.edges[e, end]] : start[tables.edges[e, end] + 1]]
+            rest, old, at = scratch.rest[at:], sent[at:], at + len(own)
+            for a in range(len(own)):
+                rest[a] = own[a] - old[a]
+        edge_minima(tables, scratch, e)
+        at = 0
+        for end in range(2):
+            own = belief[start[tables.edges[e, end]] : start[tables.edges[e, end] + 1]]
+            rest, least, new, at = scratch.rest[at:], scratch.least[at:], sent[at:], at + len(own)
+            for a in range(len(own)):
+                own[a] = half = 0.5 * (least[a] + rest[a])
+                new[a] = half - rest[a] if half < np.inf else 0.0
+
+
+@kernel
+def pass_messages(tables: Tables, scratch: Scratch, cost: Array, message: Array, column_dual: Array) -> None:
+    """Update every edge, on the beliefs that the costs and the columns' duals give."""
     for a in range(len(cost)):
-        cost[a] += column_dual[column[a]]
+        cost[a] -= column_dual[tables.column[a]]
+    update_edges(tables, scratch, cost, message, np.int64(0), len(tables.edges))
+    for a in range(len(cost)):
+        cost[a] += column_dual[tables.column[a]]
 
 
 @kernel

@@ -1,0 +1,125 @@
+"""The default solver."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+
+from gmstudio.core.arrays import Array
+from gmstudio.core.parameters import Parameters, parameter
+from gmstudio.problem.problem import Problem
+from gmstudio.solvers.auto.primal import Explorer
+from gmstudio.solvers.auto.tree import Tree
+from gmstudio.solvers.base import Incumbent, Setup, Step, gap_is_closed
+from gmstudio.solvers.binary.fusion import fuse
+from gmstudio.solvers.local_search import LocalSearch
+
+# Work is counted in elementary steps of one or two nanoseconds, so that a run repeats exactly.
+_ALONE = 700_000  # easy problems are proven within this, before a thread would pay
+_SLICE = 3_000_000
+_FIRST_CHECK, _LAST_CHECK = 2.5e8, 4e9
+_FUSE_FROM = 150  # points
+
+
+@dataclass(frozen=True)
+class AutoParameters(Parameters):
+    threads: int = parameter(
+        2,
+        "Threads",
+        "With 2, matchings are sought beside the bound. The iterates are the same.",
+        low=1,
+        high=2,
+        advanced=True,
+    )
+    max_iterations: int = parameter(
+        0,
+        "Iterations",
+        "The most slices of work. At 0 it runs until a proof or the time limit; without a time "
+        "limit, until it no longer gains.",
+        low=0,
+        zero_means="automatic",
+        advanced=True,
+    )
+
+
+class _Polisher:
+    """Takes each decoded matching to its local optimum. In a large problem, fusion keeps the best of both."""
+
+    def __init__(self, best: Incumbent, seed: int) -> None:
+        self._best, self._seed, self._last = best, seed, b""
+        self.swaps = LocalSearch(best.problem)
+        self.eager = True  # deep in the tree, decoded matchings are offered as they are
+
+    def offer(self, chosen: Array) -> None:
+        if self._last != (key := chosen.tobytes()):
+            self._last = key
+            self.merge(self.swaps.improve(chosen) if self.eager else chosen)
+
+    def merge(self, chosen: Array) -> None:
+        best = self._best
+        if len(chosen) >= _FUSE_FROM and best.energy < math.inf and self.eager:
+            chosen = fuse(best.problem, best.chosen, chosen, np.random.default_rng(self._seed))
+        best.offer(chosen)
+
+
+class _Search:
+    """The tree and the explorer, which meet after each slice."""
+
+    def __init__(self, problem: Problem, setup: Setup) -> None:
+        self.best, self._seed = Incumbent(problem, setup.start), setup.seed
+        self._polisher = _Polisher(self.best, setup.seed)
+        self.tree = Tree(self.best, self._polisher.offer)
+        self._slices = self.tree.search()
+        self._explorer: Explorer | None = None
+        self.spent = 0
+
+    def advance(self, helper: ThreadPoolExecutor | None) -> bool:
+        """One slice. Returns whether the tree has more to search."""
+        if self.spent <= _ALONE:
+            self.spent += (work := next(self._slices, 0))
+            return bool(work)
+        self._explorer = self._explorer or Explorer(self.best.problem, self._polisher.swaps, self._seed)
+        budget, done = min(_SLICE, self.spent // 2), 0
+        explore = partial(self._explorer.explore, self.best.chosen, self.tree.hint, budget)
+        result = helper.submit(explore).result if helper else explore
+        self._polisher.eager = self.tree.nodes < 20
+        while done < budget and (work := next(self._slices, 0)):
+            done += work
+        for chosen in result():
+            self._polisher.merge(chosen)
+        self.spent += done
+        return bool(work)
+
+
+@cache
+def load_kernels() -> None:
+    """Load all kernels at the first solve, and not in the middle of a later and harder one."""
+    rng = np.random.default_rng(0)
+    pairs = rng.integers(64, size=1500), rng.integers(64, size=1500), -rng.random(1500)
+    problem = Problem.from_costs((8, 8), np.indices((8, 8)).reshape(2, -1).T, np.zeros(64), pairs)
+    search = _Search(problem, Setup(0))
+    while search.advance(None) and not (search.tree.nodes and search.spent > 2 * _ALONE):
+        pass
+    fuse(problem, search.best.chosen, np.full(8, -1), rng)
+
+
+def auto(problem: Problem, params: AutoParameters, setup: Setup) -> Iterator[Step]:
+    """With no limit, it goes on while doubling the work betters the matching or takes a quarter off the gap."""
+    load_kernels()
+    search = _Search(problem, setup)
+    best, check, checked = search.best, _FIRST_CHECK, (math.inf, math.inf)
+    with ThreadPoolExecutor(1) as helper:
+        for iteration in itertools.count(1):
+            more = search.advance(helper if params.threads > 1 else None)
+            yield Step(best, bound := search.tree.bound, {"nodes": search.tree.nodes})
+            if not more or gap_is_closed(best.energy, bound) or iteration == params.max_iterations:
+                return
+            if search.spent >= check and not (setup.timed or params.max_iterations):
+                gaining = best.energy < checked[0] or best.energy - bound < 0.75 * checked[1]
+                if not gaining or check >= _LAST_CHECK:
+                    return
+                check, checked = 2 * check, (best.energy, best.energy - bound)

@@ -1,0 +1,154 @@
+"""Branch and bound on ever smaller duals."""
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gmstudio.core.arrays import Array
+from gmstudio.solvers.auto.dual import decoded, root_dual, shrunk, work_of
+from gmstudio.solvers.auto.dual_kernels import Dual, ascend, penalties, reassign
+from gmstudio.solvers.auto.shrink_kernels import choose_branch, link_up
+from gmstudio.solvers.auto.smooth_kernels import smooth
+from gmstudio.solvers.base import OPTIMALITY_TOLERANCE, Incumbent
+
+# A node's ascent has stalled when an iteration closes less than this share of its gap.
+_ROOT_PATIENCE, _NODE_PATIENCE = 0.02, 0.03
+_WORTH_SHRINKING = 0.8  # the share of the labels that is left
+_WORTH_SMOOTHING = 0.75  # the share of the gap that the last round left
+_SMOOTHING_ROUND = 25  # iterations
+_COLDEST = 0.008  # of the largest pair cost; lower temperatures leave the range of the weights
+_LONGEST_CALL = 3_000_000  # elementary steps, so that stopping stays prompt
+_NODE_OVERHEAD = 30_000  # elementary steps
+_MOST_BYTES = 300e6
+
+
+class Node(NamedTuple):
+    """A part of the search space: the living slots of its parent's dual."""
+
+    bound: float
+    serial: int
+    parent: Dual
+    alive: Array
+
+
+class Tree:
+    """Bounds here leave out the problem's constant."""
+
+    def __init__(self, best: Incumbent, offer: Callable[[Array], None]) -> None:
+        self._best, self._offer, self._constant = best, offer, best.problem.constant
+        self._root, self._work = root_dual(best.problem)
+        self._penalty = np.empty(len(self._root.cost))
+        self._queue: list[Node] = []  # the least bound first
+        self._stack: list[Node] = []  # depth first, once the queue has used up its memory
+        self._serial, self._bytes = itertools.count(-1, -1), 0
+        self._current = -math.inf
+        self._closed = math.inf  # the least bound of what has been discarded
+        self.hint = np.zeros(len(best.problem.costs.unary))  # per candidate: its penalty at the root
+        pair = best.problem.costs.pair
+        # Smoothing needs negative pair costs; 0 turns it off.
+        self._coldest = -_COLDEST * float(pair.min()) if len(pair) and pair.max() < 0 else 0.0
+        self.nodes = 0
+
+    @property
+    def bound(self) -> float:
+        waiting = min((node.bound for node in self._stack + self._queue[:1]), default=math.inf)
+        return min(self._constant + min(self._current, self._closed, waiting), self._best.energy)
+
+    @property
+    def _target(self) -> float:
+        """The bound from which a part cannot hold a matching that is better by more than the tolerance."""
+        energy = self._best.energy
+        return (
+            energy - self._constant - 0.9 * OPTIMALITY_TOLERANCE * max(1.0, abs(energy))
+            if energy < math.inf
+            else energy
+        )
+
+    def search(self) -> Iterator[int]:
+        """Yields after each slice, with the work that it took."""
+        yield from self._expand(self._root, _ROOT_PATIENCE)
+        while self._stack or self._queue:
+            self._current, _, parent, alive = self._stack.pop() if self._stack else heapq.heappop(self._queue)
+            self._bytes -= 6 * work_of(parent)
+            self.nodes += 1
+            if self._current >= self._target:
+                self._close(self._current)
+            elif (dual := shrunk(parent, alive)) is not None:
+                yield from self._expand(dual, _NODE_PATIENCE)
+            self._current = math.inf
+
+    def _close(self, bound: float) -> None:
+        self._closed, self._current = min(self._closed, bound), math.inf
+
+    def _expand(self, dual: Dual | None, patience: float) -> Iterator[int]:
+        """Raise a node's bound, drop the candidates that cannot beat the best matching, and split the rest."""
+        iterations = 30 if self.nodes else 1  # the first answers come after single iterations
+        temperature = smoothed_gap = math.inf
+        while dual is not None:
+            work = work_of(dual)
+            most, iterations = min(iterations, 1 + _LONGEST_CALL // work), min(2 + iterations * 3 // 2, 30)
+            value, done = ascend(dual, self._work, most, self._target, patience)
+            stalled = done < most or value - self._current < patience * (self._target - value)
+            self._current = max(self._current, value)
+            if value < math.inf:
+                self._offer(decoded(dual))
+            yield (done + 2) * work + _NODE_OVERHEAD
+            if self._current >= self._target:
+                return self._close(self._current)
+
+            alive, gap = self._survivors(dual, value), self._target - value
+            if alive[: len(dual.graph.row)].mean() < _WORTH_SHRINKING or not alive[dual.matching.taken].all():
+                dual = shrunk(dual, alive)
+            elif stalled and self._coldest and not self.nodes and gap < _WORTH_SMOOTHING * smoothed_gap:
+                # Smoothing costs the bound about twice the temperature per undecided point.
+                undecided = max(1, np.count_nonzero(np.diff(dual.graph.start) > 1))
+                temperature, smoothed_gap = (
+                    max(self._coldest, min(0.6 * temperature, gap / (5 * undecided))),
+                    gap,
+                )
+                for left in range(_SMOOTHING_ROUND, 0, -(most := 1 + _LONGEST_CALL // work)):
+                    smooth(dual, self._work, temperature, min(left, most))
+                    link_up(dual)
+                    reassign(dual, self._work)
+                    yield 2 * min(left, most) * work
+            elif stalled:
+                return self._split(dual, value, alive)
+        self._current = math.inf
+
+    def _survivors(self, dual: Dual, value: float) -> Array:
+        """The slots whose penalty still leaves room for a better matching."""
+        penalties(dual, self._work, self._penalty)
+        labels, alive = len(dual.graph.row), np.ones(len(dual.cost), bool)
+        alive[:labels] = self._penalty[:labels] < self._target - value
+        if not alive.all():
+            self._closed = min(self._closed, self._target)
+        if not self.nodes:
+            real = np.flatnonzero(dual.factors.candidate[:labels] >= 0)
+            self.hint = self.hint.copy()  # the explorer may be reading the old one
+            self.hint[dual.factors.candidate[real]] = np.clip(self._penalty[real], 0, 1e100)
+        return alive
+
+    def _split(self, dual: Dual, value: float, alive: Array) -> None:
+        """One child must take a point's decoded label, and the other must not."""
+        start, bound = dual.factors.tables.start, self._current
+        point = choose_branch(dual, self._penalty, max(0.3 * (self._target - value), 1e-300))
+        self._current = math.inf
+        if point < 0:  # the decoded matching is the only one, and it has been offered
+            return
+        label, row = dual.matching.taken[point], slice(start[point], start[point + 1])
+        for forced in (False, True):
+            own = alive.copy()
+            own[row] &= (np.arange(row.start, row.stop) == label) == forced
+            if own[row].any():
+                node = Node(
+                    max(bound, value + self._penalty[row][own[row]].min()), next(self._serial), dual, own
+                )
+                self._bytes += 6 * work_of(dual)
+                if self._bytes > _MOST_BYTES:
+                    self._stack.append(node)
+                else:
+                    heapq.heappush(self._queue, node)

@@ -1,0 +1,173 @@
+import itertools
+
+import numpy as np
+import pytest
+from scipy.optimize import LinearConstraint, milp
+from scipy.sparse import coo_matrix
+
+import gmstudio as gm
+from gmstudio.problem.reduction import reduce
+from gmstudio.solvers.auto import solver, tree
+from gmstudio.solvers.auto.dual import root_dual
+from gmstudio.solvers.auto.dual_kernels import ascend, penalties
+from gmstudio.solvers.base import Incumbent
+from gmstudio.solvers.two_sided import kernels
+from gmstudio.solvers.two_sided.mp import PairMessages
+from tests.support import Plain, random_plain
+
+
+def dense(seed, n, m, low, high, fill=1.0, complete=True):
+    rng, cells = np.random.default_rng(seed), list(itertools.product(range(n), range(m)))
+    pairs = [
+        (a, b, rng.uniform(low, high)) for a, b in itertools.combinations(cells, 2) if rng.random() < fill
+    ]
+    return Plain(n, m, {c: rng.normal() - 2 * (low >= 0) for c in cells}, pairs, complete)
+
+
+def small(seed):
+    """Every kind of table: sparse, full, negative, positive, mixed."""
+    if seed % 2:
+        return random_plain(seed, pinned=False)
+    low, high = ((-2, 0), (0, 2), (-2, 2))[seed // 2 % 3]
+    return dense(seed, 4, 4 + seed // 6 % 2, low, high, (1.0, 0.6)[seed // 12 % 2], complete=seed % 8 < 4)
+
+
+@pytest.mark.parametrize("seed", range(120))
+def test_the_tree_alone_finds_and_proves_the_optimum(seed, monkeypatch):
+    """Nothing polishes its matchings here, so a wrongly dropped candidate would show."""
+    monkeypatch.setattr(tree, "_MOST_BYTES", 0 if seed % 5 == 0 else 1e9)
+    plain = small(seed)
+    best, optimum = Incumbent(reduce(plain.problem()).problem), plain.optimum()
+    search = tree.Tree(best, best.offer)
+    for _ in search.search():
+        assert search.bound <= optimum + 1e-9
+    assert best.energy == pytest.approx(optimum, abs=1e-5)
+    assert search.bound == pytest.approx(optimum, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(48))
+def test_a_penalty_never_exceeds_the_cost_of_forcing_its_candidate(seed):
+    plain = small(seed)
+    plain.complete = plain.complete and plain.n <= plain.m
+    problem, forced = plain.problem(), {}
+    for labeling in plain.labelings():
+        for match in enumerate(labeling):
+            forced[match] = min(forced.get(match, np.inf), plain.energy(labeling))
+    dual, work = root_dual(problem)
+    bound, penalty = ascend(dual, work, 1 + seed % 7, np.inf, 0.0)[0], np.empty(len(dual.cost))
+    penalties(dual, work, penalty)
+    for slot, i in enumerate(dual.graph.row):
+        k = problem.labeling(np.full(plain.n, dual.factors.candidate[slot]))[0]
+        assert bound + penalty[slot] <= forced.get((i, k), np.inf) + 1e-9
+
+
+def integer_optimum(problem):
+    """For negative pair costs: each is at most either of its candidates, summed over the other's point."""
+    costs = problem.costs
+    count, pairs = len(costs.unary), len(costs.pair)
+    own, other = np.append(costs.first, costs.second), np.append(costs.second, costs.first)
+    groups, row = np.unique(own * 1000 + costs.left[other], return_inverse=True)
+    shape = len(groups), count + pairs
+    linked = coo_matrix((np.ones(2 * pairs), (row, count + np.tile(np.arange(pairs), 2))), shape)
+    linked -= coo_matrix((np.ones(len(groups)), (np.arange(len(groups)), groups // 1000)), shape)
+    points = np.append(costs.left, problem.n_left + costs.right)
+    once = coo_matrix(
+        (np.ones(2 * count), (points, np.tile(np.arange(count), 2))), (points.max() + 1, shape[1])
+    )
+    limits = [LinearConstraint(linked, ub=0), LinearConstraint(once, ub=1)]
+    integer = np.arange(shape[1]) < count
+    return milp(
+        np.append(costs.unary, costs.pair),
+        constraints=limits,
+        integrality=integer,
+        bounds=(0, 1),
+        options={"mip_rel_gap": 0},
+    ).fun
+
+
+def unrelated_points(seed, n, m):
+    rng = np.random.default_rng(seed)
+    a, b = (gm.Keypoints(rng.random((count, 2)), rng.random(count)) for count in (n, m))
+    return gm.build_problem(a, b, preset="pascal")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_auto_agrees_with_an_integer_program_beyond_brute_force(seed):
+    problem = unrelated_points(seed, 9, 9 + seed % 3)
+    result = gm.solve(problem)
+    assert result.optimal
+    assert result.energy == pytest.approx(integer_optimum(problem), abs=1e-4)
+
+
+def test_smoothing_lifts_the_bound_where_plain_ascent_stalls():
+    problem = unrelated_points(1, 20, 20)
+    stalled = ascend(*root_dual(problem), 500, np.inf, 0.0)[0]
+    at_root = max(
+        step.lower_bound for step in gm.iterate(problem, max_iterations=60) if not step.curves["nodes"]
+    )
+    assert stalled + 0.3 < at_root <= gm.solve(problem, "hbp", max_iterations=200).energy
+
+
+def test_one_thread_and_two_give_the_same_iterates():
+    problem = unrelated_points(2, 24, 26)
+    one, two = (gm.solve(problem, threads=threads, max_iterations=30).history[:, 1:] for threads in (1, 2))
+    assert len(one) > 10
+    assert one.tolist() == two.tolist()
+
+
+def test_without_a_limit_it_stops_when_it_no_longer_gains(monkeypatch):
+    monkeypatch.setattr(solver, "_FIRST_CHECK", 1e7)
+    result = gm.solve(dense(0, 14, 14, 0, 2).problem())
+    assert not result.optimal
+    assert result.lower_bound < result.energy
+
+
+def test_a_large_problem_of_independent_parts_reaches_the_sum_of_their_optima():
+    parts = [dense(seed, 4, 4, -2, 2, 0.6, complete=False) for seed in range(5)] * 9
+
+    def moved(cell, n):
+        return cell[0] + 4 * n, cell[1] + 4 * n
+
+    unary = {moved(c, n): cost for n, part in enumerate(parts) for c, cost in part.unary.items()}
+    pairs = [(moved(a, n), moved(b, n), cost) for n, part in enumerate(parts) for a, b, cost in part.pairs]
+    result = gm.solve(Plain(180, 180, unary, pairs).problem(), max_iterations=40)
+    assert result.energy == pytest.approx(9 * sum(part.optimum() for part in parts[:5]))
+
+
+@pytest.mark.parametrize("seed", range(36))
+def test_mps_messages_equal_brute_force_min_marginals_and_its_bound_never_falls(seed):
+    plain = small(seed)
+    messages, optimum = PairMessages(reduce(plain.problem()).problem), plain.optimum()
+    factors, tables, bounds = messages.factors, messages.factors.tables, []
+    for step in range(8):
+        messages.sweep(forward=step % 2 == 0)
+        bounds.append(messages.bound())
+        kernels.couple(factors, messages.scratch, messages.taken, step % 2 == 0)
+        bounds.append(messages.bound())
+    assert (np.diff(bounds) > -1e-9).all()
+    assert bounds[-1] <= optimum + 1e-9
+    for e, (i, j) in enumerate(tables.edges):
+        rows, columns = (tables.column[tables.start[node] : tables.start[node + 1]] for node in (i, j))
+        table, own = (
+            np.where(np.equal.outer(rows, columns), np.inf, 0.0),
+            slice(*tables.edge_start[e : e + 2]),
+        )
+        table[tables.first[own], tables.second[own]] = tables.pair[own]
+        taken = messages.taken[slice(*tables.message_start[e : e + 2])]
+        table -= np.add.outer(taken[: len(rows)], taken[len(rows) :])
+        kernels.min_marginals(factors, messages.scratch, messages.taken, e)
+        np.testing.assert_allclose(
+            messages.scratch.least[: len(taken)], np.append(table.min(1), table.min(0)), atol=1e-9
+        )
+    for slot in np.flatnonzero(factors.twin >= 0):
+        node = np.searchsorted(tables.start, slot, "right") - 1
+        others = [messages.theta[s] for s in range(*tables.start[node : node + 2]) if s != slot]
+        expected = messages.theta[slot] - min(others) if others else -1e9
+        assert kernels.matching_message(factors, messages.theta, slot, 1e9) == pytest.approx(expected)
+
+
+def test_both_graphs_bound_more_tightly_than_one_and_coupling_more_still():
+    problem = unrelated_points(3, 14, 14)
+    one_sided = gm.solve(problem, "hbp", branch=False).lower_bound
+    halves, coupled = (gm.solve(problem, "mp", couple=couple).lower_bound for couple in (False, True))
+    assert max(one_sided, halves) < coupled <= gm.solve(problem).energy
