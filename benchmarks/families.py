@@ -23,7 +23,7 @@ _FOLDER = tempfile.TemporaryDirectory()
 
 @cache
 def large_pair() -> tuple[Path, Path]:
-    """Two views of 12 megapixels of overlapping discs, with noise; no photograph in the data has 20,000 points."""
+    """Two noisy 12-megapixel views of overlapping ellipses; no photograph in the data has 20,000 points."""
     rng, size = np.random.default_rng(0), (4000, 3000)
     scene = np.full(size[::-1], 128, np.uint8)
     for radius in np.sort(4 / np.sqrt(rng.uniform(0.002, 1, 120_000)))[::-1]:

@@ -29,7 +29,7 @@ METHODS: dict[str, Method] = {
     "rrwm": ("rrwm", {}),
     "fgm": ("fgm", {}),
     "lsm": ("lsm", {}),
-    "dd": ("dd", {"time_limit": 1.0}),
+    "dd": ("dd", {"time_limit": 0.5}),
     "hbp": ("hbp", {"time_limit": 0.3}),
     "mpgm": ("mpgm", {}),
 }

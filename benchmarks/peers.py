@@ -25,8 +25,17 @@ def libmgm_model(problem: Problem) -> pylibmgm.GmModel:
     return model
 
 
-def run_libmgm(model: pylibmgm.GmModel) -> tuple[Array, float]:
-    solution, seconds = timed(pylibmgm.solver.solve_gm, model)
+def run_libmgm(model: pylibmgm.GmModel, settings: tuple[int, int, int] | None = None) -> tuple[Array, float]:
+    """What ``solve_gm`` does, at its defaults or with (iterations per batch, greedy generations, batches)."""
+
+    def solve() -> pylibmgm.GmSolution:
+        solver = pylibmgm.QAPSolver(model)
+        if settings:
+            solver.run_settings.batch_size, solver.run_settings.greedy_generations = settings[:2]
+            solver.stopping_criteria.max_batches = settings[2]
+        return solver.run()
+
+    solution, seconds = timed(solve)
     return np.array(solution.labeling()), seconds
 
 

@@ -14,7 +14,12 @@ from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
 F = TypeVar("F", bound=Callable[..., Any])
+
+# As arguments, literal numbers would each compile another copy of the callee. These do not.
+NONE, ZERO = cast(int, np.int64(-1)), cast(int, np.int64(0))
 
 _ALLOCATING = frozenset({"empty", "zeros", "ones", "full", "copy", "arange"})
 _lock = threading.RLock()
@@ -65,6 +70,9 @@ class _Kernel:
                     function.__qualname__ = f"{name}_{imported:x}"
                     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
                     options["_nrt"] = _allocates(sibling, scope)
+                    # A private kernel that others call needs no entry from Python, which is slow to compile.
+                    called = any(name in other.function.__code__.co_names for other in kernels.values())
+                    options["no_cpython_wrapper"] = called and name.startswith("_")
                     try:
                         dispatcher = numba.njit(cache=True, **options)(function)
                     except RuntimeError:  # no writable folder for the cache

@@ -59,8 +59,7 @@ class KernelLoader(QObject):
         if statuses and not any(statuses):
             warmup.mark_compiled()
         if self._lane.busy:
-            for part in warmup.PARTS.values():
-                part()
+            warmup.warm_up()
 
     def _loaded(self, _: None) -> None:
         gc.freeze()  # the libraries' objects stay for good; scanning them would stall the window

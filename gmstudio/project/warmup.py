@@ -12,8 +12,15 @@ import numpy as np
 from gmstudio.core.files import user_folder
 from gmstudio.models.base import Scene
 from gmstudio.models.presets import PRESETS
-from gmstudio.problem.problem import Problem
-from gmstudio.solvers.driver import collect, run
+from gmstudio.solvers.auto.dual import ascend, root_dual, shrunk
+from gmstudio.solvers.auto.dual_kernels import penalties
+from gmstudio.solvers.auto.primal import Explorer
+from gmstudio.solvers.auto.shrink_kernels import choose_branch
+from gmstudio.solvers.auto.smooth_kernels import smooth
+from gmstudio.solvers.auto.solver import load_kernels
+from gmstudio.solvers.binary.fusion import fuse
+from gmstudio.solvers.confidence import confidence
+from gmstudio.solvers.local_search import LocalSearch
 from gmstudio.vision.graphs import GraphParameters, build_graph
 from gmstudio.vision.keypoints import Keypoints
 
@@ -30,11 +37,23 @@ def warm_models() -> None:
         PRESETS[name].build(_tiny_scene(), PRESETS[name].parameters())
 
 
-def warm_solver() -> None:
-    rng = np.random.default_rng(0)
-    pairs = rng.integers(36, size=400), rng.integers(36, size=400), rng.normal(size=400)
-    problem = Problem.from_costs((6, 6), np.indices((6, 6)).reshape(2, -1).T, rng.normal(size=36), pairs)
-    collect(problem, run(problem, "hbp", {"root_iterations": 1}, start=np.arange(6))).confidence  # noqa: B018
+def warm_bound() -> None:
+    problem = PRESETS["cmu"].build(_tiny_scene(), PRESETS["cmu"].parameters())
+    dual, work = root_dual(problem)
+    ascend(dual, work, 1, 0.0, 0.0)
+    penalties(dual, work, np.empty(len(dual.cost)))
+    smooth(dual, work, 1.0, 1)
+    choose_branch(dual, work.reduced, 1.0)
+    shrunk(dual, np.ones(len(dual.cost), bool))
+
+
+def warm_rest() -> None:
+    problem = PRESETS["cmu"].build(_tiny_scene(), PRESETS["cmu"].parameters())
+    swaps, chosen = LocalSearch(problem), problem.chosen(np.arange(problem.n_left))
+    fuse(problem, swaps.improve(chosen).copy(), np.full(len(chosen), -1), np.random.default_rng(0))
+    Explorer(problem, swaps, 0).explore(chosen, np.zeros(len(problem.costs.unary)), 1e4)
+    confidence(problem, np.arange(problem.n_left))
+    warm_models()
 
 
 def _stamp() -> tuple[Path, str]:
@@ -61,7 +80,13 @@ def mark_compiled() -> None:
         return  # the next start compiles again, which the cache makes quick
 
 
-PARTS = {"solver": warm_solver, "models": warm_models}
+def warm_up() -> None:
+    """Everything, in this process."""
+    load_kernels()
+    warm_rest()
+
+
+PARTS = {"bound": warm_bound, "rest": warm_rest}  # about equal halves, one per process
 
 if __name__ == "__main__":
     PARTS[sys.argv[1]]()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gmstudio.core.arrays import Array
-from gmstudio.core.jit import kernel
+from gmstudio.core.jit import NONE, kernel
 from gmstudio.problem.kernels import Adjacency, Costs
 
 
@@ -118,9 +118,7 @@ def apply_move(moves: Moves, state: State, i: int, new: int, swap: int) -> float
     j = state.owner[moves.costs.right[new]] if new >= 0 else -1
     if j < 0:
         return assign(moves, state, i, new)
-    return (
-        assign(moves, state, j, np.int64(-1)) + assign(moves, state, i, new) + assign(moves, state, j, swap)
-    )
+    return assign(moves, state, j, NONE) + assign(moves, state, i, new) + assign(moves, state, j, swap)
 
 
 @kernel
@@ -186,7 +184,7 @@ def move_to(moves: Moves, state: State, chosen: Array) -> float:
     change = 0.0
     for i in range(len(chosen)):
         if state.chosen[i] != chosen[i]:
-            change += assign(moves, state, i, np.int64(-1))
+            change += assign(moves, state, i, NONE)
     for i in range(len(chosen)):
         if state.chosen[i] != chosen[i]:
             change += assign(moves, state, i, chosen[i])

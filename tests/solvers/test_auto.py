@@ -8,8 +8,8 @@ from scipy.sparse import coo_matrix
 import gmstudio as gm
 from gmstudio.problem.reduction import reduce
 from gmstudio.solvers.auto import solver, tree
-from gmstudio.solvers.auto.dual import root_dual
-from gmstudio.solvers.auto.dual_kernels import ascend, penalties
+from gmstudio.solvers.auto.dual import ascend, root_dual
+from gmstudio.solvers.auto.dual_kernels import penalties
 from gmstudio.solvers.base import Incumbent
 from gmstudio.solvers.two_sided import kernels
 from gmstudio.solvers.two_sided.mp import PairMessages
@@ -142,7 +142,7 @@ def test_mps_messages_equal_brute_force_min_marginals_and_its_bound_never_falls(
     for step in range(8):
         messages.sweep(forward=step % 2 == 0)
         bounds.append(messages.bound())
-        kernels.couple(factors, messages.scratch, messages.taken, step % 2 == 0)
+        kernels.couple(factors, messages.scratch, messages.taken, step % 2 == 0, 0.5)
         bounds.append(messages.bound())
     assert (np.diff(bounds) > -1e-9).all()
     assert bounds[-1] <= optimum + 1e-9

@@ -1,11 +1,11 @@
-"""Making and shrinking the two-sided dual."""
+"""Making, raising and shrinking the two-sided dual."""
 
 import numpy as np
 
 from gmstudio.core.arrays import Array
 from gmstudio.problem.problem import Problem
 from gmstudio.solvers.assignment_kernels import Bipartite, Matching, make_search
-from gmstudio.solvers.auto.dual_kernels import Dual, Work
+from gmstudio.solvers.auto.dual_kernels import Dual, Work, pass_side, reassign
 from gmstudio.solvers.auto.shrink_kernels import link_up, propagate, shrink
 from gmstudio.solvers.hbp.kernels import make_scratch
 from gmstudio.solvers.two_sided.factors import Factors, build_factors, empty_tables, trimmed
@@ -27,6 +27,24 @@ def root_dual(problem: Problem) -> tuple[Dual, Work]:
     unary[tables.start[problem.n_left] :] = 0.0
     work = Work(make_scratch(tables.start), make_search(columns), np.empty(len(unary)), np.empty(len(unary)))
     return _assemble(factors, unary, np.zeros(tables.message_start[-1]), np.zeros(columns)), work
+
+
+def ascend(dual: Dual, work: Work, iterations: int, target: float, patience: float) -> tuple[float, int]:
+    """Iterate until the bound reaches ``target``, or gains less than ``patience`` of what is missing.
+
+    Returns the bound and the iterations done. The bound is valid because every edge's least reparametrised
+    cost is zero after its update, whatever the messages were before.
+    """
+    bound, two_sided = -np.inf, len(dual.factors.tables.edges) > dual.factors.left_edges
+    if reassign(dual, work) == np.inf:
+        return np.inf, 1
+    for done in range(1, iterations + 1):
+        for side in range(1 + two_sided):
+            pass_side(dual, work, side == 1)
+        previous, bound = bound, reassign(dual, work)
+        if bound >= target or bound - previous < patience * (target - bound):
+            return bound, done
+    return bound, iterations
 
 
 def shrunk(dual: Dual, alive: Array) -> Dual | None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gmstudio.core.arrays import Array
-from gmstudio.core.jit import kernel
+from gmstudio.core.jit import ZERO, kernel
 from gmstudio.solvers.assignment_kernels import Bipartite, Matching, Search, centre_duals, solve_assignment
 from gmstudio.solvers.hbp.kernels import Scratch, edge_minima, update_edges
 from gmstudio.solvers.two_sided.factors import Factors
@@ -69,7 +69,7 @@ def reassign(dual: Dual, work: Work) -> float:
 
 
 @kernel
-def _pass_side(dual: Dual, work: Work, right: bool) -> None:
+def pass_side(dual: Dual, work: Work, right: bool) -> None:
     """Update one side's edges. Beliefs are the reduced costs, which then follow the change."""
     factors, cost, belief, reduced = dual.factors, dual.cost, work.belief, work.reduced
     tables, twin, n = factors.tables, factors.twin, factors.n_left
@@ -80,10 +80,10 @@ def _pass_side(dual: Dual, work: Work, right: bool) -> None:
             belief[slot] = (
                 -dual.matching.column_dual[node - n] if spare else reduced[twin[slot] if right else slot]
             )
-    low, high = (factors.left_edges, len(tables.edges)) if right else (np.int64(0), factors.left_edges)
+    low, high = (factors.left_edges, len(tables.edges)) if right else (ZERO, factors.left_edges)
     update_edges(tables, work.scratch, belief, dual.message, low, high)
     for e in range(low, high):
-        hand_over(factors, dual.message, e, 0.0)
+        hand_over(factors, dual.message, e, 0.0, 1.0)
     for node in range(n if right else 0, nodes if right else n):
         least = np.inf
         for slot in range(start[node], start[node + 1]):
@@ -98,28 +98,8 @@ def _pass_side(dual: Dual, work: Work, right: bool) -> None:
 
 
 @kernel
-def ascend(dual: Dual, work: Work, iterations: int, target: float, patience: float) -> tuple[float, int]:
-    """Iterate until the bound reaches ``target``, or gains less than ``patience`` of what is missing.
-
-    Returns the bound and the iterations done. The bound is valid because every edge's least reparametrised
-    cost is zero after its update, whatever the messages were before.
-    """
-    bound, two_sided = -np.inf, len(dual.factors.tables.edges) > dual.factors.left_edges
-    if reassign(dual, work) == np.inf:
-        return np.inf, 1
-    for done in range(1, iterations + 1):
-        _pass_side(dual, work, False)
-        if two_sided:
-            _pass_side(dual, work, True)
-        previous, bound = bound, reassign(dual, work)
-        if bound >= target or bound - previous < patience * (target - bound):
-            return bound, done
-    return bound, iterations
-
-
-@kernel
 def penalties(dual: Dual, work: Work, penalty: Array) -> None:
-    """Per left slot, how much the bound would at least rise if it were chosen. Call straight after ``ascend``.
+    """Per left slot, how much the bound would at least rise if it were chosen. Call after ``ascend``.
 
     That is its reduced cost plus, for each neighbour on one side, the least sum of the edge's cost and the
     neighbour's reduced cost. Both sides would count the same reduced costs, so the larger sum is taken.

@@ -38,12 +38,12 @@ class Explorer:
         """Matchings found from the best one, in about ``work`` elementary steps."""
         moves, state, count = self._moves, self._state, len(hint)
         move_to(moves, state, best)
-        share = 0.3 if self._dense else 0.6
-        per_round = 24 * count + 4 * min(len(best), 60) * self._degree
+        share = 0.3 if self._dense else 0.75
+        per_round = 12 * count + 2 * min(len(best), 60) * self._degree
         self._credit += share * work / per_round
         regrow(moves, state, self._seed, hint, int(self._credit), self._scratch)
         self._credit %= 1
-        self._start, self._steps = best, max(1, int((1 - share) * work / (20 + self._degree / 12)))
+        self._start, self._steps = best, max(1, int((1 - share) * work / (10 + self._degree / 24)))
         self._schedule = self._schedule or self._anneal()
         return [state.chosen, next(self._schedule)]
 

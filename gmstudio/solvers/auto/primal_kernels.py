@@ -3,7 +3,7 @@
 import numpy as np
 
 from gmstudio.core.arrays import Array
-from gmstudio.core.jit import kernel
+from gmstudio.core.jit import NONE, ZERO, kernel
 from gmstudio.solvers.move_kernels import Moves, State, apply_move, assign, descend, move_to, try_move
 
 
@@ -28,9 +28,9 @@ def _take_out_patch(moves: Moves, state: State, seed: Array, size: int, patch: A
     start, other, _ = moves.adjacency
     costs, count, change = moves.costs, 0, 0.0
     for attempt in range(4 * size):
-        i = _pick(seed, np.int64(0), len(state.chosen))
+        i = _pick(seed, ZERO, len(state.chosen))
         if count and attempt % 16:
-            near = patch[_pick(seed, np.int64(0), count)]
+            near = patch[_pick(seed, ZERO, count)]
             a = _pick(seed, costs.start[near], costs.start[near + 1])
             i = costs.left[other[_pick(seed, start[a], start[a + 1])]] + 0 if start[a + 1] > start[a] else i
         known = costs.start[i] == costs.start[i + 1]
@@ -38,7 +38,7 @@ def _take_out_patch(moves: Moves, state: State, seed: Array, size: int, patch: A
             known |= patch[n] == i
         if not known:
             patch[count], count = i, count + 1
-            change += assign(moves, state, i, np.int64(-1))
+            change += assign(moves, state, i, NONE)
             if count == size:
                 break
     return count, change
@@ -56,7 +56,7 @@ def _grow(moves: Moves, state: State, seed: Array, patch: Array, hint: Array) ->
     while count:
         least, best, at = np.inf if moves.complete or count == len(patch) else 0.0, -1, 0
         if count == len(patch):
-            at = _pick(seed, np.int64(0), count)
+            at = _pick(seed, ZERO, count)
             for a in range(start[patch[at]], start[patch[at] + 1]):
                 value = (hint[a] + 1e-300) * _random(seed)
                 if value < least and state.owner[right[a]] < 0:
@@ -98,7 +98,7 @@ def regrow(moves: Moves, state: State, seed: Array, hint: Array, rounds: int, sc
 def anneal(
     moves: Moves, state: State, seed: Array, temperature: float, cooling: float, steps: int, best: Array
 ) -> float:
-    """Metropolis moves while the temperature falls by ``cooling`` per step. ``best`` gets the best state seen.
+    """Metropolis moves while the temperature falls by ``cooling`` per step. ``best`` gets the best seen.
 
     Returns the share of the moves that were made.
     """
@@ -107,7 +107,7 @@ def anneal(
         best[i] = state.chosen[i]
     for _ in range(steps):
         temperature *= cooling
-        new = _pick(seed, np.int64(0), len(left))
+        new = _pick(seed, ZERO, len(left))
         i, swap, limit = left[new] + 0, -1, 12 * temperature
         if new != state.chosen[i]:
             rise, swap = try_move(moves, state, i, new, limit)

@@ -75,7 +75,7 @@ class _Search:
         self.tree = Tree(self.best, self._polisher.offer)
         self._slices = self.tree.search()
         self._explorer: Explorer | None = None
-        self.spent = 0
+        self.spent = self._overshoot = 0  # the explorer gets as much work as the tree took
 
     def advance(self, helper: ThreadPoolExecutor | None) -> bool:
         """One slice. Returns whether the tree has more to search."""
@@ -84,14 +84,14 @@ class _Search:
             return bool(work)
         self._explorer = self._explorer or Explorer(self.best.problem, self._polisher.swaps, self._seed)
         budget, done = min(_SLICE, self.spent // 2), 0
-        explore = partial(self._explorer.explore, self.best.chosen, self.tree.hint, budget)
+        explore = partial(self._explorer.explore, self.best.chosen, self.tree.hint, budget + self._overshoot)
         result = helper.submit(explore).result if helper else explore
         self._polisher.eager = self.tree.nodes < 20
         while done < budget and (work := next(self._slices, 0)):
             done += work
         for chosen in result():
             self._polisher.merge(chosen)
-        self.spent += done
+        self.spent, self._overshoot = self.spent + done, max(0, done - budget)
         return bool(work)
 
 
@@ -108,7 +108,7 @@ def load_kernels() -> None:
 
 
 def auto(problem: Problem, params: AutoParameters, setup: Setup) -> Iterator[Step]:
-    """With no limit, it goes on while doubling the work betters the matching or takes a quarter off the gap."""
+    """Unless limited, it goes on while twice the work betters the matching or cuts the gap by a quarter."""
     load_kernels()
     search = _Search(problem, setup)
     best, check, checked = search.best, _FIRST_CHECK, (math.inf, math.inf)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gmstudio.core.arrays import Array
-from gmstudio.solvers.auto.dual import decoded, root_dual, shrunk, work_of
-from gmstudio.solvers.auto.dual_kernels import Dual, ascend, penalties, reassign
+from gmstudio.solvers.auto.dual import ascend, decoded, root_dual, shrunk, work_of
+from gmstudio.solvers.auto.dual_kernels import Dual, penalties, reassign
 from gmstudio.solvers.auto.shrink_kernels import choose_branch, link_up
 from gmstudio.solvers.auto.smooth_kernels import smooth
 from gmstudio.solvers.base import OPTIMALITY_TOLERANCE, Incumbent
@@ -85,7 +85,7 @@ class Tree:
         self._closed, self._current = min(self._closed, bound), math.inf
 
     def _expand(self, dual: Dual | None, patience: float) -> Iterator[int]:
-        """Raise a node's bound, drop the candidates that cannot beat the best matching, and split the rest."""
+        """Raise a node's bound, drop the candidates that cannot win, and split the rest."""
         iterations = 30 if self.nodes else 1  # the first answers come after single iterations
         temperature = smoothed_gap = math.inf
         while dual is not None:
@@ -105,12 +105,12 @@ class Tree:
                 dual = shrunk(dual, alive)
             elif stalled and self._coldest and not self.nodes and gap < _WORTH_SMOOTHING * smoothed_gap:
                 # Smoothing costs the bound about twice the temperature per undecided point.
-                undecided = max(1, np.count_nonzero(np.diff(dual.graph.start) > 1))
+                undecided = max(1, int((np.diff(dual.graph.start) > 1).sum()))
                 temperature, smoothed_gap = (
                     max(self._coldest, min(0.6 * temperature, gap / (5 * undecided))),
                     gap,
                 )
-                for left in range(_SMOOTHING_ROUND, 0, -(most := 1 + _LONGEST_CALL // work)):
+                for left in range(_SMOOTHING_ROUND, 0, -(most := 1 + _LONGEST_CALL // (2 * work))):
                     smooth(dual, self._work, temperature, min(left, most))
                     link_up(dual)
                     reassign(dual, self._work)

@@ -19,11 +19,12 @@ _FIRST_PATIENCE, _MORE_PATIENCE, _MOST_PATIENCE = 20, 10, 50  # gamma
 class DdParameters(Parameters):
     local: bool = parameter(True, "Local", "Use a subproblem for each point and its nearest neighbours.")
     maxflow: str = parameter(
-        "if-needed",
+        "off",
         "Max-flow",
-        "Use the roof-duality subproblem. It cannot raise the best bound when local subproblems cover every "
-        "cost. With it off, each pair of points whose costs are not covered gets a subproblem of its own.",
-        choices=("if-needed", "on", "off"),
+        "Use the roof-duality subproblem: always, or if the local ones leave a cost uncovered, as the paper "
+        "does. With it off, each uncovered pair of points gets a local subproblem, which converges "
+        "far sooner.",
+        choices=("off", "if-needed", "on"),
     )
     linear: bool = parameter(False, "Linear", "Use the linear assignment subproblem.")
     neighbours: int = parameter(

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gmstudio.core.arrays import Array
-from gmstudio.core.jit import kernel
+from gmstudio.core.jit import ZERO, kernel
 
 
 class Tables(NamedTuple):
@@ -181,7 +181,7 @@ def pass_messages(tables: Tables, scratch: Scratch, cost: Array, message: Array,
     """Update every edge, on the beliefs that the costs and the columns' duals give."""
     for a in range(len(cost)):
         cost[a] -= column_dual[tables.column[a]]
-    update_edges(tables, scratch, cost, message, np.int64(0), len(tables.edges))
+    update_edges(tables, scratch, cost, message, ZERO, len(tables.edges))
     for a in range(len(cost)):
         cost[a] += column_dual[tables.column[a]]
 

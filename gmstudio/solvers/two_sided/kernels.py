@@ -14,7 +14,7 @@ from gmstudio.solvers.two_sided.factors import Factors
 
 @kernel
 def min_marginals(factors: Factors, scratch: Scratch, taken: Array, e: int) -> None:
-    """Pair factor e's least cost for each label of its first and then its second node, in ``scratch.least``."""
+    """Pair factor e's least cost for each label of its two nodes, in ``scratch.least``."""
     own = taken[factors.tables.message_start[e] : factors.tables.message_start[e + 1]]
     for n in range(len(own)):
         scratch.rest[n] = -own[n]
@@ -24,8 +24,8 @@ def min_marginals(factors: Factors, scratch: Scratch, taken: Array, e: int) -> N
 
 
 @kernel
-def hand_over(factors: Factors, taken: Array, e: int, least: float) -> None:
-    """Move what pair factor e's costs have above its ``least`` one to their shares on the other side.
+def hand_over(factors: Factors, taken: Array, e: int, least: float, part: float) -> None:
+    """Move ``part`` of what pair factor e's costs have above its ``least`` to the other side's shares.
 
     This couples the two factors that hold a pair cost: the least cost stays, and the other side's only
     rise. A negative cost keeps both shares at or below zero, which the quick messages rely on.
@@ -37,14 +37,14 @@ def hand_over(factors: Factors, taken: Array, e: int, least: float) -> None:
     for p in range(np.uint64(tables.edge_start[e]), np.uint64(tables.edge_start[e + 1])):
         if mirror[p] >= 0:
             own, other = pair[p], pair[np.uint32(mirror[p])]
-            slack = own - of_i[first[p]] - of_j[second[p]] - least
+            slack = part * (own - of_i[first[p]] - of_j[second[p]] - least)
             slack = slack if slack > 0 else 0.0
             slack = slack if (slack < -other) | (own + other > 0) else -other
             pair[p], pair[np.uint32(mirror[p])] = own - slack, other + slack
 
 
 @kernel
-def couple(factors: Factors, scratch: Scratch, taken: Array, right: bool) -> None:
+def couple(factors: Factors, scratch: Scratch, taken: Array, right: bool, part: float) -> None:
     """Hand over the slack of all pair factors of one side."""
     tables = factors.tables
     for e in range(factors.left_edges if right else 0, len(tables.edges) if right else factors.left_edges):
@@ -52,7 +52,7 @@ def couple(factors: Factors, scratch: Scratch, taken: Array, right: bool) -> Non
         least = np.inf
         for value in scratch.least[: tables.message_start[e + 1] - tables.message_start[e]]:
             least = min(least, value)
-        hand_over(factors, taken, e, least)
+        hand_over(factors, taken, e, least, part)
 
 
 @kernel

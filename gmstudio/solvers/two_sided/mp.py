@@ -15,6 +15,7 @@ from gmstudio.solvers.hbp.kernels import make_scratch
 from gmstudio.solvers.two_sided import kernels
 from gmstudio.solvers.two_sided.factors import build_factors
 
+_COUPLED_PART = 0.05  # of the slack, per sweep; handing over all of it makes the ascent stall
 _PATIENCE = 10  # iterations over which the gain is measured
 
 
@@ -78,7 +79,7 @@ def message_passing(problem: Problem, params: MpParameters, setup: Setup) -> Ite
         for forward in (True, False):
             messages.sweep(forward)
             if params.couple:
-                kernels.couple(messages.factors, messages.scratch, messages.taken, forward)
+                kernels.couple(messages.factors, messages.scratch, messages.taken, forward, _COUPLED_PART)
         bound = messages.bound()
         best.offer(messages.round())
         yield Step(best, bound)
