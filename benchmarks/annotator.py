@@ -30,7 +30,7 @@ def open_case(number: int, case: data.Case, workspace: Workspace) -> Document:
 
 def solve(document: Document, workspace: Workspace) -> Result:
     task = prepare(document.project, workspace, PAIR)
-    result = collect(task.problem, task.solve(warm=True))
+    result = collect(task.problem, task.solve(0.5, warm=True))
     document.amend(task.project, task.conclude(result).project)
     return result
 

@@ -45,5 +45,5 @@ def draw_speeds(families: Mapping[str, list[tuple[float, float]]], path: Path) -
             parts.append('<circle cx="{}" cy="{}" {}/>'.format(*_place(x, y), style))
         parts.append(f'<circle cx="540" cy="{100 + 20 * n}" {style}/>')
         text((550, 104 + 20 * n), name)
-    head = '<svg xmlns="http://www.w3.org/2000/svg" width="680" height="350" font-family="sans-serif" font-size="12">'
+    head = '<svg xmlns="http://www.w3.org/2000/svg" width="680" height="350" style="font: 12px sans-serif">'
     path.write_text("\n".join([head, *parts, "</svg>\n"]))

@@ -23,6 +23,7 @@ from gmstudio.project.matching import prepare
 from gmstudio.project.presets import resolve_preset
 from gmstudio.project.settings import Settings
 from gmstudio.project.state import Project
+from gmstudio.project.warmup import loading_meanwhile
 from gmstudio.project.workspace import Workspace
 from gmstudio.solvers.driver import Progress, Result, collect, run
 from gmstudio.solvers.registry import SOLVERS
@@ -109,8 +110,9 @@ def match_images(
     project = add_pictures(
         Project(settings=replace(settings, run=replace(settings.run, seed=seed))), pictures
     )
-    for key in project.pictures:
-        project = detect_points(project, workspace, key)
+    with loading_meanwhile(solver):
+        for key in project.pictures:
+            project = detect_points(project, workspace, key)
     task = prepare(project, workspace, (0, 1))
     labeling = collect(task.problem, task.solve(time_limit)).labeling
     return Matches(*project.ends(task.pair, task.links(labeling)))

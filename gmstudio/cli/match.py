@@ -14,6 +14,7 @@ from gmstudio.project.presets import resolve_preset
 from gmstudio.project.settings import RunParameters, Settings
 from gmstudio.project.state import Project
 from gmstudio.project.storage import PROJECT_SUFFIX, save_project
+from gmstudio.project.warmup import loading_meanwhile
 from gmstudio.project.workspace import Workspace
 from gmstudio.solvers.driver import collect
 
@@ -35,10 +36,10 @@ def run(args: Namespace) -> int:
 
     workspace = Workspace()
     project = add_pictures(Project(settings=settings), [workspace.open_picture(path) for path in args.images])
-    for key in _PAIR:
-        if args.points:
-            project = load_points(project, key, args.points[key], warn)
-        else:
+    for key, file in enumerate(args.points or ()):
+        project = load_points(project, key, file, warn)
+    with loading_meanwhile(args.solver):
+        for key in () if args.points else _PAIR:
             project = detect_points(project, workspace, key)
     task = prepare(project, workspace, _PAIR)
     for notice in task.notices:

@@ -7,12 +7,15 @@ from gmstudio.cli.reporting import check_output, parse_params, report, watched
 from gmstudio.core.errors import InfeasibleError, InputError
 from gmstudio.formats.table import write_table
 from gmstudio.solvers import driver
+from gmstudio.solvers.auto.solver import load_kernels
 
 
 def run(args: Namespace) -> int:
     check_output(args.trace)
     params = parse_params(args.param)
     problem = read_problem(args.problem)
+    if args.solver == "auto":
+        load_kernels()  # so that the reported seconds are the solve's own
     stream = driver.run(problem, args.solver, params, args.time_limit, args.seed)
     try:
         result = driver.collect(problem, watched(stream))

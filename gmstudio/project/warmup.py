@@ -4,6 +4,9 @@ Run as a program it fills the cache: compiling holds the GIL, so the window has 
 """
 
 import sys
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 
@@ -19,7 +22,7 @@ from gmstudio.solvers.auto.shrink_kernels import choose_branch
 from gmstudio.solvers.auto.smooth_kernels import smooth
 from gmstudio.solvers.auto.solver import load_kernels
 from gmstudio.solvers.binary.fusion import fuse
-from gmstudio.solvers.confidence import confidence
+from gmstudio.solvers.confidence import margins
 from gmstudio.solvers.local_search import LocalSearch
 from gmstudio.vision.graphs import GraphParameters, build_graph
 from gmstudio.vision.keypoints import Keypoints
@@ -44,7 +47,6 @@ def warm_bound() -> None:
     penalties(dual, work, np.empty(len(dual.cost)))
     smooth(dual, work, 1.0, 1)
     choose_branch(dual, work.reduced, 1.0)
-    shrunk(dual, np.ones(len(dual.cost), bool))
 
 
 def warm_rest() -> None:
@@ -52,8 +54,19 @@ def warm_rest() -> None:
     swaps, chosen = LocalSearch(problem), problem.chosen(np.arange(problem.n_left))
     fuse(problem, swaps.improve(chosen).copy(), np.full(len(chosen), -1), np.random.default_rng(0))
     Explorer(problem, swaps, 0).explore(chosen, np.zeros(len(problem.costs.unary)), 1e4)
-    confidence(problem, np.arange(problem.n_left))
+    margins(problem, np.arange(problem.n_left))
+    shrunk(dual := root_dual(problem)[0], np.ones(len(dual.cost), bool))
     warm_models()
+
+
+@contextmanager
+def loading_meanwhile(solver: str) -> Iterator[None]:
+    """Load numba and the solver on another thread, while this one waits for OpenCV."""
+    with ThreadPoolExecutor(1) as helper:
+        helper.submit(_tiny_scene)
+        if solver == "auto":
+            helper.submit(load_kernels)
+        yield
 
 
 def _stamp() -> tuple[Path, str]:

@@ -8,9 +8,13 @@ from gmstudio.core.arrays import Array
 from gmstudio.geometry.local_affine import local_maps
 from gmstudio.geometry.neighbours import nearest_others
 from gmstudio.problem.problem import Problem
+from gmstudio.problem.reduction import reduce
+from gmstudio.solvers.auto.dual import ascend, root_dual, work_of
+from gmstudio.solvers.auto.dual_kernels import penalties
 from gmstudio.solvers.move_kernels import State, load_state, move_costs
 
 _SOFTNESS = 0.2  # rivals within this share of a typical match's worth add up
+_DUAL_WORK = 2_000_000  # elementary steps
 _CERTAIN = 1.5  # a margin of this many typical matches is as good as any larger one
 
 
@@ -34,36 +38,63 @@ def margins(problem: Problem, labeling: Array) -> Margins:
     return Margins(change, support)
 
 
+def dual_margins(problem: Problem, labeling: Array) -> Array:
+    """Per left point: how much more the lower bound would rise for its best rival than for its own label.
+
+    Unlike a swap, this sees that many points could move together. It is infinite without a rival.
+    """
+    reduction, result = reduce(problem), np.full(problem.n_left, np.inf)
+    free, rows = reduction.problem, reduction.lower(labeling)
+    if not len(free.costs.unary):
+        return result
+    dual, work = root_dual(free)
+    ascend(dual, work, int(np.clip(_DUAL_WORK // work_of(dual), 2, 10)), np.inf, 0.0)
+    penalties(dual, work, penalty := np.empty(len(dual.cost)))
+    start, labels = dual.graph.start, len(dual.graph.row)
+    chosen = np.full(free.n_left, -1)
+    chosen[rows[:, 0]] = free.find(rows)
+    own = dual.factors.candidate[:labels] == chosen[dual.graph.row]
+    penalty = np.minimum(penalty[:labels], 1e300)
+    margin = np.minimum.reduceat(np.where(own, np.inf, penalty), start[:-1])
+    margin[dual.graph.row[own]] -= penalty[own]
+    if reduction.swapped:
+        result[reduction.free_left[rows[:, 1]]] = margin[rows[:, 0]]
+    else:
+        result[reduction.free_left] = margin
+    return result
+
+
 def confidence(problem: Problem, labeling: Array, found: Margins | None = None) -> Array:
     """Per left point, 0 to 1: a ranking of how safe its match (or its lack of one) is, not a probability.
 
-    It combines the point's margin over its rivals, its neighbours' margins (errors come in patches), and
+    It combines the point's margins over its rivals, its neighbours' margins (errors come in patches), and
     how far the partner lies from where the other matches predict. Pinned points get 1.
     """
     found = found or margins(problem, labeling)
     matched = labeling >= 0
     worth = np.abs(found.support[matched])
     worth = worth[worth > 0] if worth.any() else np.abs(problem.costs.unary)
-    unit = _SOFTNESS * (float(np.median(worth)) if worth.any() else 1.0) + 1e-300
+    unit = (float(np.median(worth)) if worth.any() else 1.0) + 1e-150  # what a typical match saves
 
     def odds(rise: Array) -> Array:
-        return np.exp(-np.clip(rise / unit, -50, 50))
+        return np.exp(-np.clip(rise, -10 * unit, 10 * unit) / (_SOFTNESS * unit))
 
     rivals = np.bincount(problem.costs.left, odds(found.change), problem.n_left).astype(float)
     if not problem.complete:
         rivals[matched] += odds(found.support[matched])
-    margin = np.minimum(-_SOFTNESS * np.log(rivals + 1e-30), _CERTAIN)
+    local = np.minimum(-_SOFTNESS * np.log(rivals + 1e-30), _CERTAIN)
     pinned = problem.pins[problem.pins[:, 0] >= 0, 0]
-    margin[pinned] = _CERTAIN
+    local[pinned] = _CERTAIN
+    # Dual margins are spread over a point's edges, so they are several times smaller.
+    margin = local / 2 + np.tanh(4 * np.clip(dual_margins(problem, labeling), -unit, unit) / unit)
 
     score = 2 * margin
     if problem.positions is not None and matched.sum() > 4:
         p, q = problem.positions[0][matched], problem.positions[1][labeling[matched]]
-        own = margin[matched]
-        predicted = local_maps(p, q, p, leave_out=True, trust=np.maximum(own, 0.01) ** 2).target
-        miss = np.linalg.norm(predicted - q, axis=1)
+        trust, own = np.maximum(local[matched], 0.01) ** 2, margin[matched]
+        miss = np.linalg.norm(local_maps(p, q, p, 8, leave_out=True, trust=trust).target - q, axis=1)
         typical = np.median(miss) + 1e-6 * np.ptp(q) + 1e-300
-        score[matched] = own + own[nearest_others(p, 4)].mean(axis=1) - 0.35 * np.log(miss / typical + 0.5)
-    result = 1 / (1 + np.exp(-2.5 * (score - 0.3)))
+        score[matched] = own + own[nearest_others(p, 4)].mean(axis=1) - 0.4 * np.log(miss / typical + 0.5)
+    result = 1 / (1 + np.exp(-2.0 * (score - 0.2)))
     result[pinned] = 1.0
     return result
