@@ -1,4 +1,4 @@
-"""Random problems with a brute-force oracle, and the places of data."""
+"""Random problems with a brute-force oracle."""
 
 import itertools
 from dataclasses import dataclass, field
@@ -6,14 +6,11 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-import pytest
 
 from gmstudio.problem.problem import Problem
 
 ROOT = Path(__file__).parents[1]
 SAMPLES = ROOT / "sample_images"
-DATA = ROOT.parent / "shared" / "data"
-needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the public data sets are not beside the checkout")
 
 
 @dataclass

@@ -87,8 +87,7 @@ class CheckPanel(QWidget):
         return grid
 
     def showEvent(self, event: QShowEvent) -> None:
-        self._warp.watchers.add(self)
-        self._warp.refresh()
+        self._warp.watch(self)
         self._refresh()
 
     def hideEvent(self, event: QHideEvent) -> None:

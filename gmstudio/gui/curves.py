@@ -59,7 +59,7 @@ class CurvesPanel(QWidget):
         for name, plot in zip(names, self.plots, strict=False):
             values = np.array([(row.curves or {}).get(name, np.nan) for row in self.rows], float)
             logarithmic = any(word in name for word in _LOGARITHMIC) and bool((values > 0).any())
-            plot.label_axes("iteration", name)
+            plot.label_axes(f"{name}, by iteration", "")
             plot.plot.setLogMode(y=logarithmic)
             curve = plot.plot.listDataItems()[0]
             curve.setSymbol("o" if len(values) < 30 else None)

@@ -20,17 +20,26 @@ class Editor:
     def __init__(self, studio: Studio, matcher: Matcher) -> None:
         self.studio, self.matcher = studio, matcher
         self.proposing = True
+        self._sought: tuple[object, list[int]] = None, []
 
     def set_proposing(self, proposing: bool) -> None:
         self.proposing = proposing
 
     def add_point(self, side: int, xy: Array) -> Spot:
         studio = self.studio
+        interrupted = self.matcher.busy
         project, point = edits.add_point(studio.project, studio.shown[side], xy.round(3))
         studio.document.edit("Add point", project)
         studio.select([(side, point)])
         if self.proposing and studio.pair:
-            self.matcher.propose(None, side, [point])
+            # A quick second click cancels the search for the first point's partner, so that one is sought
+            # again.
+            waiting = self._sought[1] if self._sought[0] == (studio.shown, side) and interrupted else []
+            self._sought = (
+                (studio.shown, side),
+                [*(p for p in waiting if not studio.pairing.link_of(side, p)), point],
+            )
+            self.matcher.propose(None, side, self._sought[1])
         else:
             self.matcher.repair()
         return side, point

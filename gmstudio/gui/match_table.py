@@ -102,8 +102,7 @@ class MatchTable(QTableView):
             signal.connect(self._soon.start)
 
     def showEvent(self, event: QShowEvent) -> None:
-        self._warp.watchers.add(self)
-        self._warp.refresh()
+        self._warp.watch(self)
         self._refresh()
 
     def hideEvent(self, event: QHideEvent) -> None:

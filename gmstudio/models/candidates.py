@@ -33,14 +33,19 @@ def _joined(one: Array, other: Array, count: int, edges: Array) -> Array:
     return keys[np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)] == wanted
 
 
-def neighbouring_pairs(scene: Scene, candidates: Array) -> tuple[Array, Array, Array]:
-    """Indices of the candidate pairs that are neighbours in either graph, and whether they are in both."""
+def neighbouring_pairs(scene: Scene, candidates: Array, either: bool = True) -> tuple[Array, Array, Array]:
+    """Indices of the candidate pairs that are neighbours in either graph, and whether they are in both.
+
+    Without ``either``, only those in both.
+    """
     sides = list(zip(candidates.T, scene.sizes, (scene.edges_a, scene.edges_b), strict=True))
     total = sum(np.bincount(points, minlength=n)[edges].prod(axis=1).sum() for points, n, edges in sides)
     scene.require_room(len(candidates), 1.5 * total)
     (left, right), (n_left, n_right) = candidates.T, scene.sizes
     first, second = _across(left, n_left, scene.edges_a)
     shared = _joined(right[first], right[second], n_right, scene.edges_b)
+    if not either:
+        return first[shared], second[shared], shared[shared]
     one, other = _across(right, n_right, scene.edges_b)
     new = ~_joined(left[one], left[other], n_left, scene.edges_a)
     return np.append(first, one[new]), np.append(second, other[new]), np.pad(shared, (0, new.sum()))

@@ -6,6 +6,7 @@ the tolerances are wide, and mostly the edges that both graphs share count. A ma
 only agreeing neighbours and a similar appearance can pay, so clutter stays unmatched.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -58,7 +59,7 @@ class LandmarkParameters(Parameters):
     candidates: int = parameter(
         24,
         "Candidates",
-        "How many nearby points each point may be matched to.",
+        "How many nearby points each point may be matched to; fewer where the fit is rigid.",
         low=1,
         high=1000,
         advanced=True,
@@ -124,7 +125,8 @@ def lay_out_landmarks(scene: Scene, params: LandmarkParameters) -> LandmarkLayou
     p, q = alignment.apply(as_complex(a.xy)), as_complex(b.xy)
 
     descriptors = scene.descriptors()
-    proposals = [nearest_points(b.xy, as_xy(p), params.candidates)[1]]
+    count = math.ceil(params.candidates * (1 - 0.6 * rigidity))
+    proposals = [nearest_points(b.xy, as_xy(p), count)[1]]
     if descriptors is not None:
         descriptors = unit_rows(descriptors[0]), unit_rows(descriptors[1])
         proposals.append(nearest_descriptors(*descriptors, _EXTRA_CANDIDATES)[0][1])
@@ -143,7 +145,7 @@ def lay_out_landmarks(scene: Scene, params: LandmarkParameters) -> LandmarkLayou
         direction = np.exp(-2 * np.abs(np.sin(turn))) - 0.34
     position = 1 / (1 + (np.abs(p[i] - q[k]) / (3 * noise)) ** 2)
 
-    first, second, shared = neighbouring_pairs(scene, candidates)
+    first, second, shared = neighbouring_pairs(scene, candidates, either=params.one_sided + rigidity > 0)
     expected, seen = p[i[second]] - p[i[first]], q[k[second]] - q[k[first]]
     miss, length = np.abs(seen - expected) / noise, (np.abs(expected) + np.abs(seen)) / (2 * room)
     return LandmarkLayout(

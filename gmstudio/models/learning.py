@@ -160,10 +160,13 @@ def learn(
     ]
     if not usable:
         raise InputError("there are no confirmed matches to learn from; accept or link some first")
-    pairs = [_Pair(example, LEARNABLE[preset].lay_out(example.scene, initial)) for example in usable]
+    coordinates = _Coordinates(LEARNABLE[preset], initial)
+    inside = coordinates.parameters(
+        coordinates.start
+    )  # no share is zero there, so the layouts leave nothing out
+    pairs = [_Pair(example, LEARNABLE[preset].lay_out(example.scene, inside)) for example in usable]
     held_out = pairs[2::3] if len(pairs) >= _HOLD_OUT_FROM else []
     training = [pair for pair in pairs if pair not in held_out]
-    coordinates = _Coordinates(LEARNABLE[preset], initial)
 
     point, step = coordinates.start, _FIRST_STEP
     loss, accuracy = _loss_near(training, initial), _accuracy(training, initial)

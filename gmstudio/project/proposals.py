@@ -31,7 +31,7 @@ def propose_partners(
     """
     source, target = project.pictures[pair[side]], project.pictures[pair[1 - side]]
     pairing = project.pairing(pair)
-    wanted = sorted(set(ids) - {link[side] for link in pairing.pins})
+    wanted = sorted(source.points.id_set.intersection(ids) - {link[side] for link in pairing.pins})
     if not wanted:
         return project
     sure = {

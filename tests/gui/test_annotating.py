@@ -133,7 +133,10 @@ def test_a_placed_point_gets_a_proposal_that_a_click_in_b_overrules(user):
     user.drop(SAMPLES / "leaf_a.png", SAMPLES / "leaf_b.png")
     user.press("A")
     for label in ("notch 2", "fork 4"):
-        user.click(user.at(0, LEAVES[0][label]))
+        user.click(
+            user.at(0, LEAVES[0][label]), wait=False
+        )  # the second comes before the first has its partner
+    user.wait()
     np.testing.assert_allclose(
         user.studio.pictures[1].points.xy, [LEAVES[1]["notch 2"], LEAVES[1]["fork 4"]], atol=3
     )
@@ -141,9 +144,9 @@ def test_a_placed_point_gets_a_proposal_that_a_click_in_b_overrules(user):
     user.click(user.at(1, (50, 60)))
     np.testing.assert_allclose(user.studio.pictures[1].points.xy[1:], [(50, 60)], atol=1)
     assert len(user.studio.pairing.pins) == 1
-    user.press("Ctrl+Z")
-    user.press("Ctrl+Z")
-    assert [len(picture.points) for picture in user.studio.pictures] == [1, 1]
+    for _ in range(3):
+        user.press("Ctrl+Z")
+    assert [len(picture.points) for picture in user.studio.pictures] == [0, 0]
 
 
 def test_transfer_all_carries_named_landmarks_onto_a_bare_image(user):

@@ -71,9 +71,11 @@ def test_sm_and_smac_reach_the_eigenvalues_of_the_dense_matrices():
         assert last.curves["eigenvalue"] == pytest.approx(np.linalg.eigvalsh(matrix).max(), rel=1e-5)
 
 
-@pytest.mark.parametrize("solver", ["ipfp", "lsm", "mpgm"])
-def test_the_objective_rises(solver):
-    objective = [p.curves["objective"] for p in gm.iterate(synthetic(outliers=4, noise=0.02)[0], solver)]
+@pytest.mark.parametrize(("solver", "values"), [("ipfp", {"report_every": 1}), ("lsm", {}), ("mpgm", {})])
+def test_the_objective_rises(solver, values):
+    objective = [
+        p.curves["objective"] for p in gm.iterate(synthetic(outliers=4, noise=0.02)[0], solver, **values)
+    ]
     assert len(objective) > 2
     assert (np.diff(objective) > -1e-3 * objective[-1]).all()
 

@@ -56,6 +56,10 @@ class WarpView(QObject):
         self._studio.changed.connect(self.refresh)
         self._studio.replaced.connect(lambda: self._show([], None))
 
+    def watch(self, panel: object) -> None:
+        self.watchers.add(panel)
+        self.refresh()
+
     def enable(self, enabled: bool) -> None:
         self.enabled = enabled
         self._redraw()

@@ -23,7 +23,11 @@ class Affinity:
     def __init__(self, problem: Problem, setup: Setup) -> None:
         self.problem, costs = problem, problem.costs
         self.best = Incumbent(problem, setup.start)
-        self._assignment = Assignment(problem)
+        own = Assignment(problem)
+        scratch = np.empty(len(own.candidate_of))
+        self.rounding = kernels.Rounding(
+            costs, own.graph, own.candidate_of, own.matching, own.search, scratch
+        )
         self.support = _pad(problem)
         self.size, count = len(self.support.row), len(costs.unary)
 
@@ -47,11 +51,9 @@ class Affinity:
             costs.edges[shifted],
             unit / 2 * highest[shifted],
         )
-        self._entry_of_label = self._assignment.candidate_of.copy()
         self.prior = np.ones(self.size)
         if not problem.complete:
             self.prior[-1] = count  # so that "unmatched" starts out as likely as one candidate
-            self._entry_of_label[self._entry_of_label < 0] = count + np.arange(problem.n_left)
 
     def times(self, x: Array) -> Array:
         """W x."""
@@ -73,31 +75,19 @@ class Affinity:
 
     def round(self, scores: Array) -> Array:
         """The matching with the greatest total score, as candidates. It is offered to the incumbent."""
-        cost = -scores[self._entry_of_label]
-        spare = scores[len(self._entry_of_label) :][: self.problem.n_right]
-        if len(spare):  # a matched right point gives up its padding entry, and frees a pair of dummies
-            corner = 0.0 if self.problem.complete else scores[-1]
-            cost[self._assignment.label_of] += spare[self.problem.costs.right] - corner
-        self._assignment.solve(cost)
-        self.best.offer(chosen := self._assignment.chosen)
+        kernels.best_matching(self.rounding, scores, chosen := np.empty(self.problem.n_left, np.int64))
+        self.best.offer(chosen)
         return chosen
 
     def vertex(self, chosen: Array) -> Array:
         """A matching as a soft assignment."""
-        problem, x, count = self.problem, np.zeros(self.size), len(self.problem.costs.unary)
-        matched = chosen[chosen >= 0]
-        x[matched] = 1.0
-        if not problem.complete:
-            x[count : count + problem.n_left], x[-1] = chosen < 0, len(matched)
-        if len(spare := x[len(self._entry_of_label) :][: problem.n_right]):
-            spare[:] = 1.0
-            spare[problem.costs.right[matched]] = 0.0
+        kernels.fill_vertex(self.rounding, chosen, x := np.empty(self.size))
         return x
 
     def step(self, x: Array, **curves: float) -> Step:
         """Round the largest entries of x, and report."""
         scores = x.copy()
-        scores[len(self._entry_of_label) :] = 0.0  # only a left point's own share of "unmatched" counts
+        scores[len(self.rounding.cost) :] = 0.0  # only a left point's own share of "unmatched" counts
         self.round(scores)
         return Step(self.best, curves=curves)
 

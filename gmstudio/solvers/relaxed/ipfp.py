@@ -9,7 +9,7 @@ from gmstudio.core.parameters import Parameters, parameter
 from gmstudio.problem.problem import Problem
 from gmstudio.solvers.base import Setup, Step, iteration_limit
 from gmstudio.solvers.relaxed.affinity import Affinity
-from gmstudio.solvers.relaxed.kernels import line_towards
+from gmstudio.solvers.relaxed.kernels import ipfp_steps
 from gmstudio.solvers.relaxed.spectral import leading_eigenvector
 
 
@@ -22,6 +22,9 @@ class IpfpParameters(Parameters):
         choices=("uniform", "sm"),
     )
     max_iterations: int = iteration_limit(50)
+    report_every: int = parameter(
+        5, "Report every", "How many iterations pass between two reports.", low=1, advanced=True
+    )
 
 
 def ipfp(problem: Problem, params: IpfpParameters, setup: Setup) -> Iterator[Step]:
@@ -32,10 +35,13 @@ def ipfp(problem: Problem, params: IpfpParameters, setup: Setup) -> Iterator[Ste
         x = affinity.vertex(affinity.best.chosen)
     else:
         x = affinity.uniform()
-    state = np.array([x, affinity.times(x)])
-    for _ in range(params.max_iterations):
-        vertex = affinity.vertex(affinity.round(state[1]))
-        t, gain, objective = line_towards(affinity.matrix, affinity.support, state, vertex)
-        yield Step(affinity.best, curves={"objective": objective, "step": t})
-        if gain <= 1e-4 * objective:
+    state, chosen = np.array([x, affinity.times(x)]), np.empty(problem.n_left, np.int64)
+    for done in range(0, params.max_iterations, params.report_every):
+        steps = min(params.report_every, params.max_iterations - done)
+        objective, settled = ipfp_steps(
+            affinity.matrix, affinity.support, affinity.rounding, state, chosen, steps
+        )
+        affinity.best.offer(chosen)
+        yield Step(affinity.best, curves={"objective": objective})
+        if settled:
             return

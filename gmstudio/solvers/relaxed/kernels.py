@@ -6,6 +6,8 @@ import numpy as np
 
 from gmstudio.core.arrays import Array
 from gmstudio.core.jit import kernel
+from gmstudio.problem.kernels import Costs, chosen_energy
+from gmstudio.solvers.assignment_kernels import Bipartite, Matching, Search, solve_assignment
 
 
 class Support(NamedTuple):
@@ -27,6 +29,17 @@ class Matrix(NamedTuple):
     scale: float
     shifted: Array  # (m, 2) rows of the assignment matrix
     shift: Array
+
+
+class Rounding(NamedTuple):
+    """The linear assignment over a problem's labels."""
+
+    costs: Costs
+    graph: Bipartite
+    candidate_of: Array
+    matching: Matching
+    search: Search
+    cost: Array  # scratch, per label
 
 
 @kernel
@@ -112,8 +125,67 @@ def lanczos(matrix: Matrix, support: Support, basis: Array, projected: Array) ->
 
 
 @kernel
-def line_towards(matrix: Matrix, support: Support, state: Array, vertex: Array) -> tuple[float, float, float]:
-    """Move the rows (x, W x) towards a vertex as far as x W x rises. Returns the step, gain and objective."""
+def best_matching(rounding: Rounding, scores: Array, chosen: Array) -> None:
+    """The matching whose soft assignment has the greatest product with ``scores``, as candidates."""
+    graph, candidate_of, cost = rounding.graph, rounding.candidate_of, rounding.cost
+    labels, count = len(cost), len(rounding.costs.unary)
+    for label in range(labels):
+        a = candidate_of[label]
+        cost[label] = -scores[a if a >= 0 else count + graph.row[label]]
+        if (
+            a >= 0 and len(scores) > labels
+        ):  # a matched right point gives up its dummy, which frees two dummies
+            cost[label] += scores[labels + graph.column[label]] - (scores[-1] if labels > count else 0.0)
+    solve_assignment(graph, cost, rounding.matching, rounding.search)
+    for i in range(len(chosen)):
+        chosen[i] = candidate_of[rounding.matching.taken[i]]
+
+
+@kernel
+def fill_vertex(rounding: Rounding, chosen: Array, x: Array) -> None:
+    """A matching as a soft assignment."""
+    labels, count, matched = len(rounding.cost), len(rounding.costs.unary), 0
+    for a in range(len(x)):
+        x[a] = a >= labels
+    for i in range(len(chosen)):
+        x[chosen[i] if chosen[i] >= 0 else count + i] = 1.0
+        if chosen[i] >= 0 and len(x) > labels:
+            x[labels + rounding.costs.right[chosen[i]]], matched = 0.0, matched + 1
+    if labels > count:
+        x[-1] = matched
+
+
+@kernel
+def ipfp_steps(
+    matrix: Matrix, support: Support, rounding: Rounding, state: Array, best: Array, steps: int
+) -> tuple[float, bool]:
+    """Up to ``steps`` iterations on the rows (x, W x). Returns the objective, and whether it has settled.
+
+    ``best`` gets the best of their matchings.
+    """
+    chosen, vertex, least, objective = np.empty(len(best), np.int64), np.empty(state.shape[1]), np.inf, 0.0
+    for done in range(steps):
+        best_matching(rounding, state[1], chosen)
+        fill_vertex(rounding, chosen, vertex)
+        distance = 0.0
+        for a in range(len(vertex)):
+            distance += abs(vertex[a] - state[0, a])
+        if done and distance < 1e-9:  # a fixed point
+            return objective, True
+        energy = chosen_energy(rounding.costs, chosen)
+        if energy < least:
+            least = energy
+            for i in range(len(best)):
+                best[i] = chosen[i]
+        gain, objective = _line_towards(matrix, support, state, vertex)
+        if gain <= 1e-4 * objective:
+            return objective, True
+    return objective, False
+
+
+@kernel
+def _line_towards(matrix: Matrix, support: Support, state: Array, vertex: Array) -> tuple[float, float]:
+    """Move the rows (x, W x) towards a vertex as far as x W x rises. Returns the gain and the objective."""
     x, product, image = state[0], state[1], np.empty(len(vertex))
     multiply(matrix, support, vertex, image)
     before, slope, curvature = 0.0, 0.0, 0.0
@@ -125,7 +197,7 @@ def line_towards(matrix: Matrix, support: Support, state: Array, vertex: Array) 
     for a in range(len(x)):
         x[a] += t * (vertex[a] - x[a])
         product[a] += t * (image[a] - product[a])
-    return t, t * (slope + t * curvature), before + t * (slope + t * curvature)
+    return t * (slope + t * curvature), before + t * (slope + t * curvature)
 
 
 @kernel
