@@ -11,7 +11,7 @@ from gmstudio.core.errors import InputError
 from gmstudio.core.parameters import Parameters
 from gmstudio.models.base import Scene
 from gmstudio.models.landmarks import LandmarkParameters, landmarks
-from gmstudio.models.papers import CmuParameters, characters, cmu, pascal
+from gmstudio.models.papers import CmuParameters, PaperParameters, characters, cmu, pascal
 from gmstudio.models.photo import PhotoParameters, photo
 from gmstudio.models.torresani import TorresaniParameters, torresani, torresani_terms
 from gmstudio.problem.problem import Problem
@@ -50,12 +50,12 @@ PRESETS = {
     "cmu": Preset(cmu, CmuParameters, "Edge lengths in pixels; matches every point (Zhang et al. 2016)."),
     "characters": Preset(
         characters,
-        Parameters,
+        PaperParameters,
         "Relative edge lengths and directions; matches every point (Zhang et al. 2016).",
     ),
     "pascal": Preset(
         pascal,
-        Parameters,
+        PaperParameters,
         "Point angles, edge lengths and directions; matches every point (Zhang et al. 2016).",
     ),
     "torresani": Preset(

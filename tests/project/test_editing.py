@@ -91,3 +91,20 @@ def test_ground_truth_counts_right_wrong_and_missed(workspace):
     assert (len(verdict.right), len(verdict.wrong), len(verdict.missed)) == (12, 1, 4)
     assert (verdict.precision, verdict.recall) == (12 / 13, 12 / 16)
     assert judge(project, (0, 2), []) is None
+
+
+def test_pins_make_the_candidates_that_agree_with_them_cheaper_in_the_papers_models(workspace):
+    project = SAMPLES["warp"].open(workspace)
+    truth = sorted(label_truth(project, PAIR))
+    project = decisions.pin(project.with_settings(project.settings.with_preset("pascal")), PAIR, truth[:8])[0]
+    informed, plain = (
+        prepare(
+            project.with_settings(project.settings.with_values("pascal", {"pin_weight": weight})),
+            workspace,
+            PAIR,
+        ).problem
+        for weight in (1, 0)
+    )
+    true = informed.find(project.rows(PAIR, truth[8:]))
+    assert not plain.costs.unary.any()
+    assert informed.costs.unary[true].max() < np.percentile(informed.costs.unary, 15)
