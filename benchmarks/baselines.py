@@ -39,7 +39,10 @@ def main() -> None:
                 for dtype in (np.float64, np.float32)
             ]
             (correct, seconds), (peer, double), (_, single) = (
-                np.mean([(case.accuracy(y), t) for case, (y, t) in zip(cases, run, strict=True)], axis=0)
+                (
+                    np.mean([case.accuracy(y) for case, (y, _) in zip(cases, run, strict=True)]),
+                    np.median([t for _, t in run]),
+                )
                 for run in runs
             )
             times = f"{1000 * seconds:.2f} ms", f"{1000 * double:.1f} ms"

@@ -86,7 +86,9 @@ class Record:
 
 def read_record(path: PathLike, kind: str, newest: int) -> Record:
     """A file of ours whose ``format`` is ``gmstudio-KIND``, in a version that this release knows."""
-    text = decode_text(read_bytes(path), path)[0]
+    text, guessed = decode_text(read_bytes(path), path)
+    if guessed:
+        raise InputError(f"{path}: not a {kind} file, or one that is no longer saved as UTF-8")
     try:
         value = json.loads(text)
     except json.JSONDecodeError as error:

@@ -88,8 +88,10 @@ def run(
             if step.best.chosen is not chosen:
                 chosen = step.best.chosen
                 labeling = reduction.lift(free.labeling(chosen))
-                energy = problem.energy(labeling)
-            bound = min(max(bound, step.lower_bound), energy)  # rounding may carry a bound past the energy
+                energy = float(problem.energy(labeling))
+            bound = min(
+                max(bound, float(step.lower_bound)), energy
+            )  # rounding may carry a bound past the energy
             progress = Progress(
                 labeling, energy, bound, iteration, time.perf_counter() - began, curves=step.curves
             )

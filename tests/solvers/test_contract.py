@@ -24,6 +24,7 @@ def check(plain, solver, scale=1.0):
     result = gm.solve(plain.problem(), solver, **limited(solver))
     assert plain.feasible(result.labeling)
     assert result.energy == pytest.approx(plain.energy(result.labeling), abs=slack)
+    assert (type(result.energy), type(result.lower_bound), type(result.optimal)) == (float, float, bool)
     assert not np.isnan(result.history).any()
     assert (result.history[1:, 1] <= result.history[:-1, 1] + slack).all()
     assert not result.optimal or result.energy <= optimum + 1e-6 * max(1, abs(optimum))
