@@ -29,8 +29,8 @@ METHODS: dict[str, Method] = {
     "rrwm": ("rrwm", {}),
     "fgm": ("fgm", {}),
     "lsm": ("lsm", {}),
-    "dd": ("dd", {"time_limit": 0.5}),
-    "hbp": ("hbp", {"time_limit": 0.3}),
+    "dd": ("dd", {"max_iterations": 600}),
+    "hbp": ("hbp", {"max_iterations": 1000}),
     "mpgm": ("mpgm", {}),
 }
 # Zhang et al. (2016), Tables 2 and 3, in the order of METHODS.

@@ -38,3 +38,10 @@ def test_baselines_reproduce_table_3_of_zhang_et_al(solver, published):
         for c in data.cars()
     ]
     assert 100 * np.mean(found) == pytest.approx(published, abs=1.5)
+
+
+def test_dd_proves_and_bp_finds_the_truth_under_the_hotel_settings():
+    for case in data.house([14, 49], every=40):
+        problem = gm.build_problem(case.a, case.b, preset="torresani", coherence=0, match_all=True)
+        assert gm.solve(problem, "dd").optimal
+        assert case.accuracy(gm.solve(problem, "bp", max_iterations=50).labeling) > 0.9

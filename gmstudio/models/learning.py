@@ -62,7 +62,7 @@ class Lesson:
     """The state after one iteration. Accuracy is the share of confirmed matches found without help."""
 
     losses: tuple[float, ...]
-    parameters: Parameters  # the most accurate so far on the training pairs, with the lower loss among equals
+    parameters: Parameters  # the most accurate so far on the training pairs
     before: float
     after: float
     trained_on: int
@@ -189,7 +189,7 @@ def learn(
             return
         point, loss, step = moved, candidate, min(1.0, 1.5 * step)
         lesson = replace(lesson, losses=(*lesson.losses, value))
-        if (reached := _accuracy(training, params)) >= accuracy:
+        if (reached := _accuracy(training, params)) > accuracy:
             accuracy = reached
             lesson = replace(
                 lesson, parameters=params, after=_accuracy(held_out, params) if held_out else accuracy

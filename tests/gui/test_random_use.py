@@ -9,8 +9,8 @@ from gmstudio.project.storage import load_project, save_project
 from tests.gui.user import LEFT, PLAIN, point
 from tests.support import SAMPLES
 
-KEYS = "S A L E R Y X 0 U 1 2 Space Del Left Shift+Up Ctrl+Z Ctrl+Z Ctrl+Y M T Ctrl+. Esc F W Shift+W Shift+R Shift+G "
-KEYS += "Ctrl+L Shift+K PgDown Ctrl+Shift+X"
+KEYS = "S A L E R Y X 0 U 1 2 Space Del Left Shift+Up Ctrl+Z Ctrl+Z Ctrl+Y M T Ctrl+. Esc F W "
+KEYS += "Shift+W Shift+R Shift+G Ctrl+L Shift+K PgDown Ctrl+Shift+X"
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -30,7 +30,7 @@ def test_random_use_without_waiting_raises_nothing_and_all_undoes(user, tmp_path
         place = user.at(
             side, xy[rng.integers(len(xy))] if len(xy) and rng.random() < 0.7 else 300 * rng.random(2)
         )
-        return point(canvas.views[side].clamp(place) + (1 - 2 * side, 0))
+        return point(canvas.views[side].clamp(place) + np.array([1 - 2 * side, 0]))
 
     for _ in range(120):
         if rng.random() < 0.55:

@@ -37,7 +37,7 @@ def belief_propagation(problem: Problem, params: BpParameters, setup: Setup) -> 
 
 
 def _binary_form(problem: Problem) -> Beliefs:
-    """Candidates that share a point get an infinite pair cost. A required match gets a large reward."""
+    """Candidates that share a point get an infinite pair cost. A required match gets a reward."""
     costs, (start, other, cost) = problem.costs, problem.adjacency
     count = len(costs.unary)
     clashes = sum(int((np.bincount(side) ** 2).sum()) for side in (costs.left, costs.right))
@@ -53,10 +53,10 @@ def _binary_form(problem: Problem) -> Beliefs:
     graph.sort_indices()
     neighbours = graph.indices.astype(np.int64)
     reward = 0.0
-    if problem.complete:  # enough for any point to take a free partner, whatever its neighbours have
-        worst = np.maximum(np.maximum.reduceat(costs.pair, costs.edge_start[:-1]), 0)
-        reward = np.bincount(costs.edges.ravel(), np.repeat(worst, 2), 1).max() + max(costs.unary.max(), 0)
-        reward += 1e-3 * max(np.abs(costs.unary).max(), np.abs(costs.pair).max(initial=0.0))
+    if problem.complete and costs.unary.max() >= 0:
+        # Just enough to make an average match pay. Far more, and the messages never settle.
+        typical = 2 * np.maximum(costs.pair, 0).sum() * problem.n_left / count**2
+        reward = costs.unary.max() + typical + 1e-3 * np.abs(costs.pair).max(initial=0.0)
     reverse = np.argsort(neighbours, kind="stable")  # the matrix is symmetric
     return Beliefs(
         graph.indptr.astype(np.int64),
