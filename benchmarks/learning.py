@@ -4,7 +4,7 @@ import numpy as np
 
 import gmstudio as gm
 from benchmarks import data
-from benchmarks.report import heading, row, timed
+from benchmarks.report import heading, row
 from gmstudio.models.base import Scene
 from gmstudio.models.learning import LEARNABLE, Example, learn
 from gmstudio.models.presets import PRESETS
@@ -30,15 +30,13 @@ def accuracy(cases: list[data.Case], preset: str, values: dict[str, object]) -> 
 
 def main() -> None:
     cases = data.cars(10)
-    heading("Preset", "Trained on pairs", "Default", "Learned", "Time")
+    heading("Preset", "Trained on pairs", "Default", "Learned")
     for preset in LEARNABLE:
         for first in (0, 10, 20):
             training, others = cases[first : first + 10], cases[:first] + cases[first + 10 :]
-            lessons, seconds = timed(
-                list, learn(preset, PRESETS[preset].parameters(), list(map(example, training)))
-            )
+            lessons = list(learn(preset, PRESETS[preset].parameters(), list(map(example, training))))
             scores = (accuracy(others, preset, values) for values in ({}, lessons[-1].parameters.values()))
-            row(f"`{preset}`", f"{first + 1} to {first + 10}", *scores, f"{seconds:.0f} s")
+            row(f"`{preset}`", f"{first + 1} to {first + 10}", *scores)
 
 
 if __name__ == "__main__":

@@ -41,7 +41,7 @@ def draw_speeds(families: Mapping[str, list[tuple[float, float]]], path: Path) -
     text(_place(0, _Y[0] - 0.55), "pylibmgm returns (across); auto has its energy (up)", "middle")
     for n, (name, times) in enumerate(families.items()):
         style = f'r="3.2" fill="{(*PALETTE, "white")[n]}" stroke="#222" stroke-width="0.6"'
-        for x, y in np.log10(times).clip(None, (_X[-1], _Y[-1])).tolist():
+        for x, y in np.log10(times).clip((_X[0], _Y[0]), (_X[-1], _Y[-1])).tolist():
             parts.append('<circle cx="{}" cy="{}" {}/>'.format(*_place(x, y), style))
         parts.append(f'<circle cx="540" cy="{100 + 20 * n}" {style}/>')
         text((550, 104 + 20 * n), name)

@@ -15,6 +15,7 @@ from gmstudio.solvers.move_kernels import State, load_state, move_costs
 
 _SOFTNESS = 0.2  # rivals within this share of a typical match's worth add up
 _DUAL_WORK = 2_000_000  # elementary steps
+_MOST_PAIR_COSTS = 200_000  # beyond this, dual margins would delay the answer, and swaps stand in
 _CERTAIN = 1.5  # a margin of this many typical matches is as good as any larger one
 
 
@@ -86,7 +87,9 @@ def confidence(problem: Problem, labeling: Array, found: Margins | None = None) 
     pinned = problem.pins[problem.pins[:, 0] >= 0, 0]
     local[pinned] = _CERTAIN
     # Dual margins are spread over a point's edges, so they are several times smaller.
-    margin = local / 2 + np.tanh(4 * np.clip(dual_margins(problem, labeling), -unit, unit) / unit)
+    affordable = len(problem.costs.pair) <= _MOST_PAIR_COSTS
+    dual = np.clip(dual_margins(problem, labeling), -unit, unit) / unit if affordable else local / 6
+    margin = local / 2 + np.tanh(4 * dual)
 
     score = 2 * margin
     if problem.positions is not None and matched.sum() > 4:
