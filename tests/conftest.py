@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-os.environ["QT_QPA_PLATFORM"] = os.environ.get("GMSTUDIO_TEST_PLATFORM", "offscreen")
+os.environ["QT_QPA_PLATFORM"] = "offscreen"
 
 
 @pytest.fixture(autouse=True)

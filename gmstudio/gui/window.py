@@ -131,6 +131,8 @@ class MainWindow(QMainWindow):
     def _lay_out(self) -> None:
         self.pages.addWidget(self.welcome)
         self.pages.addWidget(self.canvas)
+        self.pages.setMinimumWidth(420)
+        self.tabs.setMinimumWidth(420)
         self.tabs.setDocumentMode(True)
         self.tabs.setMinimumHeight(110)
         across, down = Qt.Orientation.Horizontal, Qt.Orientation.Vertical

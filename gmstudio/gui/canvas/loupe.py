@@ -54,7 +54,8 @@ class Loupe:
         picture, main = canvas.studio.pictures[n], canvas.views[n]
         if (pyramid := canvas.previews.pyramids.get(picture.digest)) is None:
             return
-        frame = QRectF(pane.right() - _SIDE - _INSET, pane.bottom() - _SIDE - _INSET, _SIDE, _SIDE)
+        width = min(_SIDE, int(0.33 * pane.width()))
+        frame = QRectF(pane.right() - width - _INSET, pane.bottom() - width - _INSET, width, width)
         if frame.adjusted(-30, -30, 30, 30).contains(QPointF(*main.to_screen(xy))):
             frame.moveLeft(pane.left() + _INSET)
         view = Viewport(

@@ -4,7 +4,7 @@ import html
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QDialog, QMenu, QMessageBox, QTextBrowser, QVBoxLayout
 
@@ -57,9 +57,11 @@ def add_help_menu(window: "MainWindow") -> None:
         dialog, browser = QDialog(window), QTextBrowser()
         dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         dialog.setWindowTitle("Shortcuts")
+        browser.document().setDefaultStyleSheet("td { white-space: pre }")
+        browser.setLineWrapMode(QTextBrowser.LineWrapMode.NoWrap)
         browser.setHtml(shortcut_sheet(window.commands.menus))
         QVBoxLayout(dialog).addWidget(browser)
-        dialog.resize(1120, 620)
+        dialog.resize(QSize(1120, 620).boundedTo(window.size()))
         dialog.show()
 
     def about() -> None:
