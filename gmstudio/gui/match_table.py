@@ -1,7 +1,6 @@
 """A sortable table of the matches, which shares its selection with the images."""
 
 import math
-import re
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from gmstudio.gui.canvas.warp import WarpView
 from gmstudio.gui.canvas.widget import Canvas
 from gmstudio.gui.review import Review
 from gmstudio.gui.truth import GroundTruth
+from gmstudio.project.loading import natural_key
 from gmstudio.project.pairing import Link
 
 _COLUMNS = {
@@ -33,7 +33,7 @@ _Role = Qt.ItemDataRole
 
 def _sort_key(value: str | float) -> str | float:
     if isinstance(value, str):
-        return re.sub(r"\d+", lambda digits: digits[0].zfill(12), value.casefold())
+        return natural_key(value)
     return -math.inf if math.isnan(value) else value
 
 

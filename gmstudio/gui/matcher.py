@@ -115,9 +115,6 @@ class Matcher(QObject):
         else:
             self._lane.cancel()
 
-    def cancel(self) -> None:
-        self._lane.cancel()
-
     def start(self, name: str | None, work: Callable[[Project], Iterator[Any]]) -> None:
         """Run a job on the current project. All that it changes undoes as one edit of this name."""
         base = self._base = self._studio.project

@@ -3,6 +3,8 @@
 import numpy as np
 
 from gmstudio.core.arrays import Array
+from gmstudio.geometry.local_affine import local_maps
+from gmstudio.geometry.neighbours import nearest_points
 from gmstudio.models.base import Scene
 
 
@@ -11,6 +13,12 @@ def rows_to_pairs(index: Array, keep: Array | None = None) -> Array:
     rows = np.broadcast_to(np.arange(len(index))[:, None], index.shape)
     pairs = np.stack([rows, index], axis=-1)
     return pairs.reshape(-1, 2) if keep is None else pairs[keep]
+
+
+def predicted_by_pins(scene: Scene, count: int) -> Array:
+    """For each point of A, the ``count`` points of B nearest to where the pins around it send it."""
+    p, q = scene.a.xy, scene.b.xy
+    return nearest_points(q, local_maps(p[scene.pins[:, 0]], q[scene.pins[:, 1]], p).target, count)[1]
 
 
 def _across(points: Array, count: int, edges: Array) -> tuple[Array, Array]:

@@ -14,10 +14,9 @@ import numpy as np
 from gmstudio.core.arrays import Array, as_complex, as_xy, unique_pairs, unit_rows
 from gmstudio.core.parameters import Parameters, parameter
 from gmstudio.geometry.alignment import plain_alignment, search_alignment, spacing
-from gmstudio.geometry.local_affine import local_maps
 from gmstudio.geometry.neighbours import nearest_descriptors, nearest_points
 from gmstudio.models.base import Scene
-from gmstudio.models.candidates import neighbouring_pairs, rows_to_pairs
+from gmstudio.models.candidates import neighbouring_pairs, predicted_by_pins, rows_to_pairs
 from gmstudio.problem.problem import Problem
 
 _CONVINCING = 15.0  # evidence for an alignment, beyond what a search finds among unrelated points
@@ -131,8 +130,7 @@ def lay_out_landmarks(scene: Scene, params: LandmarkParameters) -> LandmarkLayou
         descriptors = unit_rows(descriptors[0]), unit_rows(descriptors[1])
         proposals.append(nearest_descriptors(*descriptors, _EXTRA_CANDIDATES)[0][1])
     if len(scene.pins) > 1:
-        predicted = local_maps(a.xy[scene.pins[:, 0]], b.xy[scene.pins[:, 1]], a.xy).target
-        proposals.append(nearest_points(b.xy, predicted, _EXTRA_CANDIDATES)[1])
+        proposals.append(predicted_by_pins(scene, _EXTRA_CANDIDATES))
     candidates = unique_pairs(np.concatenate([rows_to_pairs(np.hstack(proposals)), scene.pins]))
     i, k = candidates.T
 

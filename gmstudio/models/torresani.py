@@ -6,10 +6,9 @@ import numpy as np
 
 from gmstudio.core.arrays import Array, as_complex, unique_pairs, wrap_angle
 from gmstudio.core.parameters import Parameters, parameter
-from gmstudio.geometry.local_affine import local_maps
-from gmstudio.geometry.neighbours import nearest_descriptors, nearest_points
+from gmstudio.geometry.neighbours import nearest_descriptors
 from gmstudio.models.base import Scene
-from gmstudio.models.candidates import neighbouring_pairs, rows_to_pairs
+from gmstudio.models.candidates import neighbouring_pairs, predicted_by_pins, rows_to_pairs
 from gmstudio.problem.problem import Problem
 from gmstudio.vision.descriptors import shape_context
 from gmstudio.vision.graphs import GraphParameters, build_graph
@@ -125,8 +124,7 @@ def _lay_out(scene: Scene, params: TorresaniParameters) -> TorresaniLayout:
         (_, forward), (_, backward) = nearest_descriptors(one, other, params.candidates)
         offers = [rows_to_pairs(forward), rows_to_pairs(backward)[:, ::-1], scene.pins]
         if len(scene.pins) > 1:
-            predicted = local_maps(p[scene.pins[:, 0]], q[scene.pins[:, 1]], p).target
-            offers.append(rows_to_pairs(nearest_points(q, predicted, 3)[1]))
+            offers.append(rows_to_pairs(predicted_by_pins(scene, 3)))
         candidates = unique_pairs(np.concatenate(offers))
     else:
         scene.require_room(len(p) * len(q) * (1 + one.shape[1] / 25), 0)

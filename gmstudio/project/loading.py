@@ -75,6 +75,11 @@ def locate_picture(project: Project, key: int, found: Picture) -> Project:
     return project.with_picture(key, located)
 
 
+def natural_key(name: str) -> str:
+    """Sorts names without regard to case, and their numbers by value."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name.casefold())
+
+
 def image_files(paths: Sequence[Path]) -> list[Path]:
     """The paths, with each folder replaced by its images in natural order (2 before 10)."""
     files = []
@@ -89,7 +94,5 @@ def image_files(paths: Sequence[Path]) -> list[Path]:
         found = [file for file in found if not file.name.startswith(".")]
         if not found:
             raise InputError(f"{path}: the folder holds no images")
-        files += sorted(
-            found, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(20), file.name.casefold())
-        )
+        files += sorted(found, key=lambda file: natural_key(file.name))
     return files
