@@ -76,11 +76,10 @@ class Opener(QObject):
 
     def _add(self, pictures: list[Picture], tables: list[Path], side: int | None) -> None:
         studio = self._studio
-        if pictures and studio.shown and all(picture.blank for picture in studio.pictures):
-            return self._replace(add_pictures(Project(), pictures))
-        project = add_pictures(studio.project, pictures)
-        new = [key for key in project.pictures if key not in studio.project.pictures]
-        shown = list(studio.shown)
+        afresh = pictures and studio.shown and all(picture.blank for picture in studio.pictures)
+        before, shown = (Project(), []) if afresh else (studio.project, list(studio.shown))
+        project = add_pictures(before, pictures)
+        new = [key for key in project.pictures if key not in before.pictures]
         if len(new) == 1 and len(shown) == 2:
             shown[1 if side is None else side] = new[0]
         elif new:
@@ -97,5 +96,8 @@ class Opener(QObject):
         except InputError as error:
             studio.failed.emit(str(error))
             return
-        studio.document.edit("Open images" if new else "Load points", project)
-        studio.show_images(shown)
+        if afresh:
+            self._replace(project)
+        else:
+            studio.document.edit("Open images" if new else "Load points", project)
+            studio.show_images(shown)

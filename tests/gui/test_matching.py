@@ -41,6 +41,13 @@ def test_a_drop_takes_images_with_their_points(user):
     assert [len(picture.points) for picture in user.studio.pictures] == [16, 16]
 
 
+def test_images_that_replace_a_synthetic_problem_bring_their_points(user):
+    user.answer("8")
+    user.press("Ctrl+Shift+N")
+    user.drop(*sorted(SAMPLES.glob("leaf_*")))
+    assert [len(picture.points) for picture in user.studio.project.pictures.values()] == [16, 16]
+
+
 @pytest.mark.parametrize("name", ["bad.png", "bad.csv"])
 def test_a_bad_file_gives_a_message_and_changes_nothing(user, tmp_path, name):
     user.sample("landmarks")
