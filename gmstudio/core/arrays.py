@@ -27,6 +27,11 @@ def wrap_angle(angle: Array) -> Array:
     return np.abs((angle + np.pi) % (2 * np.pi) - np.pi)
 
 
+def scattered(ids: Array, preferred: Array, count: int) -> Array:
+    """Indices of up to ``count`` items: the preferred first, then an even scatter fixed by their ids."""
+    return np.argsort((ids * 0.6180339887) % 1 - preferred)[:count]
+
+
 def unique_pairs(pairs: Array) -> Array:
     """The distinct rows of an (m, 2) array of non-negative integers, sorted."""
     pairs = np.asarray(pairs, np.int64).reshape(-1, 2)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from gmstudio.core.arrays import Array, as_complex
+from gmstudio.core.arrays import Array, as_complex, scattered
 from gmstudio.core.errors import InputError
 
 SPLINE = "thin-plate spline"
@@ -91,8 +91,7 @@ def _fit_matrix(kind: str, p: Array, q: Array) -> Array:
 
 
 def _fit_spline(p: Array, q: Array, trusted: Array) -> Fit:
-    scatter = (np.arange(len(p)) * 0.6180339887) % 1
-    used = np.sort(np.argsort(scatter - trusted)[:_MOST_CONTROLS])
+    used = np.sort(scattered(np.arange(len(p)), trusted, _MOST_CONTROLS))
     controls, n = p[used], len(used)
     centre, unit = controls.mean(axis=0), float(np.ptp(controls, axis=0).max())
     plane = np.column_stack([(controls - centre) / unit, np.ones(n)])

@@ -66,13 +66,12 @@ class Task:
         suggestions |= {link: pairing.suggestions[link] for link in pairing.proposed}
         pairing = replace(pairing, suggestions=suggestions, outcome=outcome)
         terms = self.terms(progress.labeling) if self.terms else {}
-        return Solution(self, progress, found, self.project.with_pairing(self.pair, pairing), terms)
+        return Solution(self, found, self.project.with_pairing(self.pair, pairing), terms)
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
     task: Task
-    progress: Progress
     margins: Margins
     project: Project
     terms: dict[str, float]

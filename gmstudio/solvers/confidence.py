@@ -86,8 +86,8 @@ def confidence(problem: Problem, labeling: Array, found: Margins | None = None) 
     local = np.minimum(-_SOFTNESS * np.log(rivals + 1e-30), _CERTAIN)
     pinned = problem.pins[problem.pins[:, 0] >= 0, 0]
     local[pinned] = _CERTAIN
-    # Dual margins are spread over a point's edges, so they are several times smaller.
     affordable = len(problem.costs.pair) <= _MOST_PAIR_COSTS
+    # Dual margins are spread over a point's edges, so they are several times smaller.
     dual = np.clip(dual_margins(problem, labeling), -unit, unit) / unit if affordable else local / 6
     margin = local / 2 + np.tanh(4 * dual)
 

@@ -6,7 +6,7 @@ import numpy as np
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QPainter
 
-from gmstudio.core.arrays import Array
+from gmstudio.core.arrays import Array, scattered
 from gmstudio.gui.canvas.overlay import Overlay, Side
 from gmstudio.gui.canvas.painting import (
     RED,
@@ -103,8 +103,7 @@ def _paint_lines(painter: QPainter, overlay: Overlay, at: list[Array], seen: lis
     side, rows = overlay.sides[0], in_view(overlay.matches)
     total = len(rows)
     if total > MOST_LINES:  # pins first, then a scatter that stays the same while the view moves
-        scatter = (side.points.ids[rows[:, 0]] * 0.6180339887) % 1
-        rows = rows[np.argsort(scatter - (side.shapes[rows[:, 0]] != Shape.DISC))[:MOST_LINES]]
+        rows = rows[scattered(side.points.ids[rows[:, 0]], side.shapes[rows[:, 0]] != Shape.DISC, MOST_LINES)]
     few = len(rows) <= _OUTLINED
     looks = np.column_stack([side.shapes[rows[:, 0]], side.colours[rows[:, 0]]])
     for shape, colour in np.unique(looks, axis=0):
