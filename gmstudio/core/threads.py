@@ -3,7 +3,10 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from typing import TypeVar
+
+from gmstudio.core.cancelling import checkpoint
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -15,7 +18,8 @@ def in_order(work: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
     running: deque[Future[R]] = deque()
     with ThreadPoolExecutor(_THREADS) as pool:
         for item in items:
-            running.append(pool.submit(work, item))
+            checkpoint()
+            running.append(pool.submit(copy_context().run, work, item))
             if len(running) > _THREADS:
                 yield running.popleft().result()
         while running:
