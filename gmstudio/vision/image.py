@@ -54,6 +54,15 @@ class Image:
     def grey_pyramid(self) -> Pyramid:
         return Pyramid(self.grey)
 
+    @cached_property
+    def pyramid(self) -> Pyramid:
+        return self.grey_pyramid if self.pixels.ndim == 2 else Pyramid(self.pixels)
+
+    @property
+    def side(self) -> float:
+        """The side of a square of the same area."""
+        return math.sqrt(math.prod(self.size))
+
 
 def load_image(path: PathLike) -> Image:
     """Read the first frame of an image file, whatever its name.

@@ -1,5 +1,7 @@
 """Resampling image B into the frame of image A."""
 
+from collections.abc import Callable
+
 import cv2
 import numpy as np
 
@@ -11,7 +13,12 @@ _TILE = 1024
 
 
 def warp_view(
-    source: Pyramid, transform: Transform, origin: Array, scale: float, size: tuple[int, int], cell: int = 12
+    source: Pyramid,
+    transform: Callable[[Array], Array],
+    origin: Array,
+    scale: float,
+    size: tuple[int, int],
+    cell: int = 12,
 ) -> tuple[Array, Array]:
     """Pixels whose (x, y) shows B at ``transform(origin + (x, y) / scale)``, and which of them lie in B.
 

@@ -1,0 +1,140 @@
+"""The forward pass of DINOv2 ViT-S/14 (Oquab et al. 2023), in numpy."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from gmstudio.core.arrays import Array
+from gmstudio.core.cancelling import checkpoint
+
+PATCH = 14  # pixels along the side of a patch
+WIDTH = 384  # numbers per patch
+_LAYERS = 12
+_HEADS = 6
+_HEAD_WIDTH = WIDTH // _HEADS
+_TRAINED_GRID = 37  # patches along the side of the position embedding
+_NORM_EPSILON = 1e-6
+_COLOUR_MEAN = np.array([0.485, 0.456, 0.406], np.float32)
+_COLOUR_SPREAD = np.array([0.229, 0.224, 0.225], np.float32)
+_ROWS = 256  # tokens that are worked on together, so that they stay in the processor's cache
+
+
+class _Linear(NamedTuple):
+    matrix: Array  # (inputs, outputs)
+    bias: Array
+
+    def __call__(self, rows: Array) -> Array:
+        result = rows @ self.matrix
+        result += self.bias
+        return result
+
+
+class _Layer(NamedTuple):
+    """One transformer block. The gains of its norms and its layer scales are folded into the matrices."""
+
+    query_key_value: _Linear
+    mix: _Linear
+    widen: _Linear
+    narrow: _Linear
+
+
+class Network:
+    def __init__(self, tensors: Mapping[str, Array]) -> None:
+        """``tensors`` has the names and shapes of the published ``model.safetensors``."""
+        projection = tensors["embeddings.patch_embeddings.projection.weight"]
+        self._embed = _Linear(
+            projection.transpose(2, 3, 1, 0).reshape(-1, WIDTH),
+            tensors["embeddings.patch_embeddings.projection.bias"],
+        )
+        positions = tensors["embeddings.position_embeddings"][0]
+        self._class_token = tensors["embeddings.cls_token"][0] + positions[:1]
+        self._positions = positions[1:].reshape(_TRAINED_GRID, _TRAINED_GRID, WIDTH)
+        self._layers = [_read_layer(tensors, f"encoder.layer.{n}.") for n in range(_LAYERS)]
+        self._final_gain = tensors["layernorm.weight"]
+        self._final_bias = tensors["layernorm.bias"]
+
+    def __call__(self, rgb: Array) -> Array:
+        """The last layer's features, (rows, columns, 384), of 8-bit RGB pixels in whole patches."""
+        rows = rgb.shape[0] // PATCH
+        columns = rgb.shape[1] // PATCH
+        pixels = (rgb.astype(np.float32) / 255 - _COLOUR_MEAN) / _COLOUR_SPREAD
+        patches = pixels.reshape(rows, PATCH, columns, PATCH, 3).swapaxes(1, 2).reshape(rows * columns, -1)
+        tokens = np.concatenate(
+            [self._class_token, self._embed(patches) + self._positions_for(rows, columns)]
+        )
+        for layer in self._layers:
+            checkpoint()
+            tokens += layer.mix(_attend(layer.query_key_value(_normalised(tokens))))
+            for first in range(0, len(tokens), _ROWS):
+                block = tokens[first : first + _ROWS]
+                block += layer.narrow(_gelu(layer.widen(_normalised(block))))
+        features = _normalised(tokens[1:]) * self._final_gain + self._final_bias
+        return features.reshape(rows, columns, WIDTH)
+
+    def _positions_for(self, rows: int, columns: int) -> Array:
+        """The position embedding, resized by bicubic interpolation as in the reference implementation."""
+        unit = np.eye(_TRAINED_GRID, dtype=np.float32)
+        down = cv2.resize(unit, (_TRAINED_GRID, rows), interpolation=cv2.INTER_CUBIC)
+        across = cv2.resize(unit, (_TRAINED_GRID, columns), interpolation=cv2.INTER_CUBIC)
+        resized_rows = np.tensordot(down, self._positions, 1)
+        return (across @ resized_rows).reshape(-1, WIDTH)
+
+
+def _read_layer(tensors: Mapping[str, Array], prefix: str) -> _Layer:
+    def linear(name: str) -> _Linear:
+        return _Linear(tensors[f"{prefix}{name}.weight"].T, tensors[f"{prefix}{name}.bias"])
+
+    def after_norm(norm: str, step: _Linear) -> _Linear:
+        gain = tensors[f"{prefix}{norm}.weight"]
+        shift = tensors[f"{prefix}{norm}.bias"]
+        return _Linear(gain[:, None] * step.matrix, shift @ step.matrix + step.bias)
+
+    def scaled(step: _Linear, factor: Array | float) -> _Linear:
+        return _Linear(step.matrix * factor, step.bias * factor)
+
+    query = scaled(linear("attention.attention.query"), _HEAD_WIDTH**-0.5)
+    parts = [query, linear("attention.attention.key"), linear("attention.attention.value")]
+    joined = _Linear(np.hstack([part.matrix for part in parts]), np.hstack([part.bias for part in parts]))
+    return _Layer(
+        after_norm("norm1", joined),
+        scaled(linear("attention.output.dense"), tensors[f"{prefix}layer_scale1.lambda1"]),
+        after_norm("norm2", linear("mlp.fc1")),
+        scaled(linear("mlp.fc2"), tensors[f"{prefix}layer_scale2.lambda1"]),
+    )
+
+
+def _normalised(tokens: Array) -> Array:
+    centred = tokens - tokens.mean(axis=1, keepdims=True)
+    variance = np.einsum("ij,ij->i", centred, centred) / WIDTH
+    centred *= (1 / np.sqrt(variance + _NORM_EPSILON))[:, None]
+    return centred
+
+
+def _attend(query_key_value: Array) -> Array:
+    count = len(query_key_value)
+    queries, keys, values = query_key_value.reshape(count, 3, _HEADS, _HEAD_WIDTH).transpose(1, 2, 0, 3)
+    result = np.empty((count, _HEADS, _HEAD_WIDTH), np.float32)
+    ones = np.ones(count, np.float32)
+    for head in range(_HEADS):
+        for first in range(0, count, _ROWS):
+            block = slice(first, first + _ROWS)
+            weights = queries[head, block] @ keys[head].T
+            weights -= weights.max(axis=1, keepdims=True)
+            np.exp(weights, out=weights)
+            result[block, head] = (weights @ values[head]) / (weights @ ones)[:, None]
+    return result.reshape(count, WIDTH)
+
+
+def _gelu(values: Array) -> Array:
+    """The tanh form of GELU (Hendrycks and Gimpel 2016), which is within 0.0005 of the exact one."""
+    gate = values * values
+    gate *= 0.0356774
+    gate += 0.7978846
+    gate *= values
+    np.tanh(gate, out=gate)
+    gate += 1
+    gate *= values
+    gate *= 0.5
+    return gate

@@ -1,0 +1,30 @@
+"""A model hub that needs no connection."""
+
+import shutil
+from types import SimpleNamespace
+
+import huggingface_hub.constants
+
+from gmstudio.vision.network import weights
+
+
+def fake_hub(monkeypatch, tmp_path, served):
+    """Start without weights. A download copies the file ``served``, or fails if that is None."""
+    hub, file = SimpleNamespace(requests=[]), tmp_path / "hub" / weights.FILE
+    file.parent.mkdir()
+
+    def download(model, name, tqdm_class, **options):
+        hub.requests.append((model, name))
+        if served is None:
+            raise ConnectionError("No route to host. More words.")
+        with tqdm_class(total=weights.BYTES) as progress:
+            progress.update(weights.BYTES // 2)
+            return shutil.copy(served, file)
+
+    monkeypatch.delenv(weights.FOLDER_VARIABLE)
+    monkeypatch.setattr(huggingface_hub.constants, "HF_HUB_CACHE", str(file.parent))
+    monkeypatch.setattr(huggingface_hub, "hf_hub_download", download)
+    monkeypatch.setattr(
+        huggingface_hub, "try_to_load_from_cache", lambda *a, **k: str(file) if file.exists() else None
+    )
+    return hub
