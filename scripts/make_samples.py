@@ -11,6 +11,7 @@ import cv2
 import numpy as np
 import PIL.Image
 import skimage.data
+from make_pair_samples import PERCH, TROUT, fish, town
 
 from gmstudio.core.arrays import Array
 from gmstudio.formats.table import write_table
@@ -27,7 +28,8 @@ All points are computed: nobody labelled them.
 |---|---|---|---|
 | `viewpoint_*` | `skimage.data.astronaut`, by NASA | public domain | `viewpoint_homography.txt`, A to B |
 | `warp_*` | `skimage.data.chelsea`, by Stefan van der Walt | CC0 | labels in the CSV files |
-| `leaf_*`, `butterfly_*` | drawn by the script | CC0 | labels in the CSV files |
+| `leaf_*`, `butterfly_*`, `fish_*` | drawn by the script | CC0 | labels in the CSV files |
+| `town_*` | drawn by the script | CC0 | `town_homography.txt`, A to B |
 
 The stereo sample is `skimage.data.stereo_motorcycle`, from the Middlebury 2014 data (Scharstein et al.).
 It is read from the installed scikit-image and is not copied here.
@@ -235,12 +237,28 @@ def butterflies(rng: np.random.Generator) -> None:
         save_points(f"butterfly_{number}.csv", labels, inverse(backward, xy), rng)
 
 
+def map_and_view(rng: np.random.Generator) -> None:
+    chart, view, homography = town(rng)
+    save("town_a.jpg", chart)
+    save("town_b.jpg", view, quality=85)
+    np.savetxt(FOLDER / "town_homography.txt", homography, "%.12g")
+
+
+def fishes(rng: np.random.Generator) -> None:
+    for side, species in zip("ab", (PERCH, TROUT), strict=True):
+        picture, landmarks = fish(species, rng)
+        save(f"fish_{side}.jpg", picture)
+        save_points(f"fish_{side}.csv", list(landmarks), np.array(list(landmarks.values())), rng)
+
+
 def main() -> None:
     rng = np.random.default_rng(0)
     viewpoint()
     warp(rng)
     leaves(rng)
     butterflies(np.random.default_rng(1))
+    map_and_view(np.random.default_rng(2))
+    fishes(np.random.default_rng(3))
     (FOLDER / "README.md").write_text(CREDITS, "utf-8")
 
 
