@@ -1,5 +1,6 @@
 """The public interface, re-exported by the package (docs/python.md)."""
 
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -17,14 +18,15 @@ from gmstudio.formats.problems import read_problem_file, write_problem_file
 from gmstudio.models.base import Scene
 from gmstudio.models.presets import find_preset, require_least_room
 from gmstudio.models.sets import build_set, choose_pairs
-from gmstudio.models.transfer import align_images, transfer
+from gmstudio.models.transfer import transfer
 from gmstudio.problem.multi import MultiProblem
 from gmstudio.problem.problem import Problem
-from gmstudio.project.detection import detect_points
+from gmstudio.project.choosing import prepared
+from gmstudio.project.importing import listed
 from gmstudio.project.loading import add_pictures
 from gmstudio.project.matching import prepare
 from gmstudio.project.presets import resolve_preset
-from gmstudio.project.settings import Settings
+from gmstudio.project.settings import AUTOMATIC, Settings
 from gmstudio.project.state import Project
 from gmstudio.project.warmup import loading_meanwhile
 from gmstudio.project.workspace import Workspace
@@ -33,7 +35,9 @@ from gmstudio.solvers.plugins import load_installed, register
 from gmstudio.solvers.registry import SET_SOLVERS, SOLVERS
 from gmstudio.vision.graphs import GraphParameters, build_graph, least_edges
 from gmstudio.vision.image import load_image
+from gmstudio.vision.image_pair import ImagePair
 from gmstudio.vision.keypoints import Keypoints
+from gmstudio.vision.network.weights import WeightsMissing
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -44,6 +48,8 @@ class Matches:
 
     points_a: Array
     points_b: Array
+    reliable: bool = False  # whether the matches are far more consistent than chance
+    preset: str = ""  # the one that gave them
 
 
 @overload
@@ -76,6 +82,7 @@ def build_problem(  # type: ignore[misc]  # mypy does not see that c arrives in 
         raise InputError("pairs is empty, so there is nothing to match")
     named = resolve_preset(preset)
     model = find_preset(named.base)
+    model = model.for_placed or model
     parameters = {
         key: value for key, value in named.values.items() if not key.startswith("detector.")
     } | parameters
@@ -166,25 +173,31 @@ def match_images(
 ) -> Matches:
     """Detect and match the points of two image files.
 
-    ``max_points`` is per image: by default 2,000 for ``photo`` and 60 for the other presets. Further
-    keywords set parameters of the solver, the model, the graph or the detector.
+    The preset "automatic" takes the first of "photo", "multimodal" and "semantic" that is reliable.
+    ``max_points`` is per image: by default 2,000 for those, and 60 for the other presets. Further keywords
+    set parameters of the solver, the model, the graph or the detector.
     """
     if max_points is not None:
         parameters["max_points"] = max_points
     _look_for(solver)
-    named = resolve_preset(preset)
-    settings = named.applied_to(Settings(solver=solver)).with_values(named.base, parameters)
+    named = resolve_preset(preset, may_choose=True)
+    settings = named.applied_to(Settings(solver=solver)).with_values(named.tuned(placed=False), parameters)
     workspace = Workspace()
     pictures = [workspace.open_picture(path) for path in (image_a, image_b)]
     project = add_pictures(
         Project(settings=replace(settings, run=replace(settings.run, seed=seed))), pictures
     )
     with loading_meanwhile(solver):
-        for key in project.pictures:
-            project = detect_points(project, workspace, key)
+        project = prepared(project, workspace, (0, 1), _tell_trouble)
     task = prepare(project, workspace, (0, 1))
     labeling = collect(task.problem, task.solve(time_limit)).labeling
-    return Matches(*project.ends(task.pair, task.links(labeling)))
+    taken = project.preset_for(task.pair) if named.name == AUTOMATIC else named.name
+    return Matches(*project.ends(task.pair, task.links(labeling)), bool(task.verdict(labeling)), taken)
+
+
+def _tell_trouble(step: object) -> None:
+    if isinstance(step, WeightsMissing):
+        print(f"gmstudio: semantic was not tried. {step}", file=sys.stderr)
 
 
 def transfer_points(
@@ -192,7 +205,8 @@ def transfer_points(
 ) -> Array:
     """Where the points ``xy_a`` of one image file lie in another, as (n, 2).
 
-    ``known`` maps rows of ``xy_a`` to their places in the second image; those come back unchanged.
+    ``known`` maps rows of ``xy_a`` to their places in the second image; those come back unchanged. A point
+    that cannot be found comes back at a guess, and standard error names it.
     """
     xy, known = Keypoints(np.asarray(xy_a)).xy, known or {}
     for row in known:
@@ -203,5 +217,14 @@ def transfer_points(
     unknown = np.setdiff1d(np.arange(len(xy)), rows)
     result = np.empty_like(xy)
     result[rows] = places
-    result[unknown] = transfer(a, b, xy[unknown], (xy[rows], places), lambda: align_images(a, b)).xy
+    carried = transfer(ImagePair(lambda: a, lambda: b), xy[unknown], xy, (xy[rows], places))
+    result[unknown] = carried.xy
+    _tell_trouble(carried.trouble)
+    if len(missed := unknown[~carried.found]):
+        what = (
+            f"rows {listed(list(map(str, missed)))} were not found"
+            if carried.found.any()
+            else "these images don't seem to match"
+        )
+        print(f"gmstudio: {image_b}: {what}; the places are guesses", file=sys.stderr)
     return result

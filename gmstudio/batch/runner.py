@@ -17,7 +17,7 @@ from gmstudio.formats.table import write_table
 from gmstudio.project import warmup
 
 _COLUMNS = ("image_a", "image_b", "status", "file", "points_a", "points_b", "matches")
-_OUTCOME_COLUMNS = ("energy", "lower_bound", "optimal", "message")
+_OUTCOME_COLUMNS = ("energy", "lower_bound", "optimal", "message", "preset", "reliable")
 _PATIENCE = 0.25  # seconds between reports while nothing ends
 
 
@@ -38,7 +38,7 @@ class Run:
         self._short = short_names(plan.images, job.folder)
         self._relative = [job.folder.relative(image) for image in plan.images]
         self.total = len(plan.pairs)
-        self.counts: Counter[str] = Counter()  # of pairs: matched, kept and failed; outdated among the first
+        self.counts: Counter[str] = Counter()  # of pairs: matched, kept and failed; and outdated, unreliable
         self.keys: dict[int, str] = {}  # of the points of each good image
         self.bad_images: dict[int, str] = {}
         self.bad_pairs: dict[int, str] = {}
@@ -95,16 +95,17 @@ class Run:
         """Whether a pair needs no work, for a bad image or a result that still holds."""
         name, images = self.name(pair), self._plan.pairs[pair]
         old, keys = self._folder.read_result(name), tuple(map(self.keys.get, images))
-        if old and (old.method, old.points) == (self._method, keys) and self._folder.table(name).is_file():
+        if old and (old.method, old.sources) == (self._method, keys) and self._folder.table(name).is_file():
             if old.images != (moved := tuple(self._relative[image] for image in images)):
                 self._folder.write_result(name, old._replace(images=(moved[0], moved[1])))
             self.counts["kept"] += 1
+            self.counts["unreliable"] += old.pairing.reliable is False
             self._done[pair] = True
             return True
         if all(os.path.exists(self._plan.images[image]) for image in images):  # else its disk may come back
             drop_result(self._folder, name)
         self.counts["failed"] += None in keys
-        self.counts["outdated"] += None not in keys and old is not None and old.points != keys
+        self.counts["outdated"] += None not in keys and old is not None and old.sources != keys
         return None in keys
 
     def _work_of(self, task: _Task) -> Callable[[], Any]:
@@ -146,6 +147,7 @@ class Run:
         self._folder.write_result(self.name(pair), matched.result)
         write_atomically(self._folder.table(self.name(pair)), matched.table)
         self.counts["matched"] += 1
+        self.counts["unreliable"] += matched.result.pairing.reliable is False
         self._done[pair] = True
 
     def failures(self) -> list[str]:
@@ -173,6 +175,18 @@ class Run:
                 bound,
                 "yes" if outcome.optimal else "no",
             ]
-            return [*row, result.notices]
+            return [
+                *row,
+                result.notices,
+                result.preset,
+                {True: "yes", False: "no", None: ""}[result.pairing.reliable],
+            ]
         causes = [self.bad_pairs.get(pair), *map(self.bad_images.get, dict.fromkeys(images))]
-        return [*row, "failed" if any(causes) else "waiting", *[""] * 7, "; ".join(filter(None, causes))]
+        return [
+            *row,
+            "failed" if any(causes) else "waiting",
+            *[""] * 7,
+            "; ".join(filter(None, causes)),
+            "",
+            "",
+        ]

@@ -20,17 +20,19 @@ from gmstudio.core.log import log_unexpected
 from gmstudio.core.version import __version__
 from gmstudio.models.presets import find_preset
 from gmstudio.project.batch_results import BatchFolder, PairResult
+from gmstudio.project.choosing import Step, prepared
 from gmstudio.project.detection import detect_points
 from gmstudio.project.export import export_matches
 from gmstudio.project.loading import load_points
-from gmstudio.project.matching import prepare
-from gmstudio.project.settings import Settings
+from gmstudio.project.matching import prepare, preset_of
+from gmstudio.project.settings import AUTOMATIC, Settings
 from gmstudio.project.state import Picture, Project
 from gmstudio.project.storage import save_project
 from gmstudio.project.workspace import Workspace
 from gmstudio.solvers import plugins
 from gmstudio.solvers.driver import collect
 from gmstudio.solvers.registry import BUILT_IN
+from gmstudio.vision.network.weights import WeightsMissing
 
 _PAIR = (0, 1)
 
@@ -40,15 +42,18 @@ class Job:
     """What all tasks of a batch share."""
 
     folder: BatchFolder
-    settings: Settings  # with a chosen preset
+    settings: Settings
     plugins: tuple[tuple[Path, str], ...] = ()  # with their digests
 
     def method(self) -> dict[str, Any]:
         """All that decides a result besides the images, by the names that options have."""
         settings = self.settings
+        models = {"model": settings.preset}
+        if settings.preset == AUTOMATIC:
+            models = {name: name for name in ("photo", "landmarks", "multimodal", "semantic")}
         groups = {
             "solver": settings.solver_parameters(),
-            "model": settings.model_parameters(settings.preset),
+            **{group: settings.model_parameters(name) for group, name in models.items()},
             "graph": settings.graph,
             "detector": settings.detector,
         }
@@ -135,7 +140,8 @@ def find_points(job: Job, image: Path, table: Path | None) -> Found:
     digest = file_digest(image)
     # A table may hold the points of several images, by name.
     source = [image.name, file_digest(table)] if table else settings.detector.values()
-    key = digest_of([__version__, digest, source])
+    per_pair = not table and settings.preset != AUTOMATIC and find_preset(settings.preset).guide is not None
+    key = digest_of([__version__, digest, "per pair" if per_pair else source])
     try:
         picture = replace(job.folder.picture(key), path=image)
     except InputError:
@@ -143,12 +149,14 @@ def find_points(job: Job, image: Path, table: Path | None) -> Found:
         if picture.digest != digest:
             raise InputError(f"{image}: the file changed while it was read") from None
         project = Project({0: picture}, settings=settings)
-        project = (
-            load_points(project, 0, table, notices.append) if table else detect_points(project, workspace, 0)
-        )
+        if table:
+            project = load_points(project, 0, table, notices.append)
+        elif not per_pair:
+            project = detect_points(project, workspace, 0)
         save_project(project, job.folder.points_file(key))
         picture = project.pictures[0]
-    workspace.keypoints(picture, settings.detector.descriptor, find_preset(settings.preset).descriptors)
+    preset = preset_of(Project({0: picture}, settings=settings), [0])
+    workspace.keypoints(picture, preset.own_descriptor or settings.detector.descriptor, preset.descriptors)
     return Found(key, notices)
 
 
@@ -156,9 +164,19 @@ def match_pair(job: Job, images: tuple[Path, Path], keys: tuple[str, str]) -> Ma
     """The result is returned and not written, so that only the run that holds the folder changes results."""
     folder, settings = job.folder, job.settings
     if settings.solver == "auto":  # its iterates are the same
-        settings = settings.with_values(settings.preset, {"solver.threads": 1})
+        settings = settings.with_solver_parameters(replace(settings.solver_parameters(), **{"threads": 1}))
     pictures = {side: replace(folder.picture(keys[side]), path=images[side]) for side in _PAIR}
-    task = prepare(Project(pictures, settings=settings), _SharedWorkspace(folder), _PAIR)
+    workspace, steps = _SharedWorkspace(folder), list[Step]()
+    project = Project(pictures, settings=settings)
+    if settings.preset == AUTOMATIC or preset_of(project, _PAIR).guide:
+        project = prepared(project, workspace, _PAIR, steps.append)
+    troubles = [f"semantic was not tried. {step}" for step in steps if isinstance(step, WeightsMissing)]
+    own_keys = [
+        keys[side] if project.pictures[side] == pictures[side] else _save_points(job, project, side, keys)
+        for side in _PAIR
+    ]
+    pictures = dict(project.pictures)
+    task = prepare(project, workspace, _PAIR)
     project = task.conclude(collect(task.problem, task.solve(settings.run.time_limit or None))).project
     with tempfile.TemporaryDirectory(dir=folder.work, prefix=".", suffix=".tmp") as scratch:
         export_matches(project, _PAIR, file := Path(scratch, "matches.csv"))
@@ -168,10 +186,20 @@ def match_pair(job: Job, images: tuple[Path, Path], keys: tuple[str, str]) -> Ma
     ]
     result = PairResult(
         (folder.relative(images[0]), folder.relative(images[1])),
-        keys,
+        (own_keys[0], own_keys[1]),
         digest_of(job.method()),
         (len(pictures[0].points), len(pictures[1].points)),
         project.stored(_PAIR),
-        " ".join(empty or task.notices),
+        " ".join([*(empty or task.notices), *troubles]),
+        keys,
+        project.preset_for(_PAIR),
     )
     return Matched(result, table)
+
+
+def _save_points(job: Job, project: Project, side: int, sources: tuple[str, str]) -> str:
+    """Keep points that were made for one pair, and return their key."""
+    picture = project.pictures[side]
+    key = digest_of([sources, side, picture.preset, picture.points.ids.tolist(), picture.points.xy.tolist()])
+    save_project(Project({0: picture}, settings=job.settings), job.folder.points_file(key))
+    return key

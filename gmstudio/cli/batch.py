@@ -24,6 +24,7 @@ from gmstudio.project.presets import resolve_preset
 from gmstudio.project.settings import AUTOMATIC, RunParameters, Settings
 from gmstudio.project.storage import load_project
 from gmstudio.solvers.registry import find_solver
+from gmstudio.vision.network.weights import load_network
 
 
 def run(args: Namespace) -> int:
@@ -37,6 +38,8 @@ def run(args: Namespace) -> int:
     job = Job(
         BatchFolder(Path(args.output)), _settings(args, replace(base, sets=plan.choice), tables), plugins
     )
+    if job.settings.preset == "semantic" and args.scheduler is None:
+        load_network()  # once for all workers, and a failure is named once
     batch = Run(job, plan, tables, progress.say)
     local = args.scheduler is None
     pool = LocalPool(args.workers or core_count()) if local else ClusterPool(args.scheduler, progress.say)
@@ -94,13 +97,15 @@ def _tables(args: Namespace, images: list[Path]) -> list[Path | None]:
 
 
 def _settings(args: Namespace, settings: Settings, tables: list[Path | None]) -> Settings:
-    """The options, over a project's settings. All pairs get the same preset."""
+    """The options, over a project's settings. Unless they say automatic, all pairs get the same preset."""
     settings, placed = replace(settings, solver=args.solver or settings.solver), sum(map(bool, tables))
     find_solver(settings.solver)
+    usual = "landmarks" if 2 * placed > len(tables) else "photo"
     if args.preset or settings.preset == AUTOMATIC:
-        usual = "landmarks" if 2 * placed > len(tables) else "photo"
-        settings = resolve_preset(args.preset or usual).applied_to(settings)
-    settings = settings.with_values(settings.preset, parse_params(args.param))
+        settings = resolve_preset(args.preset or usual, may_choose=True).applied_to(settings)
+    settings = settings.with_values(
+        usual if settings.preset == AUTOMATIC else settings.preset, parse_params(args.param)
+    )
     if 0 < placed < len(tables):
         warn(f"tables give the points of {placed:,} of the {len(tables):,} images; the others' are detected")
     given = {name: value for name in ("time_limit", "seed") if (value := getattr(args, name)) is not None}
@@ -111,8 +116,13 @@ def _report(batch: Run, args: Namespace, seconds: float) -> int:
     counts, failures = batch.counts, batch.failures()
     if counts["outdated"]:
         warn(f"matched {_count(counts['outdated'], 'pair')} again, since an image or its points had changed")
+    if counts["unreliable"]:
+        doubted = _count(counts["unreliable"], "pair")
+        warn(f"the images of {doubted} don't seem to match; see the column reliable of the summary")
     if args.json:
-        record = {"pairs": batch.total} | {name: counts[name] for name in ("matched", "kept", "failed")}
+        record = {"pairs": batch.total} | {
+            name: counts[name] for name in ("matched", "kept", "failed", "unreliable")
+        }
         print(json.dumps(record | {"failures": failures, "seconds": seconds}), flush=True)
     else:
         earlier = f" ({counts['kept']:,} from an earlier run)" * bool(counts["kept"])

@@ -65,7 +65,11 @@ def _add_batch_options(parser: argparse.ArgumentParser) -> None:
         "--points", metavar="FOLDER", help="where each image's NAME.csv is (default: beside it, if at all)"
     )
     points("--detect", action="store_true", help="detect points even where an image has a NAME.csv")
-    add("--preset", metavar="P", help="a name or a file (default: photo, or landmarks with point tables)")
+    add(
+        "--preset",
+        metavar="P",
+        help="automatic, a name or a file (default: photo, or landmarks with point tables)",
+    )
     add("--project", metavar="FILE", help="take this project's settings; other options go before them")
     _add_solving_options(parser)
     parser.set_defaults(solver=None, seed=None)  # so that a project's can stand
@@ -109,7 +113,9 @@ def _command_parser() -> _Parser:
         "--reference", metavar="IMAGE", help="compare each image with this one (default: the first)"
     )
     match.add_argument(
-        "--preset", metavar="P", help="a name or a file (default: photo, or landmarks with --points)"
+        "--preset",
+        metavar="P",
+        help="a name or a file (default: automatic, which takes the first that is reliable)",
     )
     _add_solving_options(match)
     match.add_argument(

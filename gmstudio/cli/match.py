@@ -7,15 +7,15 @@ from pathlib import Path
 from gmstudio.cli.given_points import point_files, unpiped, with_given_points
 from gmstudio.cli.match_set import match_set, set_options
 from gmstudio.cli.output import check_matches_output, write_matches
-from gmstudio.cli.reporting import check_output, parse_params, report, warn, watched
+from gmstudio.cli.reporting import Verdict, check_output, parse_params, report, show_step, warn, watched
 from gmstudio.core.errors import InputError
 from gmstudio.formats.drawing import FIGURE_SUFFIXES
-from gmstudio.project.detection import detect_points
+from gmstudio.project.choosing import prepared
 from gmstudio.project.figures import Figures
 from gmstudio.project.loading import add_pictures, image_files
 from gmstudio.project.matching import prepare
 from gmstudio.project.presets import resolve_preset
-from gmstudio.project.settings import RunParameters, Settings
+from gmstudio.project.settings import AUTOMATIC, RunParameters, Settings
 from gmstudio.project.state import Project
 from gmstudio.project.warmup import loading_meanwhile
 from gmstudio.project.workspace import Workspace
@@ -34,9 +34,11 @@ def run(args: Namespace) -> int:
         raise InputError("--links goes with --points")
     check_output(args.figure, *FIGURE_SUFFIXES)
     values, reference = set_options(args, images)
-    preset = resolve_preset(args.preset or ("landmarks" if points else "photo"))
+    preset = resolve_preset(args.preset or AUTOMATIC, may_choose=True)
     settings = preset.applied_to(Settings(set_solver=args.solver) if multi else Settings(solver=args.solver))
-    settings = settings.with_values(preset.base, parse_params(args.param) | (values if multi else {}), multi)
+    settings = settings.with_values(
+        preset.tuned(bool(points)), parse_params(args.param) | (values if multi else {}), multi
+    )
     settings = replace(settings, run=RunParameters(args.time_limit or 0.0, args.seed))
 
     workspace = Workspace()
@@ -44,16 +46,18 @@ def run(args: Namespace) -> int:
     if points:
         project = with_given_points(project, points, args.links)
     with loading_meanwhile(args.solver):
-        for key in () if points else project.pictures:
-            project = detect_points(project, workspace, key)
+        project = project.with_reference(reference) if multi else project
+        if not points or project.all_placed(project.pictures):  # an image that --points left empty stays so
+            project = prepared(project, workspace, list(project.pictures), show_step)
+    taken = project.set_preset if preset.name == AUTOMATIC else preset.name
     if multi:
-        match_set(project.with_reference(reference), workspace, args)
+        match_set(project, workspace, args, taken)
     else:
-        _match_pair(project, workspace, args)
+        _match_pair(project, workspace, args, taken)
     return 0
 
 
-def _match_pair(project: Project, workspace: Workspace, args: Namespace) -> None:
+def _match_pair(project: Project, workspace: Workspace, args: Namespace, preset: str) -> None:
     task = prepare(project, workspace, _PAIR)
     for notice in task.notices:
         warn(notice)
@@ -64,4 +68,5 @@ def _match_pair(project: Project, workspace: Workspace, args: Namespace) -> None
     if args.figure:
         Figures(project, workspace).of_pair(_PAIR, task.links(result.labeling)).save(args.figure)
     xy_a, xy_b = (project.points(key).xy.tolist() for key in _PAIR)
-    report(result, args.json, keypoints_a=xy_a, keypoints_b=xy_b)
+    verdict = Verdict(preset, task.verdict(result.labeling))
+    report(result, args.json, verdict, keypoints_a=xy_a, keypoints_b=xy_b)

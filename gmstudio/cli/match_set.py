@@ -5,12 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from gmstudio.cli.output import write_matches
-from gmstudio.cli.reporting import report, warn, watched
+from gmstudio.cli.reporting import Verdict, report, warn, watched
 from gmstudio.core.errors import InputError
 from gmstudio.project.figures import Figures
 from gmstudio.project.set_matching import describe_pairs, pair_choice, prepare_set
 from gmstudio.project.settings import AUTOMATIC, SetParameters
 from gmstudio.project.state import Project
+from gmstudio.project.summary import describe_set_verdict
 from gmstudio.project.workspace import Workspace
 from gmstudio.solvers.driver import collect
 
@@ -37,7 +38,7 @@ def _reference(name: str | None, images: list[Path]) -> int:
     return found[0]
 
 
-def match_set(project: Project, workspace: Workspace, args: Namespace) -> None:
+def match_set(project: Project, workspace: Workspace, args: Namespace, preset: str) -> None:
     if project.settings.sets.pairs == AUTOMATIC and pair_choice(project)[0] != "all":
         warn(f"The set is large. {describe_pairs(project)} Use --pairs all for all pairs.")
     task = prepare_set(project, workspace)
@@ -46,15 +47,17 @@ def match_set(project: Project, workspace: Workspace, args: Namespace) -> None:
     result = collect(task.problem, watched(task.solve(args.time_limit)))
 
     pictures = project.pictures
-    if args.output or args.figure:
-        project = task.conclude(result)
+    project = task.conclude(result)
     if args.output:
         write_matches(project, workspace, args)
     if args.figure:
         Figures(project, workspace).of_set().save(args.figure)
+    doubted = project.unreliable_images
     report(
         result,
         args.json,
+        Verdict(preset, not doubted, describe_set_verdict(project)),
+        unreliable_images=doubted,
         images=[str(picture.path) for picture in pictures.values()],
         keypoints=[picture.points.xy.tolist() for picture in pictures.values()],
     )

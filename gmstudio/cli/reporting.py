@@ -5,15 +5,17 @@ import math
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.problem.multi import MultiProblem, SetLabeling
-from gmstudio.project.summary import describe_energy, describe_seconds
+from gmstudio.project.choosing import Step, Trying
+from gmstudio.project.summary import NO_MATCH, describe_energy, describe_seconds
 from gmstudio.solvers.driver import Progress, Result
+from gmstudio.vision.network.weights import WeightsMissing
 
 _REFRESH = 0.1  # seconds
 
@@ -73,7 +75,21 @@ def _track_table(problem: MultiProblem, labeling: SetLabeling) -> Array:
     return table
 
 
-def report(result: Result, as_json: bool, **more: Any) -> None:
+class Verdict(NamedTuple):
+    preset: str
+    reliable: bool | None  # None if there are too few points to tell
+    doubt: str = NO_MATCH  # what is said if it is not reliable
+
+
+def show_step(step: Step) -> None:
+    """Say why a preset was not tried and, on a terminal, which ones are."""
+    if isinstance(step, WeightsMissing):
+        warn(f"semantic was not tried. {step}")
+    elif isinstance(step, Trying) and sys.stderr.isatty():
+        warn(f"trying {step.preset}")
+
+
+def report(result: Result, as_json: bool, verdict: Verdict | None = None, **more: Any) -> None:
     if isinstance(problem := result.problem, MultiProblem):
         table = _track_table(problem, result.labeling)
         summary = (
@@ -85,6 +101,12 @@ def report(result: Result, as_json: bool, **more: Any) -> None:
     else:
         summary = f"{(result.labeling >= 0).sum()} of {len(result.labeling)} matched"
         labeling = result.labeling.tolist()
+    if verdict and verdict.reliable is False:
+        warn(f"{verdict.doubt}. Try another --preset, or link three points by hand in the window.")
+    if verdict:
+        judged = {True: "reliable", False: "not reliable", None: "too few to judge"}[verdict.reliable]
+        summary += f" by {verdict.preset}, {judged}"
+        more |= {"preset": verdict.preset, "reliable": bool(verdict.reliable)}
     if not as_json:
         print(f"{summary}, {_state(result)}")
         return

@@ -7,6 +7,7 @@ from gmstudio.core.parameters import Parameters
 from gmstudio.models.presets import PRESETS
 from gmstudio.models.triangles import ModelParameters
 from gmstudio.project.presets import installed_presets
+from gmstudio.project.settings import AUTOMATIC, AUTOMATIC_SUMMARY
 from gmstudio.solvers.registry import SET_SOLVERS, SOLVERS
 from gmstudio.vision.detectors import DetectorParameters
 from gmstudio.vision.graphs import GraphParameters
@@ -31,6 +32,7 @@ def run(args: Namespace) -> int:
             print(_entry(name, solver.summary, solver.parameters))
         print()
     print("PRESETS (--preset)")
+    print(_entry(AUTOMATIC, AUTOMATIC_SUMMARY, Parameters))
     for name, preset in PRESETS.items():
         print(_entry(name, preset.summary, preset.parameters, ModelParameters))
     for name, own in installed_presets().items():

@@ -11,8 +11,10 @@ from typing import Any, TypeVar
 
 from PySide6.QtCore import QObject, Qt, QTimer, Signal
 
+from gmstudio.core.cancelling import Cancelled, checkpoint, supervised
 from gmstudio.core.errors import InputError
 from gmstudio.core.log import summary
+from gmstudio.vision.network.weights import without_download
 
 T = TypeVar("T")
 
@@ -49,7 +51,7 @@ class Lane(QObject):
     """Runs one job at a time on a thread. A new job cancels the last, which is never heard from again.
 
     A job is a generator. What it yields reaches the window's thread in batches, and it is cancelled by
-    no longer being read.
+    no longer being read, or at its next ``checkpoint``.
     """
 
     failed = Signal(str)
@@ -126,12 +128,14 @@ class Lane(QObject):
 
     def _work(self, job: _Job, work: Callable[[], Iterable[Any]]) -> None:
         try:
-            for item in work():
-                if job.cancelled:
-                    return
-                job.items.append(item)
-                if isinstance(item, job.urgent):
-                    self._wake()
+            with supervised(lambda: job.cancelled), without_download():  # the window asks first
+                for item in work():
+                    checkpoint()
+                    job.items.append(item)
+                    if isinstance(item, job.urgent):
+                        self._wake()
+        except Cancelled:
+            return
         except Exception as error:
             job.error = error
         job.ended = True

@@ -117,6 +117,7 @@ class MatchTable(QTableView):
         residual = dict(zip(self._warp.links, lengths, strict=False))
         if studio.pair:
             implied = pairing.pins - studio.project.stored(studio.pair).pins
+            guessed = studio.project.guessed_links(studio.pair)
             a, b = (picture.points.labels for picture in studio.pictures)
             for link, (i, k) in zip(
                 pairing.links, studio.project.rows(studio.pair, pairing.links).tolist(), strict=True
@@ -128,6 +129,7 @@ class MatchTable(QTableView):
                     if link in pairing.proposed
                     else "suggested"
                 )
+                state = "not found" if link in guessed else state
                 state += " by its track" * (link in implied)
                 names = a[i] or f"#{link[0]}", b[k] or f"#{link[1]}"
                 truth = verdict and ("right" if link in verdict.right else "wrong")

@@ -12,17 +12,19 @@ from gmstudio.gui.playback.replay import Run
 from gmstudio.gui.solving import (
     Afresh,
     Ended,
+    Finished,
     Flush,
     Jobs,
     Notice,
     SetSolution,
+    finishing,
     flushing,
     is_matched,
     mends_set,
     ready,
 )
 from gmstudio.gui.studio import Studio
-from gmstudio.project.detection import needs_detection
+from gmstudio.project.choosing import iter_detect, iter_detect_anew
 from gmstudio.project.matching import Solution, Task
 from gmstudio.project.pairing import Link
 from gmstudio.project.proposals import newcomers
@@ -40,6 +42,7 @@ class Matcher(QObject):
     began = Signal()
     progressed = Signal(list)  # of Progress: a sample of the new ones, with the last
     solved = Signal(list)  # the links of the pair on show that are new
+    finished = Signal(object)  # a Finished
 
     def __init__(self, studio: Studio, kernels: KernelLoader) -> None:
         super().__init__(studio)
@@ -50,6 +53,7 @@ class Matcher(QObject):
         self._shown: tuple[int, ...] | None = studio.shown  # None if it concerns the whole set
         self._edit: tuple[str, object] | None = None  # name and merge key; None amends the last edit
         self._task: Task | SetTask | None = None
+        self._again: Callable[[], None] | None = None
         self.stage = ""
         self.progress: Progress | None = None
         self.run: Run | None = None  # the last one, which the recording is of
@@ -67,6 +71,7 @@ class Matcher(QObject):
         studio.changed.connect(self._drop_outdated)
         studio.replaced.connect(self._jobs.forget)
         studio.replaced.connect(self._forget_run)
+        studio.replaced.connect(self._forget_job)
 
     @property
     def busy(self) -> bool:
@@ -157,7 +162,10 @@ class Matcher(QObject):
         )
 
         def work(project: Project) -> Iterator[Any]:
-            project = yield from jobs.detecting(project, keys, region)
+            if not (sides or region):
+                yield from iter_detect_anew(project, studio.workspace, keys)
+                return
+            project = yield from iter_detect(project, studio.workspace, keys, region)
             if pair and region:
                 yield from jobs.repairing(project, pair)
 
@@ -172,10 +180,11 @@ class Matcher(QObject):
         def work(project: Project) -> Iterator[Any]:
             if project.reference is not None and (empty := newcomers(project)):
                 project = yield from self._jobs.transferring(project, project.reference, empty)
-            project = yield from self._jobs.detecting(project, needs_detection(project, project.pictures))
+            project = yield from self._jobs.preparing(project, list(project.pictures))
             yield from self._jobs.solving_set(project, gate)
 
         self.start("Match", work, whole=True, gate=gate)
+        self._again = self.match
 
     def match_pair(self, paused: bool = False) -> None:
         """The same for the two images on show, on their own."""
@@ -184,10 +193,11 @@ class Matcher(QObject):
         gate = Gate(self.pace, paused)
 
         def work(project: Project) -> Iterator[Any]:
-            project = yield from self._jobs.detecting(project, needs_detection(project, pair))
+            project = yield from self._jobs.preparing(project, pair)
             yield from self._jobs.solving_pair(project, pair, gate)
 
         self.start("Match", work, gate=gate)
+        self._again = self.match_pair
 
     def repair(self) -> None:
         """Solve again from the current matches, as part of the last edit."""
@@ -204,7 +214,12 @@ class Matcher(QObject):
             project = yield from self._jobs.proposing(project, pair, side, ids)
             yield from self._jobs.repairing(project, pair)
 
+        def again() -> None:
+            if self._studio.pair == pair:
+                self.propose(name or "Transfer", side, ids)
+
         self.start(name, work, mends_set(self._studio.project))
+        self._again = again
 
     def transfer_set(self, reference: int) -> None:
         """Find this image's landmarks in all others, and then repair the set's solution if it has one."""
@@ -215,7 +230,17 @@ class Matcher(QObject):
             if project.joint and mends_set(project):
                 yield from self._jobs.solving_set(project)
 
+        def again() -> None:
+            if reference in self._studio.project.pictures:
+                self.transfer_set(reference)
+
         self.start("Transfer", work, whole=True)
+        self._again = again
+
+    def repeat(self) -> None:
+        """Run the last Match or Transfer again, unless another job has been started since."""
+        if self._again and not self.stoppable:
+            self._again()
 
     def stop(self) -> None:
         """End the run at once, and keep the best matching so far."""
@@ -248,9 +273,9 @@ class Matcher(QObject):
         base = self._base = self._studio.project
         self._shown, self._edit = None if whole else self._studio.shown, (name, object()) if name else None
         self._task = self.progress = self.past = None
-        self.stage = "Starting"
+        self.stage, self._again = "Starting", None
         urgent = Project, Solution, SetSolution, Held, Flush
-        self._lane.stream(lambda: flushing(work(base)), self._receive, urgent)
+        self._lane.stream(lambda: flushing(finishing(work(base), name, whole)), self._receive, urgent)
         self._use_gate(gate)
         self._announce_change()
 
@@ -292,10 +317,15 @@ class Matcher(QObject):
                     self.inspected = self.recording.last
             case Ended():
                 self.ended = True
+            case Finished():
+                self.finished.emit(item)
             case Run():
                 self._forget_run()
                 self.run, self._task, self.stage = item, item.task, "Solving"
                 self._announce(item.task)
+
+    def _forget_job(self) -> None:
+        self._again = None
 
     def _forget_run(self) -> None:
         self.run, self.recording, self.past, self.inspected = None, Recording(), None, None

@@ -5,7 +5,7 @@ A solve with a Gate starts afresh and can be paused; one without is a repair.
 """
 
 import time
-from collections.abc import Collection, Generator, Iterable, Iterator
+from collections.abc import Collection, Generator, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from gmstudio.core.errors import InputError
@@ -15,15 +15,15 @@ from gmstudio.gui.playback.pacing import Gate, Pace
 from gmstudio.gui.playback.replay import Run
 from gmstudio.gui.set_kernels import SetKernels
 from gmstudio.gui.studio import Studio
-from gmstudio.project.detection import detect_points
+from gmstudio.project.choosing import Trying, iter_prepare
 from gmstudio.project.matching import prepare
-from gmstudio.project.proposals import propose_partners, transferable
+from gmstudio.project.proposals import Proposed, propose_partners, transferable
 from gmstudio.project.recording import size_of
 from gmstudio.project.set_matching import PairCache, SetTask, chosen_pairs, preparing_set, without_results
 from gmstudio.project.settings import INDEPENDENT
 from gmstudio.project.state import Pair, Project
 from gmstudio.solvers.driver import Progress, collect
-from gmstudio.vision.detectors import Region
+from gmstudio.vision.network.weights import WeightsMissing
 
 _WAITING_BYTES = 8 * 2**20
 _FIRST_ANSWER = 0.015  # seconds after which a repair shows what it has, and searches on
@@ -53,6 +53,16 @@ class Flush:
     """Many labelings wait for the window, which should take them now."""
 
 
+class Finished(NamedTuple):
+    """A job has ended by itself."""
+
+    name: str | None  # of its edit
+    whole_set: bool
+    completed: bool  # it is not, if it could do nothing without the network
+    unfound: int  # landmarks that it could not find
+    trouble: WeightsMissing | None  # why it could not use the network
+
+
 class SetSolution(NamedTuple):
     project: Project
 
@@ -73,6 +83,23 @@ def ready(project: Project) -> SetSolution:
     """With its tracks worked out, which spares the window's thread."""
     len(project.tracks)
     return SetSolution(project)
+
+
+def finishing(items: Iterable[Any], name: str | None, whole_set: bool) -> Iterator[Any]:
+    """Passes a job's items on, but for what it could not find or use. That is summed up in a last item."""
+    completed, unfound, trouble = True, 0, None
+    try:
+        for item in items:
+            if isinstance(item, Proposed):
+                unfound += item.unfound
+                trouble = trouble or item.trouble
+            elif isinstance(item, WeightsMissing):
+                trouble = item
+            else:
+                yield item
+    except WeightsMissing as error:
+        completed, trouble = False, error
+    yield Finished(name, whole_set, completed, unfound, trouble)
 
 
 def flushing(items: Iterable[Any]) -> Iterator[Any]:
@@ -96,20 +123,28 @@ class Jobs:
     def forget(self) -> None:
         self._kept = PairCache()
 
-    def detecting(self, project: Project, keys: list[int], region: Region | None = None) -> Job:
-        for n, key in enumerate(keys, 1):
-            count = f" ({n} of {len(keys)})" if len(keys) > 2 else ""
-            yield f"Detecting points in {project.pictures[key].path.name}{count}"
-            project = detect_points(project, self._workspace, key, region)
-            yield project
-        return project
-
     def proposing(self, project: Project, pair: Pair, side: int, ids: Collection[int]) -> Job:
         yield "Looking for partners"
         self._kernels.wait()
-        project = propose_partners(project, self._workspace, pair, side, ids)
-        yield project
-        return project
+        proposed = propose_partners(project, self._workspace, pair, side, ids)
+        yield proposed
+        yield proposed.project
+        return proposed.project
+
+    def preparing(self, project: Project, keys: Sequence[int]) -> Job:
+        """Detect points where that is needed, and let automatic choose its preset."""
+        steps = iter_prepare(project, self._workspace, keys)
+        while True:
+            try:
+                step = next(steps)
+            except StopIteration as end:
+                project = end.value
+                return project
+            if isinstance(step, Trying):
+                yield from self._awaiting_kernels()
+                yield f"Trying {step.preset}"
+            else:
+                yield step
 
     def transferring(self, project: Project, reference: int, others: list[int]) -> Job:
         """Carry the reference's landmarks onto other images. One that cannot be read is passed over."""
@@ -120,7 +155,9 @@ class Jobs:
             self._kernels.wait()
             try:
                 wanted = transferable(project, pair := (reference, key), 0)
-                project = propose_partners(project, self._workspace, pair, 0, wanted)
+                proposed = propose_partners(project, self._workspace, pair, 0, wanted)
+                project = proposed.project
+                yield proposed
             except InputError as error:
                 troubles.append(str(error))
             yield ready(project).project

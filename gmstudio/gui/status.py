@@ -11,7 +11,8 @@ from gmstudio.gui.matcher import Matcher
 from gmstudio.gui.opener import Opener
 from gmstudio.gui.theme import plain_label, tooltip
 from gmstudio.gui.truth import GroundTruth
-from gmstudio.project.summary import describe_energy, describe_seconds
+from gmstudio.models.presets import find_preset
+from gmstudio.project.summary import NO_MATCH, describe_energy, describe_seconds, describe_set_verdict
 
 _OPTIMAL = (
     '"Proven optimal" speaks of the model, with the current pins and candidates. '
@@ -98,7 +99,12 @@ class StatusBar(QStatusBar):
         links = pairing.links if matcher.live_links is None else matcher.live_links
         if not (links or state or whole):
             return [] if matcher.busy else ["Press Match."]
-        counts = f"{len(links):,} of {len(studio.pictures[0].points):,} matched"
+        guessed = len(project.guessed_links(studio.pair))
+        counts = f"{max(len(links) - guessed, 0):,} of {len(studio.pictures[0].points):,} matched"
+        preset = project.preset_for(studio.pair)
+        if find_preset(preset).guide:
+            counts += f" by {preset}"
+        counts += f", {guessed:,} not found" if guessed else ""
         counts += f", {len(pairing.pinned_links):,} pinned" if pairing.pinned_links else ""
         if (verdict := self._truth.verdict) and not self._truth.set_accuracy:
             counts += f", precision {verdict.precision:.1%}, recall {verdict.recall:.1%}"
@@ -113,7 +119,17 @@ class StatusBar(QStatusBar):
             solve = ["changed since the last solve: press Match"]
         if matcher.past:
             return [f"Rewound to iteration {matcher.past.iteration:,}", *solve, counts]
-        return [*whole, *solve, counts] if jointly else [*whole, counts, *solve]
+        parts = [*whole, *solve, counts] if jointly else [*whole, counts, *solve]
+        return [*self._doubt(), *parts]
+
+    def _doubt(self) -> list[str]:
+        """A bad verdict on the images, which goes before any word on the model."""
+        studio = self._canvas.studio
+        if studio.pair is None or (self._matcher.busy and not self._matcher.repairing):
+            return []
+        if studio.project.is_set and (verdict := describe_set_verdict(studio.project)):
+            return [verdict]
+        return [NO_MATCH] if studio.project.verdict(studio.pair) is False else []
 
     def _whole_set(self) -> list[str]:
         project = self._canvas.studio.project

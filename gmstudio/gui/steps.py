@@ -26,7 +26,7 @@ from gmstudio.gui.theme import plain_label, tooltip
 from gmstudio.models.presets import PRESETS, find_preset
 from gmstudio.project.presets import installed_presets
 from gmstudio.project.set_matching import describe_pairs
-from gmstudio.project.settings import AUTOMATIC, INDEPENDENT, Settings
+from gmstudio.project.settings import AUTOMATIC, AUTOMATIC_SUMMARY, INDEPENDENT, Settings
 from gmstudio.solvers.registry import SET_SOLVERS, SOLVERS, Solver
 
 _EACH_ALONE = "Each pair on its own, by the solver for pairs. The matches may then contradict each other."
@@ -218,7 +218,7 @@ class StepsPanel(QWidget):
         self.model.show_values(settings.model_parameters(preset))
         self.solver.show_values(settings.solver_parameters())
         self.run.show_values(settings.run)
-        automatic = {AUTOMATIC: "photo for detected points, landmarks for placed ones."}
+        automatic = {AUTOMATIC: AUTOMATIC_SUMMARY}
         own = {name: f"Your own values for {named.base}." for name, named in self._own.items()}
         summaries = automatic | {name: p.summary for name, p in PRESETS.items()} | own
         self.presets.show_choice(summaries, self._own_name() or settings.preset)

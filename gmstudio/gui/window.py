@@ -7,6 +7,7 @@ from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QMainWindow, QSplitter, QStackedWidget, QTabWidget, QVBoxLayout, QWidget
 
+from gmstudio.gui.advice import Advice
 from gmstudio.gui.banner import Banner
 from gmstudio.gui.bounds_plot import BoundsPlot
 from gmstudio.gui.canvas.follower import Follower
@@ -47,6 +48,7 @@ from gmstudio.gui.status import StatusBar
 from gmstudio.gui.steps import StepsPanel
 from gmstudio.gui.studio import Studio
 from gmstudio.gui.truth import GroundTruth
+from gmstudio.gui.weights_offer import WeightsOffer
 from gmstudio.gui.welcome import Welcome
 from gmstudio.gui.why.panel import WhyPanel
 
@@ -93,6 +95,8 @@ class MainWindow(QMainWindow):
         self.locator = Locator(studio, self.previews, self.banner)
 
         self.commands = commands = Commands(self, _MENUS, self.banner.show_error)
+        self.weights = WeightsOffer(self.banner, self)
+        self.advice = Advice(studio, self.matcher, self.banner, commands, self.weights)
         self.images = ImageList(studio, self.previews)
         self.sets = SetViews(self.canvas, self.images, commands)
         for add_menu in (

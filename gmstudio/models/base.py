@@ -12,7 +12,9 @@ from gmstudio.core.limits import require_pair_costs
 from gmstudio.core.memory import require_memory
 from gmstudio.geometry.alignment import Alignment
 from gmstudio.problem.problem import BYTES_PER_CANDIDATE, BYTES_PER_PAIR_COST, Problem
+from gmstudio.vision.image_pair import ImagePair
 from gmstudio.vision.keypoints import Keypoints
+from gmstudio.vision.region import Hull
 
 T = TypeVar("T")
 
@@ -46,6 +48,8 @@ class Scene:
     pins: Array = field(default_factory=lambda: np.empty((0, 2), np.int64))
     memo: dict[Hashable, Any] = field(default_factory=dict)  # shared by scenes that differ only in their pins
     context: Context = field(default_factory=Context)
+    images: ImagePair | None = None  # the pixels that the points lie on
+    focus: Hull | None = None  # the part of A that its points mark, if they were placed and not detected
 
     def once(self, key: Hashable, make: Callable[[], T]) -> T:
         """A value that does not depend on the pins, kept so that the next repair is quick."""
@@ -63,6 +67,10 @@ class Scene:
     def sizes(self) -> tuple[int, int]:
         return len(self.a), len(self.b)
 
+    @property
+    def pinned_places(self) -> tuple[Array, Array]:
+        return self.a.xy[self.pins[:, 0]], self.b.xy[self.pins[:, 1]]
+
     def descriptors(self) -> tuple[Array, Array] | None:
         """Both sides' descriptors, if both have them."""
         one, other = self.a.descriptors, self.b.descriptors
@@ -78,6 +86,10 @@ class Scene:
 
     def require_room(self, candidates: float, pair_costs: float) -> None:
         require_room(self.sizes, candidates, pair_costs)
+
+    def without_candidates(self) -> Problem:
+        nothing = np.empty(0)
+        return self.problem(nothing, nothing, (nothing, nothing, nothing))
 
     def problem(
         self, candidates: Array, unary: Array, pairs: tuple[Array, Array, Array], **fields: bool | float

@@ -30,7 +30,7 @@ def members(groups: Array, wanted: Array) -> tuple[Array, Array]:
     return row, order[np.arange(len(row)) + (high - np.cumsum(sizes))[row]]
 
 
-def _across(points: Array, count: int, edges: Array) -> tuple[Array, Array]:
+def across_edges(points: Array, count: int, edges: Array) -> tuple[Array, Array]:
     """All pairs of candidates whose ``points`` an edge joins."""
     order = np.argsort(points, kind="stable")
     start = np.searchsorted(points[order], np.arange(count + 1))
@@ -63,10 +63,10 @@ def neighbouring_pairs(scene: Scene, candidates: Array, either: bool = True) -> 
     total = sum(np.bincount(points, minlength=n)[edges].prod(axis=1).sum() for points, n, edges in sides)
     scene.require_room(len(candidates), 1.5 * total)
     (left, right), (n_left, n_right) = candidates.T, scene.sizes
-    first, second = _across(left, n_left, scene.edges_a)
+    first, second = across_edges(left, n_left, scene.edges_a)
     shared = joined(right[first], right[second], n_right, scene.edges_b)
     if not either:
         return first[shared], second[shared], shared[shared]
-    one, other = _across(right, n_right, scene.edges_b)
+    one, other = across_edges(right, n_right, scene.edges_b)
     new = ~joined(left[one], left[other], n_left, scene.edges_a)
     return np.append(first, one[new]), np.append(second, other[new]), np.pad(shared, (0, new.sum()))

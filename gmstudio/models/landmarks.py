@@ -121,6 +121,16 @@ def own_alignment(scene: Scene) -> Alignment:
     return scene.once("alignment", lambda: search_alignment(scene.a.xy, scene.b.xy, scene.pins[:0]))
 
 
+def fits_closely(scene: Scene, params: LandmarkParameters) -> bool:
+    """Whether the two sets of points, with the pins, lie on each other too well for chance."""
+    return _searched(scene).evidence >= CONVINCING
+
+
+def _searched(scene: Scene) -> Alignment:
+    alignment = own_alignment(scene)
+    return search_alignment(scene.a.xy, scene.b.xy, scene.pins, alignment) if len(scene.pins) else alignment
+
+
 def _rigidity(noise: float) -> float:
     return float(np.clip((_LOOSE - noise) / (_LOOSE - _RIGID), 0, 1))
 
@@ -131,9 +141,7 @@ def _fit(scene: Scene, room: float) -> tuple[Alignment, float, float]:
         noise = alignment.noise / room
         allowed = min(max(noise * float(np.interp(noise, *_SET_ALLOWANCE)), _LEAST_NOISE), _LOOSE_NOISE)
         return alignment, _rigidity(noise), allowed * room
-    alignment, a, b = own_alignment(scene), scene.a.xy, scene.b.xy
-    if len(scene.pins):
-        alignment = search_alignment(a, b, scene.pins, alignment)
+    alignment, a, b = _searched(scene), scene.a.xy, scene.b.xy
     rigidity = _rigidity(alignment.noise / room)
     if alignment.evidence < CONVINCING:
         alignment, rigidity = plain_alignment(a, b, scene.pins), 0.0

@@ -28,6 +28,9 @@ _ANCHOR_RATIO = 0.95
 _GROWTH_ROUNDS = 2
 _PLENTY = 150  # anchors; with fewer, the pins help to find more
 _FEW_POINTS = 40  # too few to confirm each other
+_RELIABLE_ANCHORS = 60  # that make a pair reliable; ...
+_RELIABLE_SHARE = 0.15  # ... or of fewer points, this share; ...
+_FEWEST_RELIABLE = 6  # ... but no fewer than these
 _PIN_TRUST = 5.0
 _UNIT_DESCRIPTORS = WeakKeyDictionary[Keypoints, Array]()
 
@@ -116,6 +119,27 @@ def own_anchors(scene: Scene, params: PhotoParameters) -> Array:
     appearance, noise = _appearance(scene, params), _noise(scene.b.xy, params)
     alone = replace(scene, pins=scene.pins[:0], context=Context())
     return scene.once(("anchors", noise), lambda: _grow_anchors(alone, appearance, noise))
+
+
+def has_many_anchors(scene: Scene, params: PhotoParameters) -> bool:
+    """Whether enough distinctive matches confirm each other to carry the whole pair.
+
+    A few dozen are often right, but mostly lie in one corner, and say nothing about the rest.
+    """
+    if scene.descriptors() is None:
+        return False
+    needed = float(np.clip(_RELIABLE_SHARE * min(scene.sizes), _FEWEST_RELIABLE, _RELIABLE_ANCHORS))
+    if len(own_anchors(scene, params)) < needed:
+        return False
+    first = _confirmed(_appearance(scene, params).mutual, scene.a.xy, scene.b.xy, _noise(scene.b.xy, params))
+    return len(first) >= needed / 4
+
+
+def judge_photo(scene: Scene, params: PhotoParameters, rows: Array) -> bool:
+    """Pins may carry a pair whose descriptors alone do not, which then shows in the count of matches."""
+    if len(scene.pins) and len(rows) - len(scene.pins) >= _RELIABLE_ANCHORS:
+        return True
+    return scene.once(("many anchors", params), lambda: has_many_anchors(scene, params))
 
 
 def photo(scene: Scene, params: PhotoParameters) -> Problem:

@@ -4,21 +4,23 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.core.parameters import Parameters
 from gmstudio.models.base import Context, Scene, require_room
+from gmstudio.models.guided import GuidedParameters, multimodal, semantic, semantic_guide, structure_guide
 from gmstudio.models.landmark_sets import align_set
-from gmstudio.models.landmarks import RIGID_SAVING, LandmarkParameters, landmarks
+from gmstudio.models.landmarks import RIGID_SAVING, LandmarkParameters, fits_closely, landmarks
 from gmstudio.models.pairings import Pair
 from gmstudio.models.papers import CmuParameters, PaperParameters, characters, cmu, pascal
-from gmstudio.models.photo import PhotoParameters, photo
+from gmstudio.models.photo import PhotoParameters, has_many_anchors, judge_photo, photo
 from gmstudio.models.photo_sets import chain_anchors
+from gmstudio.models.semantic_landmarks import judge_likeness, look_alike, semantic_landmarks
 from gmstudio.models.torresani import TorresaniParameters, torresani, torresani_terms
 from gmstudio.models.triangles import ModelParameters, with_triangles
+from gmstudio.models.verdict import FEWEST_JUDGED, are_enough, beat_chance
 from gmstudio.problem.problem import Problem
+from gmstudio.vision.guide import Guide
 
 
 @dataclass(frozen=True)
@@ -31,11 +33,34 @@ class Preset:
     terms: Callable[[Scene, Any, Array], dict[str, float]] | None = None  # splits a labeling's energy
     # Fills in what a set says of each of its pairs, and pauses now and then.
     in_set: Callable[[Mapping[Pair, Scene], Any, dict[Pair, Context]], Iterator[None]] | None = None
+    # Aligns the whole images. The points of such a preset are detected for the pair, and not per image.
+    guide: Callable[[Scene], Guide | None] | None = None
+    # Whether the points show, before any solving, that the preset suits them.
+    suits: Callable[[Scene, Any], bool] | None = None
+    # Takes this preset's place where all images have placed points.
+    for_placed: "Preset | None" = None
+    own_descriptor: str | None = None  # is used in place of the one that the user chose
+    # The verdict on matches, where it is not ``beat_chance``.
+    judge: Callable[[Scene, Any, Array], bool] | None = None
+
+    def is_promising(self, scene: Scene, params: Parameters) -> bool:
+        """Whether the preset's evidence alone, without a solver, shows that the images match."""
+        if self.guide:
+            guide = self.guide(scene)
+            return guide is not None and guide.reliable
+        return self.suits is not None and min(scene.sizes) >= FEWEST_JUDGED and self.suits(scene, params)
+
+    def is_reliable(self, scene: Scene, params: Parameters, rows: Array) -> bool:
+        """Whether these matches, as (m, 2) indices, are far more consistent than chance."""
+        if not len(rows) or not are_enough(scene, rows):
+            return False
+        if self.guide:
+            return self.is_promising(scene, params)
+        return self.judge(scene, params, rows) if self.judge else beat_chance(scene, rows)
 
     def build(self, scene: Scene, params: Parameters) -> Problem:
         if 0 in scene.sizes:
-            nothing = np.empty(0)
-            return scene.problem(nothing, nothing, (nothing, nothing, nothing))
+            return scene.without_candidates()
         require_least_room(params, scene.sizes, (len(scene.edges_a), len(scene.edges_b)))
         problem = self.model(scene, params)
         if isinstance(params, ModelParameters) and params.triangles:
@@ -64,6 +89,32 @@ PRESETS = {
         points=2000,
         descriptors="oriented",
         in_set=chain_anchors,
+        suits=has_many_anchors,
+        judge=judge_photo,
+    ),
+    "multimodal": Preset(
+        multimodal,
+        GuidedParameters,
+        "One scene in two stains, sensors or seasons, or as a map: any rotation, half to double the scale.",
+        points=2000,
+        guide=structure_guide,
+    ),
+    "semantic": Preset(
+        semantic,
+        GuidedParameters,
+        "Two objects of one kind, or one that moves, by the features of a pretrained network.",
+        points=2000,
+        guide=semantic_guide,
+        for_placed=Preset(
+            semantic_landmarks,
+            GuidedParameters,
+            "Placed points on objects of one kind, by the features of a pretrained network.",
+            descriptors="upright",
+            own_descriptor="dinov2",
+            in_set=align_set,
+            suits=look_alike,
+            judge=judge_likeness,
+        ),
     ),
     "landmarks": Preset(
         landmarks,
@@ -71,6 +122,7 @@ PRESETS = {
         "Placed points on similar shapes: any scale, some clutter.",
         descriptors="upright",
         in_set=align_set,
+        suits=fits_closely,
     ),
     "cmu": Preset(cmu, CmuParameters, "Edge lengths in pixels; matches every point (Zhang et al. 2016)."),
     "characters": Preset(

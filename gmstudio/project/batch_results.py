@@ -26,6 +26,8 @@ class PairResult(NamedTuple):
     sizes: tuple[int, int]
     pairing: Pairing
     notices: str
+    sources: tuple[str, str]  # as ``points``, but before a guided preset detected the pair's own
+    preset: str
 
 
 class Manifest(NamedTuple):
@@ -83,6 +85,7 @@ class BatchFolder:
         links = sorted(result.pairing.suggestions.items())
         fields = {key: value for key, value in result._asdict().items() if key != "pairing"} | {
             "outcome": encode_outcome(result.pairing.outcome),
+            "reliable": result.pairing.reliable,
             "a": [link[0] for link, _ in links],
             "b": [link[1] for link, _ in links],
             "confidence": [confidence for _, confidence in links],
@@ -109,9 +112,19 @@ def _decode_result(record: Record) -> PairResult:
     images, points = record.values("images", str, 2), record.values("points", str, 2)
     if outcome is None or min(len(set(a)), len(set(b))) < count or not all(map(str.isalnum, points)):
         raise InputError("not a result")
-    pairing = Pairing(suggestions=suggestions, outcome=outcome)
+    pairing = Pairing(suggestions=suggestions, outcome=outcome, reliable=record.get("reliable", bool, None))
     method, sizes = record.get("method", str), record.values("sizes", int, 2)
-    return PairResult(images, points, method, sizes, pairing, record.get("notices", str))
+    sources = record.values("sources", str, 2) if "sources" in record.fields else points
+    return PairResult(
+        images,
+        points,
+        method,
+        sizes,
+        pairing,
+        record.get("notices", str),
+        sources,
+        record.get("preset", str, ""),
+    )
 
 
 class OpenedBatch(NamedTuple):

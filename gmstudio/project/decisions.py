@@ -64,7 +64,7 @@ def release(project: Project, pair: Pair, links: Collection[Link]) -> Project:
         suggestions = {link: stored.suggestions[link] for link in proposed}
     else:
         suggestions = {**stored.suggestions, **{link: 1.0 for link in stored.pins - pins if NONE not in link}}
-    changed = Pairing(pins, forbids, suggestions, proposed, None, stored.homography)
+    changed = Pairing(pins, forbids, suggestions, proposed, None, stored.homography, stored.reliable)
     project = _decided(project, pair, changed, links)
     if project.is_set:
         project = _lifted(project, pair, concerned, concerned)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gmstudio.project.pairing import BY_HAND
 from gmstudio.project.state import Project
 from gmstudio.vision.detectors import Detections
 
@@ -29,7 +30,23 @@ def move_points(project: Project, key: int, ids: Collection[int], shift: ArrayLi
     xy[rows] = _inside(project, key, np.round(xy[rows] + np.asarray(shift), 9))
     if np.array_equal(xy, points.xy):
         return project
-    return project.with_points(key, replace(points, xy=xy, placed=points.placed | rows))
+    moved = replace(points, xy=xy, placed=points.placed | rows, unfound=points.unfound.difference(ids))
+    return _vouched_for(project.with_points(key, moved), key, set(ids))
+
+
+def _vouched_for(project: Project, key: int, ids: set[int]) -> Project:
+    """The proposals of points that the user has moved count as the user's own.
+
+    That does not hold for the reference of a set, whose landmark may have left all its proposals behind.
+    """
+    if project.is_set and key == project.reference:
+        return project
+    for pair, pairing in project.pairings.items():
+        moved = [link for link in pairing.proposed if key in pair and link[pair.index(key)] in ids]
+        if moved:
+            suggestions = {**pairing.suggestions, **dict.fromkeys(moved, BY_HAND)}
+            project = project.with_pairing(pair, replace(pairing, suggestions=suggestions))
+    return project
 
 
 def rename_point(project: Project, key: int, point: int, label: str) -> Project:

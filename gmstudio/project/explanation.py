@@ -10,11 +10,10 @@ import numpy as np
 
 from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InfeasibleError, InputError
-from gmstudio.models.presets import find_preset
 from gmstudio.problem.multi import ImagePair, MultiProblem, SetLabeling, SetLink
 from gmstudio.problem.problem import Problem
 from gmstudio.project.grouping import Member
-from gmstudio.project.matching import build_scene, prepare
+from gmstudio.project.matching import build_scene, prepare, preset_of
 from gmstudio.project.set_matching import PairCache, prepare_set
 from gmstudio.project.settings import INDEPENDENT
 from gmstudio.project.state import Pair, Project
@@ -337,7 +336,7 @@ def _of_pair(project: Project, workspace: Workspace, pair: Pair) -> Inquiry:
     elif any(decisions):
         name = project.preset_for(pair)
         scene = build_scene(project, workspace, pair)[0]
-        model = find_preset(name).build(scene, project.settings.model_parameters(name))
+        model = preset_of(project, pair).build(scene, project.settings.model_parameters(name))
     labels, rows = np.full(model.n_left, -1), project.rows(pair, pairing.links)
     labels[rows[:, 0]] = rows[:, 1]
     model = replace(model, complete=task.problem.complete)

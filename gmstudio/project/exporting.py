@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from gmstudio.core.files import PathLike, write_atomically
 from gmstudio.formats.annotations import Annotations, MarkedImage
 from gmstudio.formats.points.output import is_folder, made_folder
 from gmstudio.formats.points.registry import output_format, write_annotations
+from gmstudio.project.edits import delete_points
 from gmstudio.project.export import export_matches, export_tracks
 from gmstudio.project.state import Pair, Picture, Project
 from gmstudio.project.workspace import Workspace
@@ -27,6 +28,7 @@ _SIFT_SCALE = 512  # from a descriptor of unit length to COLMAP's bytes
 class Exported:
     count: int  # of matches, or of tracks
     files: list[Path]
+    left_out: int = 0  # points that Transfer only guessed
 
 
 class WouldOverwrite(InputError):
@@ -58,9 +60,10 @@ def export_pair(
     overwrite: bool = False,
 ) -> Exported:
     """Write two images' points with their matches, or else only the pinned matches and their points."""
+    project, left_out = _without_guesses(project, pair)
     format, pairing = export_format(path, format, False), project.pairing(pair)
     if format == "csv":
-        return Exported(export_matches(project, pair, path, confirmed_only), [Path(path)])
+        return Exported(export_matches(project, pair, path, confirmed_only), [Path(path)], left_out)
     links = pairing.pinned_links if confirmed_only else pairing.links
     annotations = Annotations(
         tuple(_marked(project, workspace, key, path, format) for key in pair),
@@ -68,7 +71,7 @@ def export_pair(
         np.array([link in pairing.pins for link in links], bool),
         np.array([pairing.suggestions.get(link, 1.0) for link in links], float),
     )
-    return Exported(len(links), _write(path, annotations, format, confirmed_only, overwrite))
+    return Exported(len(links), _write(path, annotations, format, confirmed_only, overwrite), left_out)
 
 
 def export_set(
@@ -80,9 +83,10 @@ def export_set(
     overwrite: bool = False,
 ) -> Exported:
     """The same for all images and their tracks."""
+    project, left_out = _without_guesses(project, project.pictures)
     format, closure = export_format(path, format, project.is_set), project.closure
     if format == "csv":
-        return Exported(export_tracks(project, path, confirmed_only), [Path(path)])
+        return Exported(export_tracks(project, path, confirmed_only), [Path(path)], left_out)
     numbering, pinned = closure.numbering, closure.confirmed.labels
     tracks = pinned if confirmed_only else closure.suggested.labels
     # Each point is linked to the first of its pinned group, and that to the first of its track.
@@ -101,7 +105,15 @@ def export_set(
         np.where(confirmed, 1.0, closure.confidence[ends].min(axis=1).round(4)),
     )
     count = len(np.unique(tracks[linked]))
-    return Exported(count, _write(path, annotations, format, confirmed_only, overwrite))
+    return Exported(count, _write(path, annotations, format, confirmed_only, overwrite), left_out)
+
+
+def _without_guesses(project: Project, keys: Iterable[int]) -> tuple[Project, int]:
+    """A landmark that Transfer could not find is missing from a file, and not at a made-up place."""
+    guesses = {key: project.unfound(key) for key in keys}
+    for key, ids in guesses.items():
+        project = delete_points(project, key, ids)
+    return project, sum(map(len, guesses.values()))
 
 
 def _marked(project: Project, workspace: Workspace, key: int, path: PathLike, format: str) -> MarkedImage:

@@ -27,6 +27,7 @@ class Memberships:
 class Joint:
     images: Mapping[int, Memberships] = field(default_factory=dict)
     outcome: Outcome | None = None  # None once an edit has outdated it
+    unreliable: frozenset[int] | None = None  # images with no pair that beats chance; None if not judged
 
     def without(self, key: int, ids: Collection[int]) -> "Joint":
         """With these points of one image left out of their tracks."""
@@ -34,4 +35,5 @@ class Joint:
             return replace(self, outcome=None)
         own = self.images[key]
         keep = ~np.isin(own.ids, list(ids))
-        return Joint({**self.images, key: Memberships(own.ids[keep], own.tracks[keep], own.confidence[keep])})
+        rest = Memberships(own.ids[keep], own.tracks[keep], own.confidence[keep])
+        return Joint({**self.images, key: rest}, None, self.unreliable)

@@ -84,7 +84,7 @@ def marked_picture(picture: Picture, marked: MarkedImage) -> Picture:
     points = picture.points.kept(np.zeros(len(picture.points), bool)).extended(found, True, marked.labels)
     edges = [] if marked.edges is None else points.ids[tidy_edges(marked.edges)].tolist()
     points = replace(points, own_graph=marked.edges is not None, added_edges=frozenset(map(tuple, edges)))
-    return replace(picture, points=points, detected_with=None)
+    return replace(picture, points=points, detected_with=None, preset="", placement="")
 
 
 def with_marks(project: Project, key: int, marked: MarkedImage) -> Project:

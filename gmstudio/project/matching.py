@@ -1,6 +1,6 @@
 """From a project to a problem, and from a solver's progress back to suggestions."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -8,17 +8,21 @@ import numpy as np
 
 from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InfeasibleError, InputError
+from gmstudio.core.parameters import Parameters
 from gmstudio.models.base import Scene
-from gmstudio.models.presets import find_preset
+from gmstudio.models.presets import Preset, find_preset
+from gmstudio.models.verdict import FEWEST_JUDGED
 from gmstudio.problem.multi import MultiProblem
 from gmstudio.problem.problem import Problem
 from gmstudio.problem.reduction import reduce
 from gmstudio.project.pairing import Link, Outcome
 from gmstudio.project.solvable import Solvable
-from gmstudio.project.state import Pair, ProblemFile, Project
+from gmstudio.project.state import Pair, Picture, ProblemFile, Project
 from gmstudio.project.workspace import Workspace
 from gmstudio.solvers.confidence import Margins, confidence, margins
 from gmstudio.solvers.driver import Progress
+from gmstudio.vision.image_pair import ImagePair
+from gmstudio.vision.region import Hull
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +34,7 @@ class Task(Solvable):
     problem: Problem
     notices: tuple[str, ...]
     terms: Callable[[Array], dict[str, float]] | None  # splits the energy of a labeling
+    judge: Callable[[Array], bool | None] | None = None  # whether a labeling beats chance
 
     def current_labeling(self) -> Array:
         """The project's matches, as far as they are candidates."""
@@ -51,6 +56,10 @@ class Task(Solvable):
             return [(b, a) for a, b in self.links(labeling)]
         return self.links(labeling) if pair == self.pair else None
 
+    def verdict(self, labeling: Array) -> bool | None:
+        """Whether the matches are far more consistent than chance. None if that can't be told."""
+        return self.judge(labeling) if self.judge else None
+
     def conclude(self, progress: Progress) -> "Solution":
         """The project with this labeling as its suggestions."""
         found = margins(self.problem, progress.labeling)
@@ -61,7 +70,13 @@ class Task(Solvable):
         fixed, proposed = shown.pins | shown.proposed, shown.proposed & stored.proposed
         suggestions = {link: value for link, value in rated if link not in fixed}
         suggestions |= {link: stored.suggestions[link] for link in proposed}
-        pairing = replace(stored, suggestions=suggestions, proposed=proposed, outcome=outcome)
+        pairing = replace(
+            stored,
+            suggestions=suggestions,
+            proposed=proposed,
+            outcome=outcome,
+            reliable=self.verdict(progress.labeling),
+        )
         terms = self.terms(progress.labeling) if self.terms else {}
         return Solution(self, found, self.project.with_pairing(self.pair, pairing), terms)
 
@@ -94,20 +109,52 @@ def _problem_from_file(source: ProblemFile, workspace: Workspace, pair: Pair) ->
     return pairs[pair]
 
 
+def preset_of(project: Project, keys: Collection[int]) -> Preset:
+    """The preset for these images, in its form for placed points if they all have such."""
+    preset = find_preset(project.preset_for(keys))
+    return preset.for_placed if preset.for_placed and project.all_placed(keys) else preset
+
+
+def judge_labeling(preset: Preset, params: Parameters, scene: Scene, labeling: Array) -> bool | None:
+    """A pair's verdict. There is none without images, on a few placed points, or on the user's own pins."""
+    if scene.images is None:
+        return None
+    matched = np.flatnonzero(labeling >= 0)
+    if preset.is_reliable(scene, params, np.column_stack([matched, labeling[matched]])):
+        return True
+    if scene.focus is not None and (
+        0 < min(scene.sizes) < FEWEST_JUDGED or 2 * len(scene.pins) > min(scene.sizes)
+    ):
+        return None
+    return False
+
+
+def images_of(workspace: Workspace, a: Picture, b: Picture) -> ImagePair | None:
+    return None if a.blank or b.blank else workspace.image_pair(a, b)
+
+
+def focus_of(picture: Picture) -> Hull | None:
+    """The part of an image that its points mark, if they were placed."""
+    points = picture.points
+    return Hull.of_object(points.xy, picture.size) if points.mostly_placed else None
+
+
 def build_scene(project: Project, workspace: Workspace, pair: Pair) -> tuple[Scene, list[str]]:
     """The model's input, and any notices about the graphs."""
-    settings, preset = project.settings, find_preset(project.preset_for(pair))
-    pairing = project.pairing(pair)
+    settings, preset = project.settings, preset_of(project, pair)
+    descriptor = preset.own_descriptor or settings.detector.descriptor
     a, b = pictures = [project.pictures[key] for key in pair]
     graphs = [workspace.graph(picture.points, settings.graph) for picture in pictures]
     notices = [f"{p.path.name}: {g.notice}." for p, g in zip(pictures, graphs, strict=True) if g.notice]
     scene = Scene(
-        workspace.keypoints(a, settings.detector.descriptor, preset.descriptors),
-        workspace.keypoints(b, settings.detector.descriptor, preset.descriptors),
+        workspace.keypoints(a, descriptor, preset.descriptors),
+        workspace.keypoints(b, descriptor, preset.descriptors),
         graphs[0].edges,
         graphs[1].edges,
-        project.rows(pair, [*pairing.pinned_links, *sorted(pairing.proposed)]),
-        workspace.memo(a, b, (settings.detector.descriptor, preset.descriptors)),
+        project.rows(pair, project.held_links(pair)),
+        workspace.memo(a, b, (descriptor, preset.descriptors)),
+        images=images_of(workspace, a, b),
+        focus=focus_of(a),
     )
     return scene, notices
 
@@ -115,15 +162,16 @@ def build_scene(project: Project, workspace: Workspace, pair: Pair) -> tuple[Sce
 def prepare(project: Project, workspace: Workspace, pair: Pair) -> Task:
     name, pairing = project.preset_for(pair), project.pairing(pair)
     notices: list[str] = []
-    terms = None
+    terms = judge = None
     if project.problem:
         problem = _problem_from_file(project.problem, workspace, pair)
         require_sizes(project, project.problem, pair, (problem.n_left, problem.n_right))
     else:
-        preset, params = find_preset(name), project.settings.model_parameters(name)
+        preset, params = preset_of(project, pair), project.settings.model_parameters(name)
         scene, notices = build_scene(project, workspace, pair)
         problem = preset.build(scene, params)
         terms = partial(preset.terms, scene, params) if preset.terms and min(scene.sizes) else None
+        judge = partial(judge_labeling, preset, params, scene)
     if (fixed := pairing.pins | pairing.proposed) or pairing.forbids:
         pins, forbids = (project.rows(pair, sorted(links)) for links in (fixed, pairing.forbids))
         problem = problem.constrained(pins.tolist(), forbids.tolist())
@@ -133,4 +181,4 @@ def prepare(project: Project, workspace: Workspace, pair: Pair) -> Task:
         except InfeasibleError:
             problem = replace(problem, complete=False)
             notices.append("The rejections leave no way to match every point, so some stay unmatched.")
-    return Task(project, pair, problem, tuple(notices), terms)
+    return Task(project, pair, problem, tuple(notices), terms, judge)

@@ -10,6 +10,7 @@ import numpy as np
 Pair = tuple[int, int]  # the ids of images A and B
 Link = tuple[int, int]  # a point id of A, and one of B
 NONE = -1  # in a pin: the other point has no partner
+BY_HAND = 1.0  # the confidence of a proposal that the user has moved
 
 
 def touching(links: Collection[Link]) -> Callable[[Link], bool]:
@@ -39,6 +40,7 @@ class Pairing:
     proposed: frozenset[Link] = frozenset()  # suggestions from correlation, which solvers leave alone
     outcome: Outcome | None = None  # None once an edit has outdated it
     homography: tuple[float, ...] | None = None  # the true map from A to B, row by row
+    reliable: bool | None = None  # whether the last solve's matches beat chance; None if that can't be told
 
     @cached_property
     def pinned_links(self) -> list[Link]:
@@ -87,6 +89,7 @@ class Pairing:
             frozenset((b, a) for a, b in self.proposed),
             self.outcome,
             inverse,
+            self.reliable,
         )
 
     def restricted(self, side: int, points: Collection[int]) -> "Pairing":
@@ -102,4 +105,5 @@ class Pairing:
             suggestions={link: value for link, value in self.suggestions.items() if stays(link)},
             proposed=frozenset(filter(stays, self.proposed)),
             outcome=None,
+            reliable=self.reliable if any(map(stays, self.suggestions)) else None,
         )

@@ -27,6 +27,7 @@ class Points:
     own_graph: bool = False  # whether ``added_edges`` is the whole graph
     added_edges: frozenset[Edge] = frozenset()
     removed_edges: frozenset[Edge] = frozenset()
+    unfound: frozenset[int] = frozenset()  # the ids of mere guesses, for landmarks that Transfer did not find
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -47,6 +48,10 @@ class Points:
     @property
     def detections(self) -> Detections:
         return Detections(self.xy, self.angle, self.size)
+
+    @property
+    def mostly_placed(self) -> bool:
+        return bool(len(self) and self.placed.mean() > 0.5)
 
     def rows(self, ids: ArrayLike) -> Array:
         """The row of each id, in any shape; -1 for one that is not here."""
@@ -88,4 +93,5 @@ class Points:
             labels=tuple(label for label, stays in zip(self.labels, keep, strict=True) if stays),
             added_edges=frozenset(filter(ids.issuperset, self.added_edges)),
             removed_edges=frozenset(filter(ids.issuperset, self.removed_edges)),
+            unfound=self.unfound & ids,
         )

@@ -33,7 +33,14 @@ class NamedPreset:
         return cls(name, base, values | {"detector.descriptor": settings.detector.descriptor})
 
     def applied_to(self, settings: Settings) -> Settings:
-        return settings.with_preset(self.base).with_values(self.base, self.values)
+        settings = settings.with_preset(self.base)
+        return settings if self.base == AUTOMATIC else settings.with_values(self.base, self.values)
+
+    def tuned(self, placed: bool) -> str:
+        """The preset that further parameters go to. For ``automatic`` it is the one that is tried first."""
+        if self.base != AUTOMATIC:
+            return self.base
+        return "landmarks" if placed else "photo"
 
 
 def write_preset(preset: NamedPreset, path: PathLike) -> None:
@@ -79,14 +86,18 @@ def installed_presets() -> dict[str, NamedPreset]:
     return {preset.name: preset for preset in found}
 
 
-def resolve_preset(name: PathLike) -> NamedPreset:
-    """A built-in preset, one of the user's own, or a preset file."""
-    if isinstance(name, str) and name in PRESETS:
-        return NamedPreset(name, name, {})
+def resolve_preset(name: PathLike, may_choose: bool = False) -> NamedPreset:
+    """One of the user's own presets, a built-in one, or a preset file; with ``may_choose`` also automatic.
+
+    The user's own come first, since one may be older than a built-in preset of its name.
+    """
     if str(name) in (installed := installed_presets()):
         return installed[str(name)]
+    built_in = [*[AUTOMATIC] * may_choose, *PRESETS]
+    if isinstance(name, str) and name in built_in:
+        return NamedPreset(name, name, {})
     if Path(str(name)).suffix or Path(str(name)).is_file():
         return read_preset(name)
     raise InputError(
-        f"unknown preset {name!r} (choose from: {', '.join([*PRESETS, *installed])}; or give a file)"
+        f"unknown preset {name!r} (choose from: {', '.join([*built_in, *installed])}; or give a file)"
     )

@@ -1,25 +1,39 @@
 """Proposing partners in the other image, also where no point is there yet."""
 
 from collections.abc import Collection
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from gmstudio.geometry.neighbours import nearest_points
-from gmstudio.models.transfer import transfer
+from gmstudio.models.transfer import Transferred, transfer
 from gmstudio.project.decisions import oriented, propose
+from gmstudio.project.edits import delete_points
+from gmstudio.project.pairing import BY_HAND, Link
 from gmstudio.project.state import Pair, Project
 from gmstudio.project.workspace import Workspace
 from gmstudio.vision.detectors import Detections
+from gmstudio.vision.network.weights import WeightsMissing
 
 _TRUSTED = 0.7  # confidence from which a suggestion helps to predict
+_CONFIDENCES = 0.01, 0.99  # of a landmark that was found; 0 is for a mere guess, and 1 for the user's hand
 _FEWEST_LANDMARKS = 3
 _SAME_POINT = 1 / 200  # of the image's side: a placed point this near is taken as the partner
 
 
+class Proposed(NamedTuple):
+    project: Project
+    unfound: int = 0  # how many of the points could not be found
+    trouble: WeightsMissing | None = None  # why the network could not help
+
+
 def transferable(project: Project, pair: Pair, side: int) -> list[int]:
-    """The placed points of one side that are neither pinned nor proposed for."""
+    """The placed points of one side that have neither a pin nor a partner that Transfer has found."""
     points, pairing = project.points(pair[side]), project.pairing(pair)
-    settled = {link[side] for link in pairing.pins | pairing.proposed}
+    guesses = project.unfound(pair[1 - side])
+    settled = {link[side] for link in pairing.pins | pairing.proposed if link[1 - side] not in guesses}
+    settled |= project.unfound(pair[side])
     return [point for point in points.ids[points.placed].tolist() if point not in settled]
 
 
@@ -34,43 +48,78 @@ def newcomers(project: Project) -> list[int]:
 
 def propose_partners(
     project: Project, workspace: Workspace, pair: Pair, side: int, ids: Collection[int]
-) -> Project:
+) -> Proposed:
     """Find the given points of one side in the other image, and suggest each with a point there.
 
-    The prediction rests on the pins and the confident suggestions. A new point takes its source's label.
+    A new point takes its source's label. One that could not be found is placed at a guess, and marked.
     """
-    source, target = project.pictures[pair[side]], project.pictures[pair[1 - side]]
+    source = project.pictures[pair[side]]
     pairing = project.pairing(pair)
     wanted = sorted(source.points.id_set.intersection(ids) - {link[side] for link in pairing.pins})
     if not wanted:
-        return project
-    sure = {
-        link for link, value in pairing.suggestions.items() if value >= _TRUSTED and link[side] not in wanted
+        return Proposed(project)
+    guesses = project.unfound(pair[1 - side]) & {
+        link[1 - side] for link in pairing.proposed if link[side] in wanted
     }
-    if len(sure) < 12:  # a solver's word on so few points is no evidence; correlation's is
-        sure &= pairing.proposed
-    ends = project.ends(pair, [*pairing.pinned_links, *sorted(sure)])
-    rows = source.points.rows(wanted)
-    places, scores = transfer(
-        workspace.image(source),
-        workspace.image(target),
-        source.points.xy[rows],
-        (ends[side], ends[1 - side]),
-        lambda: workspace.alignments(source, target),
+    project = delete_points(project, pair[1 - side], guesses)
+    ends = project.ends(pair, [link for link in _known_links(project, pair) if link[side] not in wanted])
+    xy = source.points.xy[source.points.rows(wanted)]
+    landmarks = source.points.xy[source.points.placed | np.isin(source.points.ids, wanted)]
+    images = workspace.image_pair(source, project.pictures[pair[1 - side]])
+    result = transfer(images, xy, landmarks, (ends[side], ends[1 - side]))
+    return Proposed(
+        _with_partners(project, pair, side, wanted, result), int((~result.found).sum()), result.trouble
     )
 
+
+def _known_links(project: Project, pair: Pair) -> list[Link]:
+    """The matches that inform a prediction.
+
+    They are those that the user pinned, dragged or labelled alike, and a reliable solve's confident ones.
+    """
+    pairing = project.pairing(pair)
+    a, b = (project.points(key) for key in pair)
+    links = sorted(pairing.suggestions)
+    trusts_solver = project.verdict(pair)
+    known = list(pairing.pinned_links)
+    for link, (i, k) in zip(links, project.rows(pair, links).tolist(), strict=True):
+        confidence = pairing.suggestions[link]
+        both_placed = a.placed[i] and b.placed[k]
+        if link in pairing.proposed:
+            is_known = confidence == BY_HAND
+        elif both_placed and a.labels[i] and a.labels[i] == b.labels[k]:
+            is_known = True
+        else:
+            is_known = bool(trusts_solver) and (both_placed or confidence >= _TRUSTED)
+        if is_known:
+            known.append(link)
+    return known
+
+
+def _with_partners(
+    project: Project, pair: Pair, side: int, wanted: list[int], result: Transferred
+) -> Project:
+    source, target = project.pictures[pair[side]], project.pictures[pair[1 - side]]
+    pairing = project.pairing(pair)
     points, rated = target.points, {}
     taken = {link[1 - side] for link in pairing.pins | pairing.proposed if link[side] not in wanted}
     there = points.kept(points.placed)
-    distance, nearest = nearest_points(there.xy, places, 1)
+    distance, nearest = nearest_points(there.xy, result.xy, 1)
     for n, point in enumerate(wanted):
-        near = len(there) and distance[n, 0] <= _SAME_POINT * np.sqrt(np.prod(target.size))
+        near = (
+            len(there) and result.found[n] and distance[n, 0] <= _SAME_POINT * np.sqrt(np.prod(target.size))
+        )
         partner = int(there.ids[nearest[n, 0]]) if near else None
         if partner is not None and oriented(side, point, partner) in pairing.forbids:
             continue
         if partner is None or partner in taken:
             partner = points.next_id
-            points = points.extended(Detections.at(places[n].round(3)), True, [source.points.labels[rows[n]]])
+            label = source.points.labels[source.points.row(point)]
+            points = points.extended(Detections.at(result.xy[n].round(3)), True, [label])
         taken.add(partner)
-        rated[oriented(side, point, partner)] = round(float(np.clip(scores[n], 0, 1)), 4)
+        confidence = round(float(np.clip(result.confidence[n], *_CONFIDENCES)), 4)
+        if not result.found[n]:
+            points = replace(points, unfound=points.unfound | {partner})
+            confidence = 0.0
+        rated[oriented(side, point, partner)] = confidence
     return propose(project.with_points(pair[1 - side], points), pair, rated)

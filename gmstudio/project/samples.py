@@ -48,6 +48,17 @@ SAMPLES = {
         ("motorcycle_left.png", "motorcycle_right.png"),
         from_skimage=True,
     ),
+    "modalities": Sample(
+        "Map and aerial view",
+        "One drawn landscape in two modalities, turned against each other.",
+        ("town_a.jpg", "town_b.jpg"),
+        homography="town_homography.txt",
+    ),
+    "objects": Sample(
+        "Two kinds of fish",
+        "Two drawn fish with the same parts. Matching them needs a pretrained network.",
+        ("fish_a.jpg", "fish_b.jpg"),
+    ),
     "warp": Sample(
         "Warp with clutter",
         "A bent photograph, with placed points of which some have no partner.",

@@ -1,6 +1,6 @@
 """From a project to the problem of its whole set, and from a solver's progress back to tracks."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 
@@ -9,13 +9,19 @@ import numpy as np
 from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.models.base import Scene
-from gmstudio.models.presets import find_preset
 from gmstudio.models.sets import building_set, choose_pairs
 from gmstudio.problem.multi import ImagePair, MultiProblem, SetLabeling
 from gmstudio.problem.problem import Problem
 from gmstudio.project.conflicts import describe_member
 from gmstudio.project.joint import Joint, Memberships
-from gmstudio.project.matching import outcome_of, require_sizes
+from gmstudio.project.matching import (
+    focus_of,
+    images_of,
+    judge_labeling,
+    outcome_of,
+    preset_of,
+    require_sizes,
+)
 from gmstudio.project.pairing import Link
 from gmstudio.project.settings import INDEPENDENT
 from gmstudio.project.solvable import Solvable
@@ -27,6 +33,7 @@ from gmstudio.vision.keypoints import Keypoints
 
 _MOST_PAIRS = 300  # that the automatic choice takes; ...
 _MOST_PAIRED_POINTS = 30_000  # ... and of pairs times points per image
+_MOST_GUIDED = 4  # images of which all pairs are compared, where each pair needs its own alignment
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +43,7 @@ class SetTask(Solvable):
     project: Project
     problem: MultiProblem
     notices: tuple[str, ...]
+    scenes: Mapping[ImagePair, Scene] = field(default_factory=dict)  # unless the costs come from a file
 
     def current_labeling(self) -> SetLabeling:
         return self.problem.labeling(self.project.closure.suggested.labels)
@@ -59,13 +67,36 @@ class SetTask(Solvable):
             own = numbering.span(key).start + np.flatnonzero(joined[numbering.span(key)])
             images[key] = Memberships(numbering.ids[own], tracks[own], sure[own])
         project = project if keep_pairs else without_results(project)
-        return replace(project, joint=Joint(images, outcome_of(project.settings.set_solver, progress)))
+        outcome = outcome_of(project.settings.set_solver, progress)
+        return replace(project, joint=Joint(images, outcome, self.unreliable(progress.labeling)))
+
+    def unreliable(self, labeling: SetLabeling) -> frozenset[int] | None:
+        """The images that have no compared pair whose matches beat chance. None without images to judge."""
+        project = self.project
+        if not self.scenes or any(scene.images is None for scene in self.scenes.values()):
+            return None
+        preset, params = (
+            preset_of(project, project.filled),
+            project.settings.model_parameters(project.set_preset),
+        )
+        keys = project.closure.numbering.keys
+        doubted = set(keys)
+        for (p, q), scene in self.scenes.items():
+            pair = {keys[p], keys[q]}
+            if pair & doubted and judge_labeling(preset, params, scene, labeling[p, q]) is not False:
+                doubted -= pair
+        return frozenset(doubted)
 
 
 def without_results(project: Project) -> Project:
     """With the decisions and proposals alone."""
     pairings = {
-        pair: replace(own, suggestions={link: own.suggestions[link] for link in own.proposed}, outcome=None)
+        pair: replace(
+            own,
+            suggestions={link: own.suggestions[link] for link in own.proposed},
+            outcome=None,
+            reliable=None,
+        )
         for pair, own in project.pairings.items()
     }
     return replace(project, pairings=pairings, joint=None)
@@ -76,6 +107,8 @@ def pair_choice(project: Project) -> tuple[str, int]:
     params, count = project.settings.sets, len(project.pictures)
     if params.pairs != "automatic":
         return params.pairs, params.reach
+    if count > _MOST_GUIDED and preset_of(project, project.pictures).guide:
+        return "reference", params.reach
     sizes = [len(p.points) or project.settings.detector.max_points for p in project.pictures.values()]
     affordable = min(_MOST_PAIRS, _MOST_PAIRED_POINTS * count // max(sum(sizes), 1))
     if count * (count - 1) // 2 <= max(affordable, 6):
@@ -142,7 +175,8 @@ def preparing_set(project: Project, workspace: Workspace, kept: PairCache) -> It
                 yield step
     for (p, q), problem in pairs.items():
         pairs[p, q] = _constrained(project, (keys[p], keys[q]), problem, kept)
-    yield SetTask(project, MultiProblem.from_pairs(sizes, pairs), tuple(notices))
+    scenes = {} if project.problem else {(p, q): kept.scenes[keys[p], keys[q]][2] for p, q in pairs}
+    yield SetTask(project, MultiProblem.from_pairs(sizes, pairs), tuple(notices), scenes)
 
 
 def prepare_set(project: Project, workspace: Workspace, kept: PairCache | None = None) -> SetTask:
@@ -158,7 +192,8 @@ def _building(
         project.set_preset,
         project.closure.numbering,
     )
-    preset, held = find_preset(name), project.closure.held
+    preset, held = preset_of(project, project.filled), project.closure.held
+    descriptor = preset.own_descriptor or settings.detector.descriptor
 
     @cache
     def described(key: int) -> tuple[Keypoints, Array]:
@@ -166,7 +201,7 @@ def _building(
         graph = workspace.graph(picture.points, settings.graph)
         if graph.notice and len(picture.points):
             notices.append(f"{picture.path.name}: {graph.notice}.")
-        return workspace.keypoints(picture, settings.detector.descriptor, preset.descriptors), graph.edges
+        return workspace.keypoints(picture, descriptor, preset.descriptors), graph.edges
 
     def scene_of(pair: Pair) -> Scene:
         a, b = (project.pictures[key] for key in pair)
@@ -176,7 +211,7 @@ def _building(
             a.digest,
             b.digest,
             name,
-            settings.detector.descriptor,
+            descriptor,
             settings.graph,
         )
         pins = held.links(pair) - [numbering.span(key).start for key in pair]
@@ -184,7 +219,9 @@ def _building(
             scene = last[2] if np.array_equal(last[2].pins, pins) else replace(last[2], pins=pins)
         else:
             (one, edges_a), (other, edges_b) = map(described, pair)
-            scene = Scene(one, other, edges_a, edges_b, pins)
+            scene = Scene(
+                one, other, edges_a, edges_b, pins, images=images_of(workspace, a, b), focus=focus_of(a)
+            )
         kept.scenes[pair] = source, (a.points, b.points), scene  # holding the points, so that no id is reused
         return scene
 

@@ -33,10 +33,12 @@ def encode_set(project: Project) -> dict[str, Any]:
         {"image": key, "points": list(zip(*(column.tolist() for column in vars(own).values()), strict=True))}
         for key, own in (joint.images.items() if joint else ())
     ]
+    unreliable = None if joint is None or joint.unreliable is None else sorted(joint.unreliable)
     return {
         "reference": project.chosen_reference,
         "track_names": [[*member, name] for member, name in sorted(project.names.items())],
-        "set": joint and {"outcome": encode_outcome(joint.outcome), "images": images},
+        "set": joint
+        and {"outcome": encode_outcome(joint.outcome), "images": images, "unreliable": unreliable},
     }
 
 
@@ -50,7 +52,13 @@ def decode_set(record: Record, project: Project) -> Project:
     }
     if solved.fields and project.is_set:
         images = dict(_memberships(image, project) for image in solved.records("images"))
-        joint = Joint(images, decode_outcome(solved.record("outcome")))
+        listed = solved.get("unreliable", list, None)
+        unreliable = (
+            None
+            if listed is None
+            else frozenset(checked(key, int, solved.name("unreliable")) for key in listed)
+        )
+        joint = Joint(images, decode_outcome(solved.record("outcome")), unreliable)
     return replace(project, joint=joint, names=names, chosen_reference=reference)
 
 

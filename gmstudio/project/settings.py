@@ -14,7 +14,10 @@ from gmstudio.solvers.registry import INDEPENDENT as INDEPENDENT
 from gmstudio.vision.detectors import DetectorParameters
 from gmstudio.vision.graphs import GraphParameters
 
-AUTOMATIC = "automatic"  # as a preset: photo for detected points, landmarks for placed ones
+AUTOMATIC = "automatic"  # as a preset: the first that is reliable (choosing.py)
+AUTOMATIC_SUMMARY = (
+    "The first that is reliable of photo, multimodal and semantic; for placed points, landmarks or semantic."
+)
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,8 @@ class Picture:
     detected_with: DetectorParameters | None = None
     brightness: float = 0.0  # -1 to 1; for display only
     contrast: float = 0.0
+    preset: str = ""  # the guided preset that these points are for, or that automatic took for them
+    placement: str = ""  # a digest of what a guided preset detected the points from (placing.py)
 
     @property
     def blank(self) -> bool:
@@ -97,18 +99,66 @@ class Project:
         rows = self.rows(pair, links)
         return self.points(pair[0]).xy[rows[:, 0]], self.points(pair[1]).xy[rows[:, 1]]
 
+    def held_links(self, pair: Pair) -> list[Link]:
+        """The pins, and the proposals but for mere guesses: what a model takes as known."""
+        pairing = self.pairing(pair)
+        return [*pairing.pinned_links, *sorted(pairing.proposed - self.guessed_links(pair))]
+
+    def unfound(self, key: int) -> frozenset[int]:
+        """The points of an image that Transfer only guessed, and that the user has not moved or pinned."""
+        guesses = self.points(key).unfound
+        for pair, pairing in self.pairings.items() if guesses else ():
+            if key in pair:
+                guesses -= {link[pair.index(key)] for link in pairing.pinned_links}
+        return guesses
+
+    def guessed_links(self, pair: Pair) -> frozenset[Link]:
+        in_a, in_b = map(self.unfound, pair)
+        return frozenset(link for link in self.pairing(pair).proposed if link[0] in in_a or link[1] in in_b)
+
+    def verdict(self, pair: Pair) -> bool | None:
+        """Whether a pair's matches are far more consistent than chance. None if that can't be told."""
+        pairing = self.pairing(pair)
+        guessed = len(self.guessed_links(pair))
+        if 2 * guessed > len(pairing.links):
+            return False
+        if 2 * (len(pairing.proposed) - guessed) > len(pairing.links):
+            return True
+        if self.joint and not self.stored(pair).independent:
+            return None if self.joint.unreliable is None else self.joint.unreliable.isdisjoint(pair)
+        return pairing.reliable
+
+    @property
+    def unreliable_images(self) -> list[int]:
+        """The images of a set that don't seem to match the others, by its solution or by Transfer."""
+        by_solver = (self.joint and self.joint.unreliable) or ()
+        return [
+            key
+            for key in self.pictures
+            if key in by_solver or 2 * len(self.unfound(key)) > len(self.points(key))
+        ]
+
     def preset_for(self, keys: Collection[int] | None) -> str:
         """The chosen preset, or else the one that suits how these images got their points."""
         if self.settings.preset != AUTOMATIC:
             return self.settings.preset
-        sides = [self.points(picture) for picture in keys or ()]
-        placed = sides and all(len(points) and points.placed.mean() > 0.5 for points in sides)
-        return "landmarks" if placed else "photo"
+        taken = {self.pictures[key].preset for key in keys or ()}
+        if len(taken) == 1 and "" not in taken:
+            return taken.pop()
+        return "landmarks" if keys and self.all_placed(keys) else "photo"
+
+    def all_placed(self, keys: Collection[int]) -> bool:
+        return all(self.points(key).mostly_placed for key in keys)
+
+    @property
+    def filled(self) -> list[int]:
+        """The images that have points."""
+        return [key for key, picture in self.pictures.items() if len(picture.points)]
 
     @property
     def set_preset(self) -> str:
         """The same for all images. One that has no points yet does not count."""
-        return self.preset_for([key for key, picture in self.pictures.items() if len(picture.points)])
+        return self.preset_for(self.filled)
 
     def same_work(self, other: "Project") -> bool:
         """Whether the two differ in nothing but brightness, contrast and the names of tracks."""

@@ -44,7 +44,7 @@ from gmstudio.vision.detectors import DetectorParameters
 from gmstudio.vision.graphs import GraphParameters
 
 PROJECT_SUFFIX = ".gmstudio"
-VERSION = 2  # adds the fields of sets, which a record of version 1 gets at their defaults
+VERSION = 3  # an older record gets the fields of sets (2) and of verdicts and guided presets (3) at defaults
 _LARGEST_ID = 2**53  # leaves room for the ids of what is added
 
 P = TypeVar("P", bound=Parameters)
@@ -123,11 +123,14 @@ def _encode_picture(key: int, picture: Picture, folder: Path | None) -> dict[str
         "brightness": picture.brightness,
         "contrast": picture.contrast,
         "detected_with": picture.detected_with and picture.detected_with.values(),
+        "preset": picture.preset,
+        "placement": picture.placement,
         "next_point_id": points.next_id,
         "points": records,
         "own_graph": points.own_graph,
         "added_edges": sorted(points.added_edges),
         "removed_edges": sorted(points.removed_edges),
+        "unfound": sorted(points.unfound),
     }
 
 
@@ -140,6 +143,7 @@ def _encode_pairing(pair: Pair, pairing: Pairing) -> dict[str, Any]:
         "proposed": sorted(pairing.proposed),
         "outcome": encode_outcome(pairing.outcome),
         "homography": pairing.homography,
+        "reliable": pairing.reliable,
     }
 
 
@@ -257,6 +261,9 @@ def _decode_picture(record: Record, folder: Path) -> Picture:
         record.get("own_graph", bool, False),
         added,
         removed,
+        frozenset(
+            checked(point, int, record.name("unfound")) for point in record.get("unfound", list, [])
+        ).intersection(ids),
     )
     require_coordinates(points.xy, record.name("points"))
     path = Path(name) if record.get("sha256", str).startswith(BLANK) else _find(folder, name)
@@ -268,8 +275,19 @@ def _decode_picture(record: Record, folder: Path) -> Picture:
     brightness, contrast = (
         min(1.0, max(-1.0, record.get(key, float, 0.0))) for key in ("brightness", "contrast")
     )
+    if preset := record.get("preset", str, ""):
+        find_preset(preset)
+    placement = record.get("placement", str, "")
     return Picture(
-        path, (size[0], size[1]), record.get("sha256", str), points, detected, brightness, contrast
+        path,
+        (size[0], size[1]),
+        record.get("sha256", str),
+        points,
+        detected,
+        brightness,
+        contrast,
+        preset,
+        placement,
     )
 
 
@@ -293,4 +311,7 @@ def _decode_pairing(record: Record, pictures: dict[int, Picture]) -> tuple[Pair,
             raise InputError(f"{record.name('homography')} is singular")
     suggestions = dict(zip(suggested, confidence, strict=True))
     proposed = frozenset(_links(record, "proposed", ids)).intersection(suggested)
-    return (first, second), Pairing(frozenset(pins), forbids, suggestions, proposed, outcome, homography)
+    reliable = record.get("reliable", bool, None)
+    return (first, second), Pairing(
+        frozenset(pins), forbids, suggestions, proposed, outcome, homography, reliable
+    )

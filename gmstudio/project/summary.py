@@ -2,6 +2,10 @@
 
 import math
 
+from gmstudio.project.state import Project
+
+NO_MATCH = "These images don't seem to match"
+
 
 def describe_amount(value: float, digits: int = 3) -> str:
     """To so many significant digits, but a large number in full and not as a power of ten."""
@@ -18,6 +22,19 @@ def describe_energy(energy: float, lower_bound: float, optimal: bool) -> str:
     gap = energy - lower_bound
     share = f" ({describe_amount(100 * gap / abs(energy), 2)}%)" if abs(energy) > gap else ""
     return f"{text}, bound {lower_bound:.7g}, gap {describe_amount(gap)}{share}"
+
+
+def describe_set_verdict(project: Project) -> str:
+    """Which images of a set don't seem to match the others. It is empty if they all do."""
+    names = [project.pictures[key].path.name for key in project.unreliable_images]
+    if not names:
+        return ""
+    if len(names) == len(project.pictures):
+        return NO_MATCH
+    if len(names) == 1:
+        return f"{names[0]} doesn't seem to match the others"
+    listed = " and ".join(names) if len(names) == 2 else f"{names[0]} and {len(names) - 1} more images"
+    return f"{listed} don't seem to match the others"
 
 
 def describe_seconds(seconds: float) -> str:

@@ -62,6 +62,7 @@ class Tracks:
         self._confirmed[inside] = with_hub & (pinned[inside] > 1)
         self._confidence = np.where(self._confirmed, 1.0, closure.confidence)
         self._names = {int(self._index[number]): name for number, name in reversed(named)}
+        self._unfound = {key: project.unfound(key) for key in project.pictures}
         self._made: dict[int, Track] = {}
 
     def __len__(self) -> int:
@@ -109,6 +110,10 @@ class Tracks:
     def confirmed(self, key: int) -> Array:
         """Per row of an image's points."""
         return self._confirmed[self._numbering.span(key)]
+
+    def unfound(self, key: int) -> Array:
+        """Per row of an image's points: whether Transfer only guessed it."""
+        return np.isin(self._pictures[key].points.ids, list(self._unfound[key]))
 
     def confidence(self, key: int) -> Array:
         """Per row of an image's points; 1 where confirmed."""

@@ -29,6 +29,7 @@ from gmstudio.solvers.driver import run
 from gmstudio.solvers.local_search import LocalSearch
 from gmstudio.vision.graphs import GraphParameters, build_graph
 from gmstudio.vision.keypoints import Keypoints
+from gmstudio.vision.structure import CELL, correlate_fields
 
 
 def _tiny_scene() -> Scene:
@@ -41,6 +42,9 @@ def _tiny_scene() -> Scene:
 def warm_models() -> None:
     for name in ("photo", "landmarks"):
         PRESETS[name].build(_tiny_scene(), PRESETS[name].parameters())
+    correlate_fields(
+        np.zeros((2, CELL, CELL), np.float32), np.zeros((2, CELL + 2, CELL + 2), np.float32), 1.0
+    )
 
 
 def warm_bound() -> None:

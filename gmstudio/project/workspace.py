@@ -5,6 +5,7 @@ import os
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,7 +17,6 @@ from gmstudio.core.files import PathLike, read_bytes
 from gmstudio.core.limits import require_images
 from gmstudio.core.memory import require_memory
 from gmstudio.formats.problems import read_problem_file
-from gmstudio.models.transfer import Anchors, align_images
 from gmstudio.problem.multi import MultiProblem
 from gmstudio.problem.problem import Problem
 from gmstudio.project.points import Points
@@ -26,7 +26,9 @@ from gmstudio.vision.detectors import Detections
 from gmstudio.vision.glance import read_coarse, read_header
 from gmstudio.vision.graphs import Graph, GraphParameters, build_graph, tidy_edges
 from gmstudio.vision.image import Image, load_image
+from gmstudio.vision.image_pair import ImagePair
 from gmstudio.vision.keypoints import Keypoints
+from gmstudio.vision.network.feature_grid import describe_points
 
 T = TypeVar("T")
 _BLANK_GREY = 58
@@ -57,7 +59,7 @@ class _Recent:
 class Workspace:
     def __init__(self) -> None:
         self._images, self._graphs, self._described = _Recent(4), _Recent(256), _Recent(256)
-        self._alignments, self._memos = _Recent(16), _Recent(4)
+        self._alignments, self._memos = _Recent(64), _Recent(4)
 
     def open_picture(self, path: PathLike) -> Picture:
         image = load_image(path)
@@ -127,8 +129,9 @@ class Workspace:
         key = id(a.points), id(b.points), a.digest, b.digest, options
         return self._memos.get(key, lambda: {"holding": (a.points, b.points)})  # so that no id is reused
 
-    def alignments(self, a: Picture, b: Picture) -> list[Anchors]:
-        return self._alignments.get((a.digest, b.digest), lambda: align_images(self.image(a), self.image(b)))
+    def image_pair(self, a: Picture, b: Picture) -> ImagePair:
+        memo: dict[Hashable, Any] = self._alignments.get((a.digest, b.digest), dict)
+        return ImagePair(partial(self.image, a), partial(self.image, b), memo)
 
     def keypoints(self, picture: Picture, descriptor: str, frames: str | None) -> Keypoints:
         """Points for a model that wants its descriptors "oriented", "upright" or not at all."""
@@ -143,6 +146,10 @@ class Workspace:
             return Keypoints(points.xy, angle)
         if descriptor == "shape-context":
             return Keypoints(points.xy, angle, shape_context(points.xy))
+        if descriptor == "dinov2":
+            key = picture.digest, descriptor, points.xy.tobytes()
+            features = self._described.get(key, lambda: describe_points(self.image(picture), points.xy))
+            return Keypoints(points.xy, angle, features)
         descriptors, turned = self._descriptors(picture, descriptor, frames == "upright")
         size = None if np.isnan(points.size).any() else points.size
         return Keypoints(points.xy, turned if frames == "oriented" else angle, descriptors, _size=size)

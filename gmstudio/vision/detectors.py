@@ -44,9 +44,9 @@ class DetectorParameters(Parameters):
         "rootsift",
         "Descriptor",
         "How the surroundings of a point are compared: by gradients (rootsift), by brightness tests (orb), "
-        "by blurred edges (geometric-blur), by the layout of the other points (shape-context), or "
-        "not at all.",
-        choices=("rootsift", "orb", "geometric-blur", "shape-context", "none"),
+        "by blurred edges (geometric-blur), by the layout of the other points (shape-context), "
+        "by a pretrained network that knows the parts of objects (dinov2), or not at all.",
+        choices=("rootsift", "orb", "geometric-blur", "shape-context", "dinov2", "none"),
         advanced=True,
     )
 

@@ -53,7 +53,7 @@ DEGENERATE = [[], [(1, 1)], [(1, 1), (5, 2)], [(0, 0), (1, 1), (2, 2), (4, 4), (
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", [name for name in PRESETS if name != "multimodal"])  # which needs images
 def test_degenerate_points_work_with_every_preset(preset):
     for one, other in itertools.product(DEGENERATE, repeat=2):
         a, b = (gm.Keypoints(xy, descriptors=np.eye(len(xy), 5)) for xy in (one, other))

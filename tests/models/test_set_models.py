@@ -73,7 +73,7 @@ def test_a_bad_choice_of_pairs_is_explained(options, message):
         gm.build_problem(*copies(3, 5, 0), **options)
 
 
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", [name for name in PRESETS if name != "multimodal"])  # which needs images
 def test_every_preset_builds_a_set_of_any_points(preset):
     rng = np.random.default_rng(0)
     line = np.arange(6.0)[:, None] * (1, 2)

@@ -7,6 +7,7 @@ import pytest
 import gmstudio as gm
 from gmstudio.core.errors import InputError
 from gmstudio.formats.points_csv import read_points
+from tests.drawn_pairs import FISH, TOWN, errors, in_view, landmarks, turned
 from tests.support import SAMPLES, apply_homography
 
 
@@ -56,3 +57,46 @@ def test_a_symmetric_object_keeps_its_left_and_right(number):
     names = [name for name in one if name in other and not name.startswith("clutter")]
     found = gm.transfer_points(images[0], [one[name] for name in names], images[1])
     assert np.median(np.linalg.norm(found - [other[name] for name in names], axis=1)) < 5
+
+
+def test_landmarks_reach_another_modality_without_the_network(capsys):
+    xy = np.array([(200, 130), (330, 240), (150, 330), (260, 390), (300, 120), (110, 240)])
+    assert errors(gm.transfer_points(TOWN[0], xy, TOWN[1]), in_view(xy)).max() < 2.5
+    assert not capsys.readouterr().err
+
+
+@pytest.mark.parametrize("degrees", [0, 110])
+def test_landmarks_reach_another_kind_of_fish(network, tmp_path, degrees):
+    carry = turned(FISH[1], tmp_path / "b.png", degrees, fill=50)
+    found = gm.transfer_points(FISH[0], landmarks(FISH[0]), tmp_path / "b.png")
+    error = errors(found, carry(landmarks(FISH[1])))
+    assert np.median(error) < 4
+    assert error.max() < 12
+
+
+def test_an_object_is_found_that_has_moved_and_turned_on_a_still_background(tmp_path):
+    ground, fish = cv2.imread(str(TOWN[1])), cv2.imread(str(FISH[0]))
+    outline = cv2.convexHull(landmarks(FISH[0]).astype(np.int32))
+    body = cv2.dilate(cv2.fillConvexPoly(np.zeros(fish.shape[:2], np.uint8), outline, 1), np.ones((45, 45)))
+    places = []
+    for name, degrees, shift in (("a.png", 0, (-130, -70)), ("b.png", 140, (60, 150))):
+        matrix = cv2.getRotationMatrix2D((280, 200), degrees, 0.4)
+        matrix[:, 2] += shift
+        covered = cv2.warpAffine(body, matrix, (520, 520))[..., None] > 0
+        cv2.imwrite(str(tmp_path / name), np.where(covered, cv2.warpAffine(fish, matrix, (520, 520)), ground))
+        places.append(landmarks(FISH[0]) @ matrix[:, :2].T + matrix[:, 2])
+    assert errors(gm.transfer_points(tmp_path / "a.png", places[0], tmp_path / "b.png"), places[1]).max() < 3
+
+
+def test_a_transfer_onto_an_unrelated_image_says_so(network, capsys):
+    assert np.isfinite(gm.transfer_points(FISH[0], landmarks(FISH[0]), SAMPLES / "viewpoint_a.jpg")).all()
+    assert "don't seem to match" in capsys.readouterr().err
+
+
+def test_landmarks_that_are_covered_or_out_of_view_are_named(tmp_path, capsys):
+    pixels = cv2.imread(str(SAMPLES / "viewpoint_a.jpg"))
+    pixels[300:400, 120:220] = 128
+    cv2.imwrite(str(tmp_path / "b.png"), pixels[:, :380])
+    xy = np.array([(200, 100), (245, 101), (170, 350), (300, 400), (430, 130), (285, 345)])
+    gm.transfer_points(SAMPLES / "viewpoint_a.jpg", xy, tmp_path / "b.png")
+    assert "rows 2 and 4 were not found" in capsys.readouterr().err

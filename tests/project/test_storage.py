@@ -41,12 +41,18 @@ def test_every_format_version_has_a_saved_file_that_still_opens_and_solves(works
         assert len(solved(project, workspace, (0, 1)).pairing((0, 1)).links) > 10
 
 
-@pytest.mark.parametrize("name", ["version-1", "version-1-conflicting", "version-2"])
+@pytest.mark.parametrize("name", ["version-1", "version-1-conflicting", "version-2", "version-3"])
 def test_a_saved_file_opens_whole(name):
     project = load_project(file := SAVED / f"{name}.gmstudio")
     written = json.loads(file.read_text("utf-8"))
     del written["written_by"], written["version"]
     assert contains(json.loads(json.dumps(encode_project(project, SAVED))), written)
+
+
+def test_version_3_brings_its_choice_its_verdicts_and_its_guesses():
+    project = load_project(SAVED / "version-3.gmstudio")
+    assert (project.preset_for((0, 1)), project.verdict((0, 1))) == ("multimodal", True)
+    assert (len(project.unfound(2)), project.unreliable_images) == (3, [2])
 
 
 def test_version_2_brings_its_tracks():

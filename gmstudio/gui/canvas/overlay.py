@@ -62,7 +62,8 @@ def track_looks(tracks: Tracks, key: int) -> tuple[Array, Array]:
     indices = tracks.indices(key)
     colours = np.full(len(indices), WHITE)
     colours[indices >= 0] = track_colours(tracks, indices[indices >= 0])
-    return np.select([tracks.confirmed(key), indices >= 0], [Shape.SQUARE, Shape.DISC], Shape.RING), colours
+    states = {Shape.SQUARE: tracks.confirmed(key), Shape.QUERY: tracks.unfound(key), Shape.DISC: indices >= 0}
+    return np.select(list(states.values()), list(states), Shape.RING), colours
 
 
 def build_overlay(
@@ -99,4 +100,8 @@ def build_overlay(
         alone = pinned[pinned[:, 1 - n] == NONE, n]
         side.shapes[pinned[:, n]] = Shape.SQUARE
         side.shapes[alone], side.colours[alone] = Shape.CROSS, RED
-    return Overlay(sides, matches, project.rows(pair, list(pairing.forbids)))
+        side.shapes[side.points.rows(list(project.unfound(pair[n])))] = Shape.QUERY
+    guessed = (sides[0].shapes[matches[:, 0]] == Shape.QUERY) | (
+        sides[1].shapes[matches[:, 1]] == Shape.QUERY
+    )
+    return Overlay(sides, matches[~guessed], project.rows(pair, list(pairing.forbids)))

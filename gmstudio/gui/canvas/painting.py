@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from pyqtgraph.Qt.internals import PrimitiveArray
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QImage, QPainter, QPen, QPixmap, QPolygonF
+from PySide6.QtGui import QColor, QImage, QPainter, QPainterPath, QPen, QPixmap, QPolygonF
 
 from gmstudio.core.arrays import Array
 from gmstudio.gui.theme import line_scale, marker_scale
@@ -30,6 +30,7 @@ class Shape(IntEnum):
     SQUARE = 2  # pinned
     CROSS = 3  # marked as having no partner
     TRIANGLE = 4  # wrong, by the ground truth
+    QUERY = 5  # a question mark: Transfer only guessed this place
 
 
 def pen(
@@ -97,6 +98,16 @@ def _draw_shape(painter: QPainter, shape: Shape, colour: int, r: float) -> None:
         painter.drawEllipse(QPointF(), r, r)
     elif shape == Shape.TRIANGLE:
         painter.drawPolygon(QPolygonF([QPointF(x * r, y * r) for x, y in ((0, -1.5), (1.4, 1), (-1.4, 1))]))
+    elif shape == Shape.QUERY:
+        hook = QPainterPath(QPointF(-0.6 * r, -0.6 * r))
+        hook.cubicTo(-0.6 * r, -1.6 * r, 1.5 * r, -1.1 * r, 0.2 * r, -0.1 * r)
+        hook.lineTo(0, 0.3 * r)
+        painter.setBrush(Qt.BrushStyle.NoBrush)
+        for stroke in (QPen(_INK, 4), QPen(QColor(COLOURS[colour]), 2)):
+            stroke.setCapStyle(Qt.PenCapStyle.RoundCap)
+            painter.setPen(stroke)
+            painter.drawPath(hook)
+            painter.drawPoint(QPointF(0, 1.1 * r))
     elif shape == Shape.SQUARE:
         for stroke in (QPen(_INK, 3.2), QPen(QColor(COLOURS[WHITE]), 1.5)):
             painter.setPen(stroke)

@@ -147,8 +147,10 @@ def _paint_points(
 ) -> None:
     radius = _marker_radius(view, len(rows))
     decided = np.isin(side.shapes[rows], (Shape.SQUARE, Shape.CROSS))
-    plain = rows[~decided][np.argsort(side.shapes[rows[~decided]], kind="stable")]
-    for group, size in ((plain, radius), (rows[decided], max(radius, 3.5))):
+    guessed = side.shapes[rows] == Shape.QUERY
+    plain = rows[~decided & ~guessed]
+    plain = plain[np.argsort(side.shapes[plain], kind="stable")]
+    for group, size in ((plain, radius), (rows[decided], max(radius, 3.5)), (rows[guessed], 7.0)):
         draw_markers(painter, at[group], side.shapes[group], side.colours[group], size)
     tracked = np.zeros(len(at), bool) if side.track is None else side.track >= 0
     named = [row for row in rows.tolist() if tracked[row] or side.points.labels[row]] if labels else []

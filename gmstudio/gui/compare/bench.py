@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from PySide6.QtCore import QObject, QTimer, Signal
 
 from gmstudio.gui.jobs import Lane
+from gmstudio.project.choosing import prepared
 from gmstudio.project.comparison import same_problem
-from gmstudio.project.detection import detect_points, needs_detection
 from gmstudio.project.state import Pair, Project
 from gmstudio.project.workspace import Workspace
 
@@ -35,12 +35,11 @@ class _Batch(list[Any]):
 
 def detecting(project: Project, workspace: Workspace, pair: Pair | None) -> Generator[Any, None, Project]:
     """As for Match: only where it is needed."""
-    for key in (keys := needs_detection(project, pair or project.pictures)):
-        yield f"Detecting points in {project.pictures[key].path.name}"
-        project = detect_points(project, workspace, key)
-    if keys:
-        yield project
-    return project
+    yield "Detecting points"
+    ready = prepared(project, workspace, pair or list(project.pictures), lambda step: None)
+    if ready is not project:
+        yield ready
+    return ready
 
 
 class Bench(QObject):

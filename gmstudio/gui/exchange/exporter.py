@@ -73,7 +73,10 @@ class Exporter(QObject):
                 where = (
                     files[0] if len(files) == 1 else f"{listed([f.name for f in files])} in {files[0].parent}"
                 )
-                self._studio.noticed.emit(f"Wrote {what} to {where} ({kind}).")
+                text = f"Wrote {what} to {where} ({kind})."
+                if result.left_out:
+                    text += f" It leaves out {result.left_out:,} marked ?, which Transfer did not find."
+                self._studio.noticed.emit(text)
             elif self._may_replace(result):
                 lane.call(partial(write, overwrite=True), report)
 

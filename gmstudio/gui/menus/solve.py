@@ -85,3 +85,10 @@ def add_solve_menu(window: "MainWindow") -> None:
         lambda: LearnDialog(studio, window).show(),
         has_own_points,
     )
+    add(
+        "weights",
+        "Network weights…",
+        "Ctrl+Shift+W",
+        window.weights.show,
+        tip="Download the network of the semantic preset, or name its folder",
+    )
