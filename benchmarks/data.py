@@ -33,6 +33,12 @@ class Case:
 _read = cache(read_points)
 
 
+def labelled_points(image: Path) -> Array:
+    """The points in an image's table, in the order of their labels."""
+    file = _read(image.with_suffix(".csv"))
+    return file.xy[np.argsort(file.labels)]
+
+
 def case(first: str, second: str, clutter: int = 0) -> Case:
     """With the first ``clutter`` clutter points, or as many as both sides have."""
     files = [_read(DATA / f"{name}.csv") for name in (first, second)]
