@@ -14,6 +14,7 @@ from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
 from gmstudio.core.parameters import deal_out
+from gmstudio.core.threads import at_once
 from gmstudio.formats.problems import read_problem_file, write_problem_file
 from gmstudio.models.base import Scene
 from gmstudio.models.presets import find_preset, require_least_room
@@ -213,11 +214,12 @@ def transfer_points(
         if not isinstance(row, int | np.integer) or not 0 <= row < len(xy):
             raise InputError(f"known names the point {row!r}, but there are only rows 0 to {len(xy) - 1}")
     rows, places = list(known), Keypoints(np.array(list(known.values()), object)).xy
-    a, b = load_image(image_a), load_image(image_b)
+    a, b = at_once(partial(load_image, image_a), partial(load_image, image_b))
     unknown = np.setdiff1d(np.arange(len(xy)), rows)
     result = np.empty_like(xy)
     result[rows] = places
-    carried = transfer(ImagePair(lambda: a, lambda: b), xy[unknown], xy, (xy[rows], places))
+    with loading_meanwhile("hbp"):
+        carried = transfer(ImagePair(lambda: a, lambda: b), xy[unknown], xy, (xy[rows], places))
     result[unknown] = carried.xy
     _tell_trouble(carried.trouble)
     if len(missed := unknown[~carried.found]):

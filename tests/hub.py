@@ -10,8 +10,9 @@ from gmstudio.vision.network import weights
 
 def fake_hub(monkeypatch, tmp_path, served):
     """Start without weights. A download copies the file ``served``, or fails if that is None."""
-    hub, file = SimpleNamespace(requests=[]), tmp_path / "hub" / weights.FILE
-    file.parent.mkdir()
+    hub, cache = SimpleNamespace(requests=[]), tmp_path / "hub"
+    file = cache / "models--facebook--dinov2-small" / "snapshots" / weights.REVISION / weights.FILE
+    file.parent.mkdir(parents=True)
 
     def download(model, name, tqdm_class, **options):
         hub.requests.append((model, name))
@@ -22,9 +23,6 @@ def fake_hub(monkeypatch, tmp_path, served):
             return shutil.copy(served, file)
 
     monkeypatch.delenv(weights.FOLDER_VARIABLE)
-    monkeypatch.setattr(huggingface_hub.constants, "HF_HUB_CACHE", str(file.parent))
+    monkeypatch.setattr(huggingface_hub.constants, "HF_HUB_CACHE", str(cache))
     monkeypatch.setattr(huggingface_hub, "hf_hub_download", download)
-    monkeypatch.setattr(
-        huggingface_hub, "try_to_load_from_cache", lambda *a, **k: str(file) if file.exists() else None
-    )
     return hub

@@ -24,3 +24,10 @@ def in_order(work: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
+
+
+def at_once(one: Callable[[], T], other: Callable[[], R]) -> tuple[T, R]:
+    """The results of two calls, of which the second runs on another thread."""
+    with ThreadPoolExecutor(1) as pool:
+        second = pool.submit(copy_context().run, other)
+        return one(), second.result()

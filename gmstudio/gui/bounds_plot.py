@@ -19,7 +19,7 @@ from gmstudio.gui.theme import plain_label, tooltip
 from gmstudio.gui.truth import ABSENT
 from gmstudio.project.conventions import ENERGY, Convention, paper_convention
 from gmstudio.project.settings import INDEPENDENT
-from gmstudio.project.summary import describe_amount
+from gmstudio.project.summary import describe_amount, describe_verdict
 from gmstudio.solvers.driver import Progress
 from gmstudio.solvers.insight import CYCLE_FACTORS, THIRD_ORDER_FACTORS
 
@@ -212,7 +212,9 @@ class BoundsPlot(ThemedPlot):
         if self._matcher.past or self._matcher.paused:
             events = f" ({', '.join(shown.events)})" if shown.events else ""
             return f"Iteration {shown.iteration:,}{events}: {text}"
-        return text[0].upper() + text[1:]
+        text = text[0].upper() + text[1:]
+        doubt = "" if self._matcher.busy else describe_verdict(self._studio.project, self._studio.pair)
+        return f"{doubt}. {text}" if doubt else text
 
     def _seek(self, place: float) -> None:
         if len(x := self._x()) and not self._matcher.repairing:

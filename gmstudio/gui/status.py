@@ -12,7 +12,7 @@ from gmstudio.gui.opener import Opener
 from gmstudio.gui.theme import plain_label, tooltip
 from gmstudio.gui.truth import GroundTruth
 from gmstudio.models.presets import find_preset
-from gmstudio.project.summary import NO_MATCH, describe_energy, describe_seconds, describe_set_verdict
+from gmstudio.project.summary import describe_energy, describe_seconds, describe_verdict
 
 _OPTIMAL = (
     '"Proven optimal" speaks of the model, with the current pins and candidates. '
@@ -120,16 +120,8 @@ class StatusBar(QStatusBar):
         if matcher.past:
             return [f"Rewound to iteration {matcher.past.iteration:,}", *solve, counts]
         parts = [*whole, *solve, counts] if jointly else [*whole, counts, *solve]
-        return [*self._doubt(), *parts]
-
-    def _doubt(self) -> list[str]:
-        """A bad verdict on the images, which goes before any word on the model."""
-        studio = self._canvas.studio
-        if studio.pair is None or (self._matcher.busy and not self._matcher.repairing):
-            return []
-        if studio.project.is_set and (verdict := describe_set_verdict(studio.project)):
-            return [verdict]
-        return [NO_MATCH] if studio.project.verdict(studio.pair) is False else []
+        doubt = "" if matcher.busy and not matcher.repairing else describe_verdict(project, studio.pair)
+        return [doubt, *parts] if doubt else parts  # a bad verdict goes before any word on the model
 
     def _whole_set(self) -> list[str]:
         project = self._canvas.studio.project

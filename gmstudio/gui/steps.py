@@ -213,6 +213,8 @@ class StepsPanel(QWidget):
     def refresh(self) -> None:
         settings, preset = self._settings, self._preset
         self.detector.show_values(settings.detector)
+        guided = settings.preset != AUTOMATIC and find_preset(preset).guide is not None
+        self.detector.editors["detector"].setEnabled(not guided)  # such a preset has its own
         self.graph.show_values(settings.graph)
         self.graph.editors["k"].setEnabled(settings.graph.graph == "knn")
         self.model.show_values(settings.model_parameters(preset))

@@ -131,7 +131,8 @@ def has_many_anchors(scene: Scene, params: PhotoParameters) -> bool:
     needed = float(np.clip(_RELIABLE_SHARE * min(scene.sizes), _FEWEST_RELIABLE, _RELIABLE_ANCHORS))
     if len(own_anchors(scene, params)) < needed:
         return False
-    first = _confirmed(_appearance(scene, params).mutual, scene.a.xy, scene.b.xy, _noise(scene.b.xy, params))
+    mutual, noise = _appearance(scene, params).mutual, _noise(scene.b.xy, params)
+    first = scene.once(("first anchors", noise), lambda: _confirmed(mutual, scene.a.xy, scene.b.xy, noise))
     return len(first) >= needed / 4
 
 
@@ -139,7 +140,7 @@ def judge_photo(scene: Scene, params: PhotoParameters, rows: Array) -> bool:
     """Pins may carry a pair whose descriptors alone do not, which then shows in the count of matches."""
     if len(scene.pins) and len(rows) - len(scene.pins) >= _RELIABLE_ANCHORS:
         return True
-    return scene.once(("many anchors", params), lambda: has_many_anchors(scene, params))
+    return has_many_anchors(scene, params)
 
 
 def photo(scene: Scene, params: PhotoParameters) -> Problem:

@@ -2,7 +2,7 @@
 
 import math
 
-from gmstudio.project.state import Project
+from gmstudio.project.state import Pair, Project
 
 NO_MATCH = "These images don't seem to match"
 
@@ -22,6 +22,13 @@ def describe_energy(energy: float, lower_bound: float, optimal: bool) -> str:
     gap = energy - lower_bound
     share = f" ({describe_amount(100 * gap / abs(energy), 2)}%)" if abs(energy) > gap else ""
     return f"{text}, bound {lower_bound:.7g}, gap {describe_amount(gap)}{share}"
+
+
+def describe_verdict(project: Project, pair: Pair | None) -> str:
+    """A bad verdict on a set, or else on this pair. It is empty if there is none."""
+    if project.is_set and (verdict := describe_set_verdict(project)):
+        return verdict
+    return NO_MATCH if pair and project.verdict(pair) is False else ""
 
 
 def describe_set_verdict(project: Project) -> str:

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from importlib import import_module
 from importlib.metadata import version
 from itertools import combinations
 from pathlib import Path
@@ -90,6 +91,8 @@ def loading_meanwhile(solver: str) -> Iterator[None]:
         helper.submit(_tiny_scene)
         if solver == "auto":
             helper.submit(load_kernels)
+        else:
+            helper.submit(import_module, "numba")
         yield
 
 

@@ -62,7 +62,7 @@ class ImagePair:
         def from_pose(pose: Array) -> Guide | None:
             return refine(self._view_a(focus), self._view_b(), [SmoothMap(pose)])
 
-        return self._obeying(known, ("structure", focus), own, from_pose)
+        return self._obeying(known, "structure", focus, own, from_pose)
 
     def semantic(self, focus: Hull | None = None, known: Anchors = NO_ANCHORS) -> Guide | None:
         """The guide by the network's features. It starts from the known pairs, if they are needed."""
@@ -79,7 +79,7 @@ class ImagePair:
         def from_pose(pose: Array) -> Guide | None:
             return align_objects(self.load_a(), self.load_b(), focus, [pose], trusted=True)
 
-        return self._obeying(known, ("semantic", focus), own, from_pose)
+        return self._obeying(known, "semantic", focus, own, from_pose)
 
     def holds_within(self, focus: Hull, guide: Guide) -> bool:
         """Whether a guide of the whole images fits this part too. It fits no object that has moved."""
@@ -98,17 +98,26 @@ class ImagePair:
     def _obeying(
         self,
         known: Anchors,
-        key: Hashable,
+        kind: str,
+        focus: Hull | None,
         own: Callable[[], Guide | None],
         from_pose: Callable[[Array], Guide | None],
     ) -> Guide | None:
+        """The pair's own guide, unless the known pairs contradict it or give a reliable one sooner."""
+        key = kind, focus
+        pose = pose_of(known)
+
+        def by_known() -> Guide | None:
+            return None if pose is None else self.once((key, pose.tobytes()), lambda: from_pose(pose))
+
+        # An object's outline changes with each placed point, so a search would be repeated at each click.
+        is_posed = focus is not None and len(known[0]) > _FEWEST_KNOWN
+        if is_posed and (guide := by_known()) and guide.reliable:
+            return guide
         guide = self.once(key, own)
         if guide and guide.reliable and not self.contradicts(known, guide.mapping(known[0]), guide.spread):
             return guide
-        pose = pose_of(known)
-        if pose is None:
-            return guide
-        return self.once((key, pose.tobytes()), lambda: from_pose(pose))
+        return by_known() or guide
 
     def _view_a(self, focus: Hull | None) -> StructureView:
         return StructureView(self.load_a(), focus)

@@ -15,6 +15,8 @@ _SMALLEST_SPAN = 3  # patches of B along the object
 _SPAN_STEP = 1.2
 _SIZE_BONUS = 0.1  # an exponent; without it the whole object would shrink onto its best part
 _UPRIGHT_BONUS = 1.1  # most objects are photographed the same way up
+_RIVAL_SCORE = 0.75  # of the best pose's; one with less is not worth a look
+_DISTINCT = 0.5  # of the object's extent: poses that differ by less are one
 _LOOSE = 0.12  # of B's side: how far the parts of one object may lie from where an affine map puts them
 _FEWEST_COMMON = 6  # patches
 
@@ -48,7 +50,8 @@ def vote_poses(xy: Array, features: Array, b: FeatureGrid, count: int) -> list[P
                 score *= _UPRIGHT_BONUS if turn == 0 else 1.0
                 poses.append(handicapped(Pose(score, matrix)))
     poses.sort(key=lambda pose: -pose.score)
-    return distinct_poses(poses, xy[voters], count, apart=0.5)
+    rivals = [pose for pose in poses if pose.score >= _RIVAL_SCORE * poses[0].score] or poses[:1]
+    return distinct_poses(rivals, xy[voters], count, _DISTINCT)
 
 
 def _votes(padded: Array, offsets: Array) -> Array:

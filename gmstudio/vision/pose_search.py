@@ -1,5 +1,6 @@
 """How one image lies on another: every turn, scale and shift is tried, by correlating coarse structure."""
 
+import threading
 from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
@@ -94,7 +95,8 @@ class _Template:
         centre = (np.array(field.shape[:0:-1]) - 1) / 2
         self.width = int(np.hypot(*field.shape[1:])) + 1
         turns = 4 * int(np.clip(max(field.shape) * _TURNS_PER_SAMPLE / 4, 6, 20))
-        fields, self.into_square = [], []
+        self._fields = np.empty(((1 + sought.mirror) * turns, 2, self.width, self.width), np.float32)
+        self.into_square: list[Array] = []
         for flip in (np.eye(3), _MIRROR)[: 1 + sought.mirror]:
             for angle in np.arange(turns) * 2 * np.pi / turns:
                 turn = np.eye(3)
@@ -102,19 +104,21 @@ class _Template:
                 turn = turn @ flip
                 turn[:2, 2] = (self.width - 1) / 2 - turn[:2, :2] @ centre
                 moved = cv2.warpAffine(doubled_angles, turn[:2], (self.width, self.width))
-                values = (moved[..., 0] + 1j * flip[0, 0] * moved[..., 1]) * np.exp(2j * angle)
-                fields.append([values.real, values.imag])
+                # The edges turn with the image, and their doubled angles twice as far.
+                doubled_turn = turn[:2, :2] @ flip[:2, :2] @ turn[:2, :2]
+                self._fields[len(self.into_square)] = cv2.split(cv2.transform(moved, doubled_turn))
                 self.into_square.append(turn @ into_field)
-        self._fields = np.array(fields, np.float32)
-        self._spectra: dict[tuple[int, ...], tuple[Array, Array]] = {}
+        self._energy = np.einsum("ncyx,ncyx->yx", self._fields, self._fields) / len(self._fields)
+        self._spectra: dict[tuple[int, ...], tuple[list[Array], Array]] = {}
+        self._lock = threading.Lock()
 
-    def spectra(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    def spectra(self, shape: tuple[int, ...]) -> tuple[list[Array], Array]:
         """The conjugate spectra of all turns, and that of their mean energy."""
-        if (known := self._spectra.get(shape)) is None:
-            energy = (self._fields**2).sum(axis=1).mean(axis=0)
-            known = scipy.fft.rfft2(self._fields, shape).conj(), scipy.fft.rfft2(energy, shape).conj()
-            self._spectra = {shape: known}
-        return known
+        with self._lock:
+            if shape not in self._spectra:
+                turned = [scipy.fft.rfft2(field, shape).conj() for field in self._fields]
+                self._spectra = {shape: (turned, scipy.fft.rfft2(self._energy, shape).conj())}
+            return self._spectra[shape]
 
 
 def _at_scale(
@@ -149,15 +153,15 @@ def _best_shifts(template: _Template, view: StructureView, step: float, emphasis
     shape = tuple(period[::-1].tolist())
     turned, template_energy = template.spectra(shape)
     spectrum = scipy.fft.rfft2(field, shape)
-    scores = scipy.fft.irfft2(turned[:, 0] * spectrum[0] + turned[:, 1] * spectrum[1], shape)
     overlap = scipy.fft.irfft2(scipy.fft.rfft2((field**2).sum(axis=0), shape) * template_energy, shape)
     if overlap.max() < 1e-6:
         return
-    scores /= np.sqrt(np.maximum(overlap, 0) + _LEAST_OVERLAP * overlap.max())
+    gain = 1 / np.sqrt(np.maximum(overlap, 0) + _LEAST_OVERLAP * overlap.max())
     from_field = np.linalg.inv(into_field)
     middle = (template.width - 1) / 2
-    for score, into_square in zip(scores, template.into_square, strict=True):
-        _, best, _, shift = cv2.minMaxLoc(score)
+    for own, into_square in zip(turned, template.into_square, strict=True):
+        scores = scipy.fft.irfft2(own[0] * spectrum[0] + own[1] * spectrum[1], shape, overwrite_x=True)
+        _, best, _, shift = cv2.minMaxLoc(scores * gain)
         # The correlation wraps around, so the template's middle is taken to be as near the image as it can.
         landing = (np.add(shift, middle) - size / 2 + period / 2) % period - period / 2 + size / 2
         shifted = into_square.copy()

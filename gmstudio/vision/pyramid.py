@@ -6,6 +6,7 @@ import numpy as np
 from gmstudio.core.arrays import Array
 
 _SMALLEST = 64
+_FAR = 1e8  # pixels; OpenCV's boxes have whole numbers of 32 bits
 _SHOW_PIXELS_FROM = 4.0  # zoom from which pixels are squares and not smoothed
 
 
@@ -36,10 +37,13 @@ class Pyramid:
 
     def sample(self, xy: Array, scale: float) -> Array:
         """The image at a (height, width, 2) grid of places that lie about ``1 / scale`` pixels apart."""
-        flat = xy.reshape(-1, 2)
-        low, high = (np.array([pick(flat[:, 0]), pick(flat[:, 1])]) for pick in (np.min, np.max))
-        part, factor, shift = self._part(low, high, scale)
-        places = (xy * factor + shift).astype(np.float32)
+        xy = np.ascontiguousarray(xy)
+        left, top, width, height = cv2.boundingRect(
+            np.clip(xy, -_FAR, _FAR).astype(np.float32).reshape(-1, 2)
+        )
+        low = np.array([left, top])
+        part, factor, shift = self._part(low, low + np.array([width, height]), scale)
+        places = cv2.transform(xy, np.column_stack([np.diag(factor), shift])).astype(np.float32, copy=False)
         return cv2.remap(part, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
 
 

@@ -27,7 +27,7 @@ from gmstudio.vision.peaks import find_peaks
 from gmstudio.vision.pose_search import Pose, handicapped
 from gmstudio.vision.region import Hull
 
-_WHOLE_PATCHES = 500
+_WHOLE_PATCHES = 450
 _GLANCE_PATCHES = 170  # for trying a pose
 _POSES_TRIED = 4
 _CONVINCING = 0.6  # the likeness at a glance from which no further pose is tried
@@ -37,10 +37,11 @@ _DAMPED_DIRECTIONS = 8  # of the features; the strongest mostly tell the object 
 _TEMPERATURE = 0.03  # differences in similarity that count as much as one deviation of the prior
 _CROWDING = 0.5  # how much a patch of B loses for being like some other patch of A
 _OUTSIDE_COST = 0.1  # for a patch beyond B's border
-_KEYPOINTS_ACROSS = 14
+_KEYPOINTS_ACROSS = 18  # along the object
 _EVIDENCE_WEIGHT = 24.0  # log-odds per unit of similarity
 _PARTNER_SAMPLES = 200  # along the object
-_PARTNER_REACH = 20  # samples
+_PARTNER_REACH = 16  # samples
+_RIVAL_ODDS = 2.0  # log-odds below a point's best place, down to which others are offered too
 _SPREADS = (0.6, 0.85), (0.05, 0.0125)  # at these likenesses, a partner lies so far off, in extents
 _LEAST_LIKENESS = 0.4
 _LEAST_MUTUAL = 0.35
@@ -92,7 +93,7 @@ class SemanticGuide(Guide):
 
     def keypoints(self, a: Image, count: int) -> Array:
         """Corners on the object that look as they do in B, which leaves out most of the background."""
-        spacing = self.focus.extent / min(2 * _KEYPOINTS_ACROSS, 2 * np.sqrt(count))
+        spacing = self.focus.extent / min(_KEYPOINTS_ACROSS, 2 * np.sqrt(count))
         xy = self._corners(a, spacing, 4 * count)
         return xy[self.similarity(xy, self.mapping(xy)) > 0.8][:count]
 
@@ -103,7 +104,7 @@ class SemanticGuide(Guide):
         log_odds = evidence_maps(a, b, xy, search, self.focus.extent) + self.evidence(xy, search)
         peaks = find_peaks(log_odds - search.distances / (self.spread_in_a / 2), count)
         best = peaks.score[np.searchsorted(peaks.owner, peaks.owner)]
-        return search.places(peaks.owner, peaks.shift)[peaks.score > best - 1]
+        return search.places(peaks.owner, peaks.shift)[peaks.score > best - _RIVAL_ODDS]
 
     def similarity(self, p: Array, q: Array) -> Array:
         look = self._look

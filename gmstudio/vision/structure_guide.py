@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import cv2
 import numpy as np
-import scipy
 
 from gmstudio.core.arrays import Array
 from gmstudio.core.cancelling import checkpoint
+from gmstudio.core.threads import at_once
 from gmstudio.geometry.smooth_map import SmoothMap, Stiffness, consensus, fit_smooth_map
 from gmstudio.vision.guide import Guide
 from gmstudio.vision.image import Image
@@ -30,7 +31,7 @@ class _Level(NamedTuple):
 _FIRST = _Level(128, 10, 10, 0.02, 0.3)
 _COARSE = _Level(160, 8, 10, 0.02, 0.2), _Level(160, 8, 10, 0.02, 0.12), _Level(256, 8, 12, 0.015, 0.1)
 _JUDGED = _Level(400, 12, 16, 0.01, 0.1)
-_FINE = _Level(700, 6, 18, 0.01, 0.08), _Level(1200, 6, 20, 0.01, 0.08)
+_FINE = _Level(760, 6, 18, 0.01, 0.08)
 _FINEST_STEP = 0.8  # pixels of the coarser image between samples
 _MOST_SAMPLES = 3  # times a level's own count, however long and thin A is
 _AGREEING = 2.0  # samples between a window's best shift and the map
@@ -44,7 +45,7 @@ _FINER_HELPS = 0.6  # the share of agreeing windows from which a finer level is 
 _KEYPOINTS_ACROSS = 30  # along the side of the overlap
 _PARTNER_REACH = 8  # samples
 _LEAST_SCORE = 0.3  # of the typical one, for a partner
-_RIVAL_SCORE = 0.75  # of a point's best, for its further partners
+_RIVAL_SCORE = 0.55  # of a point's best, for its further partners
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,14 +57,15 @@ class _Volume:
     first: Array  # the middle of the first cell, in pixels of A
     step: float  # pixels of A between samples
 
-    def cells(self, xy: Array) -> Array:
-        """Places as fractional (row, column)."""
-        return ((xy - self.first) / (CELL * self.step))[:, ::-1]
+    def cells(self, xy: Array) -> tuple[Array, Array]:
+        """The rows and columns of the cells nearest to these places."""
+        last = np.subtract(self.covered.shape[::-1], 1)
+        column, row = np.clip(np.rint((xy - self.first) / (CELL * self.step)), 0, last).astype(int).T
+        return row, column
 
     def maps(self, xy: Array) -> Array:
-        """The (n, span, span) scores of the windows nearest to these places."""
-        row, column = np.clip(np.rint(self.cells(xy)), 0, np.subtract(self.covered.shape, 1)).astype(int).T
-        return self.scores[row, column].astype(np.float32)
+        """The (n, span, span) scores of the windows there."""
+        return self.scores[self.cells(xy)].astype(np.float32)
 
 
 class _Fit(NamedTuple):
@@ -83,8 +85,7 @@ class StructureGuide(Guide):
     _typical: float  # the score of a typical true match
 
     def covers(self, xy: Array) -> Array:
-        covered = self._volume.covered.astype(np.uint8)
-        return scipy.ndimage.map_coordinates(covered, self._volume.cells(xy).T, order=0) > 0
+        return self._volume.covered[self._volume.cells(xy)]
 
     def keypoints(self, a: Image, count: int) -> Array:
         side = np.sqrt(self._volume.covered.sum()) * CELL * self._volume.step
@@ -101,8 +102,10 @@ class StructureGuide(Guide):
     def similarity(self, p: Array, q: Array) -> Array:
         miss = (q - self.mapping(p))[..., None]
         shift = (np.linalg.pinv(self.mapping.linear(p)) @ miss)[..., 0] / self._volume.step
-        where = np.vstack([np.arange(len(p)), shift.T[::-1] + _PARTNER_REACH])
-        scores = scipy.ndimage.map_coordinates(self._volume.maps(p), where, order=1)
+        middles = np.clip(shift + _PARTNER_REACH, 0, 2 * _PARTNER_REACH).tolist()
+        maps = zip(self._volume.maps(p), middles, strict=True)
+        scores = np.array([cv2.getRectSubPix(own, (1, 1), middle)[0, 0] for own, middle in maps])
+        scores[np.abs(shift).max(axis=1, initial=0) > _PARTNER_REACH] = 0
         return scores / self._typical * self.covers(p)
 
 
@@ -129,15 +132,11 @@ def refine(
     # Two sections of one tissue differ in their fine structure, so there the coarse level is the better.
     if judged.agreement > _FINE_AGREES:
         fit, level = judged, _JUDGED
-    for finer in _FINE if fit is judged else ():
-        if fit.agreement < _FINER_HELPS or _step(a, b, fit.mapping, finer) > 0.85 * _step(
-            a, b, fit.mapping, level
-        ):
-            break
-        attempt = _refit(a, b, fit.mapping, finer)
-        if attempt is None or attempt.agreement < _FINER_HELPS:
-            break
-        fit, level = attempt, finer
+    has_finer_detail = _step(a, b, fit.mapping, _FINE) < 0.85 * _step(a, b, fit.mapping, _JUDGED)
+    if judged.agreement > _FINER_HELPS and has_finer_detail:
+        finer = _refit(a, b, fit.mapping, _FINE)
+        if finer and finer.agreement > _FINER_HELPS:
+            fit, level = finer, _FINE
     # Where the images agree less, wider windows make up for it.
     window = level.window * float(np.interp(fit.agreement, (0.3, 0.8), (1.4, 0.9)))
     volume = _correlate(a, b, fit.mapping, level._replace(reach=_PARTNER_REACH, window=window))
@@ -188,8 +187,10 @@ def _correlate(a: StructureView, b: StructureView, mapping: SmoothMap, level: _L
     width, height = (CELL * np.ceil(a.size / step / CELL).astype(int)).tolist()
     origin = a.corner + step / 2
     reach = level.reach
-    fixed = a.field(origin, step, (width, height))
-    moving = b.field(origin - reach * step, step, (width + 2 * reach, height + 2 * reach), mapping)
+    fixed, moving = at_once(
+        partial(a.field, origin, step, (width, height)),
+        partial(b.field, origin - reach * step, step, (width + 2 * reach, height + 2 * reach), mapping),
+    )
     checkpoint()
     both = fixed.any(axis=0) & moving[:, reach:-reach, reach:-reach].any(axis=0)
     share = cv2.blur(both.astype(np.float32), (2 * CELL, 2 * CELL))[CELL // 2 :: CELL, CELL // 2 :: CELL]

@@ -13,6 +13,7 @@ from gmstudio.vision.structure import TEXTURE, Emphasis, structure_field
 from gmstudio.vision.warping import warp_view
 
 _MASK_SIDE = 700  # pixels
+_MASK_STEP = 2  # the mask is resampled at only every so many samples
 _DARK = 14  # the brightest level that still counts as a black surround
 _LEAST_SURROUND = 0.01  # of the image's area, for each of its parts
 _MOST_SURROUND = 0.65  # with more, the black is a dark-field background, whose outline tells much
@@ -51,7 +52,10 @@ class StructureView:
             return rescale_points(mapping(xy), self._mask_scale)
 
         pixels, inside = warp_view(self._pixels, mapping, origin, 1 / step, size, cell=16)
-        mask = warp_view(self._mask, into_mask, origin, 1 / step, size, cell=16)[0]
+        coarse_size = size[0] // _MASK_STEP + 1, size[1] // _MASK_STEP + 1
+        coarse_origin = origin + step * (_MASK_STEP - 1) / 2
+        mask = warp_view(self._mask, into_mask, coarse_origin, 1 / step / _MASK_STEP, coarse_size, cell=16)[0]
+        mask = cv2.resize(mask, None, fx=_MASK_STEP, fy=_MASK_STEP)[: size[1], : size[0]]
         return structure_field(pixels, inside & (mask > 250), emphasis)
 
 

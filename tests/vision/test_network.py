@@ -91,6 +91,14 @@ def test_the_first_need_downloads_once_and_says_so(network, monkeypatch, tmp_pat
     assert capsys.readouterr().err.count("88 MB") == 1
 
 
+def test_a_download_is_found_where_the_real_client_keeps_it(network):
+    if weights.named_folder():
+        pytest.skip("the weights come from a folder")
+    assert huggingface_hub.try_to_load_from_cache(
+        weights.MODEL, weights.FILE, revision=weights.REVISION
+    ) == str(network)
+
+
 def test_without_consent_nothing_is_downloaded(monkeypatch, tmp_path):
     hub = fake_hub(monkeypatch, tmp_path, None)
     with weights.without_download(), pytest.raises(weights.NotDownloaded, match="88 MB"):

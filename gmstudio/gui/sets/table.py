@@ -112,10 +112,13 @@ class _Rows(QAbstractTableModel):
             return {_Role.BackgroundRole: _GAP_TINT, _Role.DisplayRole: "gap" if self.wordy else "-"}.get(
                 _Role(role)
             )
+        guessed = tracks.unfound(key)[point.row]
+        if role == _Role.DisplayRole and guessed:
+            return "not found" if self.wordy else None
         if role == _Role.DisplayRole:
             return f"{point.confidence:.0%}" if self.wordy and not point.confirmed else None
         if role == _Role.DecorationRole:
-            shape = Shape.SQUARE if point.confirmed else Shape.DISC
+            shape = Shape.SQUARE if point.confirmed else Shape.QUERY if guessed else Shape.DISC
             return _marker(shape, int(track_colours(tracks, track.index)), self.ratio)
         return tooltip(self._state.describe((key, point.id))) if role == _Role.ToolTipRole else None
 

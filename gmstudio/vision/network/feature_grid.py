@@ -13,7 +13,7 @@ from gmstudio.vision.network.forward import PATCH, WIDTH
 from gmstudio.vision.region import Hull
 from gmstudio.vision.warping import warp_view
 
-OBJECT_PATCHES = 600  # for a close look at an object
+OBJECT_PATCHES = 500  # for a close look at an object
 OBJECT_MARGIN = 0.2  # around it, as a share of its extent
 _MOST_ALONG = 80  # patches along one side, however long and thin the box is
 

@@ -34,7 +34,9 @@ class _Linear(NamedTuple):
 class _Layer(NamedTuple):
     """One transformer block. The gains of its norms and its layer scales are folded into the matrices."""
 
-    query_key_value: _Linear
+    query: _Linear
+    key: _Linear
+    value: _Linear
     mix: _Linear
     widen: _Linear
     narrow: _Linear
@@ -42,7 +44,7 @@ class _Layer(NamedTuple):
 
 class Network:
     def __init__(self, tensors: Mapping[str, Array]) -> None:
-        """``tensors`` has the names and shapes of the published ``model.safetensors``."""
+        """``tensors`` has the names and shapes of the published ``model.safetensors``. They are used up."""
         projection = tensors["embeddings.patch_embeddings.projection.weight"]
         self._embed = _Linear(
             projection.transpose(2, 3, 1, 0).reshape(-1, WIDTH),
@@ -66,7 +68,7 @@ class Network:
         )
         for layer in self._layers:
             checkpoint()
-            tokens += layer.mix(_attend(layer.query_key_value(_normalised(tokens))))
+            tokens += layer.mix(_attend(layer, _normalised(tokens)))
             for first in range(0, len(tokens), _ROWS):
                 block = tokens[first : first + _ROWS]
                 block += layer.narrow(_gelu(layer.widen(_normalised(block))))
@@ -83,25 +85,24 @@ class Network:
 
 
 def _read_layer(tensors: Mapping[str, Array], prefix: str) -> _Layer:
-    def linear(name: str) -> _Linear:
-        return _Linear(tensors[f"{prefix}{name}.weight"].T, tensors[f"{prefix}{name}.bias"])
+    """The tensors are changed in place, since copying them takes as long as a forward pass."""
 
-    def after_norm(norm: str, step: _Linear) -> _Linear:
-        gain = tensors[f"{prefix}{norm}.weight"]
-        shift = tensors[f"{prefix}{norm}.bias"]
-        return _Linear(gain[:, None] * step.matrix, shift @ step.matrix + step.bias)
+    def linear(name: str, norm: str = "", factor: Array | float = 1.0) -> _Linear:
+        matrix = tensors[f"{prefix}{name}.weight"].T
+        bias = tensors[f"{prefix}{name}.bias"]
+        if norm:
+            bias = bias + tensors[f"{prefix}{norm}.bias"] @ matrix
+            matrix *= tensors[f"{prefix}{norm}.weight"][:, None]
+        matrix *= factor
+        return _Linear(matrix, bias * factor)
 
-    def scaled(step: _Linear, factor: Array | float) -> _Linear:
-        return _Linear(step.matrix * factor, step.bias * factor)
-
-    query = scaled(linear("attention.attention.query"), _HEAD_WIDTH**-0.5)
-    parts = [query, linear("attention.attention.key"), linear("attention.attention.value")]
-    joined = _Linear(np.hstack([part.matrix for part in parts]), np.hstack([part.bias for part in parts]))
     return _Layer(
-        after_norm("norm1", joined),
-        scaled(linear("attention.output.dense"), tensors[f"{prefix}layer_scale1.lambda1"]),
-        after_norm("norm2", linear("mlp.fc1")),
-        scaled(linear("mlp.fc2"), tensors[f"{prefix}layer_scale2.lambda1"]),
+        linear("attention.attention.query", "norm1", _HEAD_WIDTH**-0.5),
+        linear("attention.attention.key", "norm1"),
+        linear("attention.attention.value", "norm1"),
+        linear("attention.output.dense", factor=tensors[f"{prefix}layer_scale1.lambda1"]),
+        linear("mlp.fc1", "norm2"),
+        linear("mlp.fc2", factor=tensors[f"{prefix}layer_scale2.lambda1"]),
     )
 
 
@@ -112,9 +113,12 @@ def _normalised(tokens: Array) -> Array:
     return centred
 
 
-def _attend(query_key_value: Array) -> Array:
-    count = len(query_key_value)
-    queries, keys, values = query_key_value.reshape(count, 3, _HEADS, _HEAD_WIDTH).transpose(1, 2, 0, 3)
+def _attend(layer: _Layer, tokens: Array) -> Array:
+    count = len(tokens)
+    queries, keys, values = (
+        step(tokens).reshape(count, _HEADS, _HEAD_WIDTH).swapaxes(0, 1)
+        for step in (layer.query, layer.key, layer.value)
+    )
     result = np.empty((count, _HEADS, _HEAD_WIDTH), np.float32)
     ones = np.ones(count, np.float32)
     for head in range(_HEADS):

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from gmstudio.core.errors import InputError
-from gmstudio.core.files import read_bytes, user_folder, write_atomically
+from gmstudio.core.files import user_folder, write_atomically
 from gmstudio.vision.network.forward import Network
 
 MODEL = "facebook/dinov2-small"
@@ -71,10 +71,11 @@ def local_weights() -> Path | None:
     """The file in the user's own folder, if one is named, or else an earlier download."""
     if folder := named_folder():
         return folder / FILE
-    from huggingface_hub import try_to_load_from_cache
+    from huggingface_hub import constants
 
-    found = try_to_load_from_cache(MODEL, FILE, revision=REVISION)
-    return Path(found) if isinstance(found, str) else None
+    # This is the documented layout of the hub's cache. Asking its client would import an HTTP library.
+    file = Path(constants.HF_HUB_CACHE, "models--" + MODEL.replace("/", "--"), "snapshots", REVISION, FILE)
+    return file if file.is_file() else None
 
 
 def _folder_note() -> Path:
@@ -185,9 +186,10 @@ def _read_network(file: Path) -> Network:
 @lru_cache(maxsize=1)
 def _read_once(file: Path, changed: int, size: int) -> Network:
     """``changed`` and ``size`` are part of the cache's key, so that a replaced file is read again."""
-    from safetensors.numpy import load
+    from safetensors.numpy import load_file
 
-    data = read_bytes(file) if size == BYTES else b""
-    if hashlib.sha256(data).hexdigest() != SHA256:
+    with file.open("rb") as stream:
+        is_right = size == BYTES and hashlib.file_digest(stream, "sha256").hexdigest() == SHA256
+    if not is_right:
         raise InputError(f"{file}: the file is damaged, or is another model's (its SHA-256 is wrong)")
-    return Network(load(data))
+    return Network(load_file(file))
