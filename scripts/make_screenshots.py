@@ -54,6 +54,17 @@ def photo(window: "MainWindow") -> None:
     do(window, "sample viewpoint", "match", "match")
 
 
+def modalities(window: "MainWindow") -> None:
+    do(window, "sample modalities", "match", "graph", "lines")
+
+
+def objects(window: "MainWindow") -> None:
+    from gmstudio.vision.network.weights import load_network
+
+    load_network()  # the window itself would ask before it downloads
+    do(window, "sample objects", "match", "graph")
+
+
 def review(window: "MainWindow") -> None:
     do(window, "sample warp", "match", "doubtful", "reject", "doubtful", "doubtful", "accept", "doubtful")
     window.tabs.setCurrentWidget(window.table)
@@ -165,6 +176,8 @@ def presentation(window: "MainWindow") -> None:
 SCENES = {
     "match": (match, "light"),
     "photo": (photo, "dark"),
+    "modalities": (modalities, "light"),
+    "objects": (objects, "dark"),
     "review": (review, "dark"),
     "check": (check, "light"),
     "mpgm": (mpgm, "light"),

@@ -35,3 +35,18 @@ def turned(image, file, degrees, scale=1.0, fill=0):
 
 def errors(found, truth):
     return np.linalg.norm(found - truth, axis=1)
+
+
+def moving_fish(folder):
+    """Write a.png and b.png, where a fish moves and turns over still ground. Returns its landmarks."""
+    ground, fish = cv2.imread(str(TOWN[1])), cv2.imread(str(FISH[0]))
+    outline = cv2.convexHull(landmarks(FISH[0]).astype(np.int32))
+    body = cv2.dilate(cv2.fillConvexPoly(np.zeros(fish.shape[:2], np.uint8), outline, 1), np.ones((45, 45)))
+    places = []
+    for name, degrees, shift in (("a.png", 0, (-130, -70)), ("b.png", 140, (60, 150))):
+        matrix = cv2.getRotationMatrix2D((280, 200), degrees, 0.4)
+        matrix[:, 2] += shift
+        covered = cv2.warpAffine(body, matrix, (520, 520))[..., None] > 0
+        cv2.imwrite(str(folder / name), np.where(covered, cv2.warpAffine(fish, matrix, (520, 520)), ground))
+        places.append(landmarks(FISH[0]) @ matrix[:, :2].T + matrix[:, 2])
+    return places

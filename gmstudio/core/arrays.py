@@ -13,6 +13,11 @@ def unit_rows(rows: Array) -> Array:
     return rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-12)
 
 
+def squared_distances(one: Array, other: Array) -> Array:
+    """From each of (n, 2) points to each of (m, 2) others, as (n, m)."""
+    return (one[:, :1] - other[:, 0]) ** 2 + (one[:, 1:] - other[:, 1]) ** 2
+
+
 def as_complex(xy: Array) -> Array:
     """Points as x + iy, so that one product rotates and scales."""
     return xy[..., 0] + 1j * xy[..., 1]

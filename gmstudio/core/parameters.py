@@ -58,6 +58,11 @@ def parameter(default: Any, label: str, help: str, **more: Any) -> Any:
     return dataclasses.field(default=default, metadata={"spec": Spec(default, label, help, **more)})
 
 
+def weight_parameter(default: float, label: str, help: str, advanced: bool = True) -> float:
+    """A field for the weight of one of a model's terms."""
+    return parameter(default, label, help, low=0, high=100, advanced=advanced)
+
+
 @dataclass(frozen=True)
 class Parameters:
     """Base of all parameter sets. Values are checked and converted on construction."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from gmstudio.core.arrays import Array
+from gmstudio.core.arrays import Array, squared_distances
 from gmstudio.geometry.neighbours import nearest_points
 
 _ROUNDS = 4  # of fitting and weighing anew
@@ -50,8 +50,7 @@ class SmoothMap:
 
 
 def _bumps(xy: Array, knots: Array, width: float) -> Array:
-    squared = (xy[:, :1] - knots[:, 0]) ** 2 + (xy[:, 1:] - knots[:, 1]) ** 2
-    return np.exp(-squared / (2 * width**2))
+    return np.exp(-squared_distances(xy, knots) / (2 * width**2))
 
 
 def consensus(p: Array, q: Array, tolerance: float) -> Array:

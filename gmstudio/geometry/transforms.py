@@ -6,7 +6,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from gmstudio.core.arrays import Array, as_complex, scattered
+from gmstudio.core.arrays import Array, as_complex, scattered, squared_distances
 from gmstudio.core.errors import InputError
 
 SPLINE = "thin-plate spline"
@@ -43,7 +43,7 @@ class Fit(NamedTuple):
 
 
 def _radial(xy: Array, controls: Array) -> Array:
-    squared = (xy[:, :1] - controls[:, 0]) ** 2 + (xy[:, 1:] - controls[:, 1]) ** 2
+    squared = squared_distances(xy, controls)
     return 0.5 * squared * np.log(squared + 1e-300)
 
 

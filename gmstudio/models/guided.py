@@ -11,7 +11,7 @@ import numpy as np
 
 from gmstudio.core.arrays import unique_pairs
 from gmstudio.core.errors import InputError
-from gmstudio.core.parameters import parameter
+from gmstudio.core.parameters import parameter, weight_parameter
 from gmstudio.geometry.alignment import spacing
 from gmstudio.geometry.neighbours import nearest_points
 from gmstudio.geometry.smooth_map import pull_of_known
@@ -28,22 +28,22 @@ _PLACED_DISCOUNT = 0.4  # of the match cost; most placed points have a partner
 _LEAST_REWARD = 0.02
 
 
-def _weight(default: float, label: str, help: str, advanced: bool = True) -> float:
-    return parameter(default, label, help, low=0, high=100, advanced=advanced)
-
-
 @dataclass(frozen=True)
 class GuidedParameters(ModelParameters):
     match_cost: float = parameter(
-        2.0,
+        2.3,
         "Match cost",
         "The price of a match. Higher gives fewer matches and fewer mistakes.",
         low=-100,
         high=100,
     )
-    appearance: float = _weight(1.0, "Appearance", "The reward for looking alike.", advanced=False)
-    geometry: float = _weight(1.5, "Geometry", "The reward for agreeing with all neighbours.", advanced=False)
-    position: float = _weight(0.5, "Position", "The reward for lying where the images' alignment predicts.")
+    appearance: float = weight_parameter(1.0, "Appearance", "The reward for looking alike.", advanced=False)
+    geometry: float = weight_parameter(
+        1.5, "Geometry", "The reward for agreeing with all neighbours.", advanced=False
+    )
+    position: float = weight_parameter(
+        0.5, "Position", "The reward for lying where the images' alignment predicts."
+    )
     tolerance: float = parameter(
         1.0,
         "Tolerance",
@@ -52,7 +52,7 @@ class GuidedParameters(ModelParameters):
         high=100,
         advanced=True,
     )
-    flexibility: float = _weight(
+    flexibility: float = weight_parameter(
         0.02,
         "Flexibility",
         "Further tolerance, as a share of the distance to a neighbour. Raise it for things that bend.",

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gmstudio.core.arrays import Array, as_complex, as_xy, unique_pairs, unit_rows
-from gmstudio.core.parameters import parameter
+from gmstudio.core.parameters import parameter, weight_parameter
 from gmstudio.geometry.alignment import CONVINCING, Alignment, plain_alignment, search_alignment, spacing
 from gmstudio.geometry.neighbours import nearest_descriptors, nearest_points
 from gmstudio.models.base import Scene
@@ -29,10 +29,6 @@ RIGID_SAVING = 0.6  # the share of the candidates that a rigid fit does without
 _EXTRA_CANDIDATES = 3  # by descriptor, and by the pins' prediction
 
 
-def _weight(default: float, label: str, help: str, advanced: bool = True) -> float:
-    return parameter(default, label, help, low=0, high=100, advanced=advanced)
-
-
 @dataclass(frozen=True)
 class LandmarkParameters(ModelParameters):
     match_cost: float = parameter(
@@ -42,10 +38,16 @@ class LandmarkParameters(ModelParameters):
         low=-100,
         high=100,
     )
-    appearance: float = _weight(0.5, "Appearance", "The reward for similar descriptors.", advanced=False)
-    direction: float = _weight(0.6, "Direction", "The reward for similar angles, where points have them.")
-    position: float = _weight(0.2, "Position", "The reward for lying at the same place in the shape.")
-    one_sided: float = _weight(
+    appearance: float = weight_parameter(
+        0.5, "Appearance", "The reward for similar descriptors.", advanced=False
+    )
+    direction: float = weight_parameter(
+        0.6, "Direction", "The reward for similar angles, where points have them."
+    )
+    position: float = weight_parameter(
+        0.2, "Position", "The reward for lying at the same place in the shape."
+    )
+    one_sided: float = weight_parameter(
         0.0,
         "One-sided edges",
         "How much neighbours count that only one graph joins, unless the fit is rigid.",
@@ -58,7 +60,9 @@ class LandmarkParameters(ModelParameters):
         high=100,
         advanced=True,
     )
-    flexibility: float = _weight(1.1, "Flexibility", "Further tolerance, growing with the step's length.")
+    flexibility: float = weight_parameter(
+        1.1, "Flexibility", "Further tolerance, growing with the step's length."
+    )
     candidates: int = parameter(
         24,
         "Candidates",

@@ -16,7 +16,7 @@ from gmstudio.problem.problem import Problem
 from gmstudio.solvers.driver import collect, run
 from gmstudio.vision.correlation import NARROW, Search, correlate, evidence_maps, offsets
 from gmstudio.vision.graphs import GraphParameters, build_graph
-from gmstudio.vision.guide import Anchors
+from gmstudio.vision.guide import NO_ANCHORS, Anchors
 from gmstudio.vision.image import Image
 from gmstudio.vision.image_pair import ImagePair
 from gmstudio.vision.network.weights import WeightsMissing
@@ -39,16 +39,21 @@ class Transferred(NamedTuple):
     xy: Array
     confidence: Array  # per point, 0 to 1; a ranking, not a probability
     found: Array  # per point; where it is false, ``xy`` is only a guess
-    preset: str  # whose evidence gave the coarse places, if any did
     trouble: WeightsMissing | None = None  # why the network could not help
 
 
-def transfer(pair: ImagePair, xy: Array, landmarks: Array, known: Anchors) -> Transferred:
-    """Where the points ``xy`` of A lie in B. ``landmarks`` are A's placed points, which mark the object."""
+def transfer(
+    pair: ImagePair, xy: Array, landmarks: Array, known: Anchors, matches: Anchors = NO_ANCHORS
+) -> Transferred:
+    """Where the points ``xy`` of A lie in B.
+
+    ``landmarks`` are all placed points of A. They mark the object, which may have moved on its own. ``known``
+    pairs are the user's, and are obeyed. ``matches`` are a solver's, and count only where they prove right.
+    """
     if not len(xy):
-        return Transferred(np.empty((0, 2)), np.empty(0), np.empty(0, bool), "")
+        return Transferred(np.empty((0, 2)), np.empty(0), np.empty(0, bool))
     a, b = pair.load_a(), pair.load_b()
-    lead = find_lead(pair, xy, landmarks, known)
+    lead = find_lead(pair, xy, landmarks, known, matches)
     search = Search(*lead.maps, lead.spread * lead.extent / _SAMPLES_PER_SPREAD, _REACH)
     evidence = evidence_maps(a, b, xy, search, lead.extent)
     if lead.semantic:
@@ -61,14 +66,12 @@ def transfer(pair: ImagePair, xy: Array, landmarks: Array, known: Anchors) -> Tr
     shifts = _mean_shifts(log_odds - to_chosen / (2 * _BASIN**2))
     places = search.places(np.arange(len(xy)), shifts)
     # The evidence alone shows how far a point could slide along an edge, which the prior would hide.
-    uncertainty = np.sqrt(_deviation(log_odds, shifts) * _deviation(evidence, shifts)) * search.step
+    uncertainty = np.cbrt(_deviation(log_odds, shifts) ** 2 * _deviation(evidence, shifts)) * search.step
     confidence = 1 / (1 + (uncertainty / (_HALF_SURE * lead.extent)) ** 2)
 
     places, likeness = _sharpened(a, b, xy, places, lead.maps.linear)
     found = lead.reliable & _seen(lead, xy, places, likeness) & _within(b, places, search.step)
-    return Transferred(
-        np.clip(places, -0.5, np.subtract(b.size, 0.5)), confidence, found, lead.preset, lead.trouble
-    )
+    return Transferred(np.clip(places, -0.5, np.subtract(b.size, 0.5)), confidence, found, lead.trouble)
 
 
 def _choose(xy: Array, peaks: Peaks, search: Search) -> Array:

@@ -21,11 +21,11 @@ from gmstudio.vision.region import Hull
 from gmstudio.vision.semantic_guide import SemanticGuide
 from gmstudio.vision.structure_guide import StructureGuide
 
-ENOUGH_KNOWN = 12  # pairs from which the images need no alignment
+_ENOUGH_KNOWN = 12  # pairs from which the images need no alignment
 _FEWEST_KNOWN = 3  # pairs that show, on the user's word, that the images match
 _FEWEST_OUTLINING = 3  # points that mark out an object
-_FEWEST_ANCHORS = 12
-_MANY_ANCHORS = 120
+_FEWEST_ANCHORS = 12  # matches by SIFT, or a solver's
+_MANY_ANCHORS = 120  # so many are found only in two views of one scene
 _SIFT_PIXELS = 480**2
 _SIFT_POINTS = 1500
 _PATCH_SAMPLES = 550  # along the image's side
@@ -33,9 +33,11 @@ _CHECK_REACH = 14  # samples
 _MOST_CHECKED = 24  # points
 SAME_SCENE = 0.96  # the correlation from which both images show the very same thing
 ALIKE = 0.75  # the median correlation at the points from which they show nearly that
+_SOMEWHAT_ALIKE = 0.5  # and that which is enough where anchors agree, and nothing fits better
 _CLOSE_AGREEMENT = 0.7  # of the windows: from here on the network has nothing to add to the structure
 _SURROUNDINGS = 0.15  # of the image's side: the object that one or two points are taken to lie on
 _LARGE_OBJECT = 0.6  # of the image's side
+_STIFFNESS = 0.5  # how far patches follow the whole object's map, since the local derivative is noisy
 _TIGHT_SPREAD = 0.004  # of the extent, as are the next two
 _CLOSE_SPREAD = 0.0125
 _LOOSE_SPREAD = 0.03
@@ -52,27 +54,27 @@ class Lead:
     trouble: WeightsMissing | None = None  # why the network could not be asked
 
 
-def find_lead(pair: ImagePair, xy: Array, landmarks: Array, known: Anchors) -> Lead:
-    """The first reliable lead for the points ``xy`` of A, or else the best guess.
-
-    ``landmarks`` are all the placed points of A. They mark the object, which may have moved on its own.
-    """
-    a = pair.load_a()
-    if len(known[0]) >= ENOUGH_KNOWN:
-        spread = _CLOSE_SPREAD if len(known[0]) > 100 else _LOOSE_SPREAD
-        return Lead(local_maps(*known, xy), "", True, max(a.size), spread)
-    if lead := _by_sift(pair, xy, known):
-        return lead
+def find_lead(pair: ImagePair, xy: Array, landmarks: Array, known: Anchors, matches: Anchors) -> Lead:
+    """The first reliable lead for the points ``xy`` of A, or else the best guess. See ``transfer``."""
+    if len(known[0]) >= _ENOUGH_KNOWN:
+        spread = _CLOSE_SPREAD if len(known[0]) >= _MANY_ANCHORS else _LOOSE_SPREAD
+        return Lead(local_maps(*known, xy), "", True, max(pair.load_a().size), spread)
+    anchors = (
+        matches if len(matches[0]) >= _MANY_ANCHORS else pair.once("anchors", lambda: _sift_anchors(pair))
+    )
+    by_anchors = _by_anchors(pair, xy, known, anchors)
+    if by_anchors and by_anchors.reliable:
+        return by_anchors
     by_structure = _by_structure(pair, xy, landmarks, known)
     if by_structure and by_structure.spread <= _CLOSE_SPREAD:
         return by_structure
     try:
         by_network = _by_network(pair, xy, landmarks, known)
     except WeightsMissing as error:
-        return by_structure or replace(_guess(pair, xy, landmarks, known), trouble=error)
+        return by_structure or replace(_guess(pair, xy, landmarks, known, by_anchors), trouble=error)
     if by_network and by_structure:
         return _merged(by_network, by_structure)
-    return by_network or by_structure or _guess(pair, xy, landmarks, known)
+    return by_network or by_structure or _guess(pair, xy, landmarks, known, by_anchors)
 
 
 def _object(a: Image, xy: Array, landmarks: Array) -> Hull:
@@ -135,7 +137,8 @@ def _if_reliable(pair: ImagePair, guide: Guide | None, known: Anchors) -> Guide 
 
 
 def _from_guide(guide: Guide, preset: str, xy: Array, known: Anchors, extent: float, spread: float) -> Lead:
-    maps = LocalMaps(guide.mapping(xy), guide.mapping.linear(xy))
+    linear = _STIFFNESS * guide.mapping.matrix[:2, :2] + (1 - _STIFFNESS) * guide.mapping.linear(xy)
+    maps = LocalMaps(guide.mapping(xy), linear)
     maps = _through_known(maps, xy, known, guide.mapping(known[0]), extent)
     return Lead(maps, preset, True, extent, spread)
 
@@ -157,9 +160,8 @@ def _sift_anchors(pair: ImagePair) -> Anchors:
     return one.xy[rows[:, 0]], other.xy[rows[:, 1]]
 
 
-def _by_sift(pair: ImagePair, xy: Array, known: Anchors) -> Lead | None:
+def _by_anchors(pair: ImagePair, xy: Array, known: Anchors, anchors: Anchors) -> Lead | None:
     """For two views of one scene. Anchors on a still background say nothing about an object that moved."""
-    anchors = pair.once("anchors", lambda: _sift_anchors(pair))
     if len(anchors[0]) < _FEWEST_ANCHORS:
         return None
     extent = max(pair.load_a().size)
@@ -170,7 +172,7 @@ def _by_sift(pair: ImagePair, xy: Array, known: Anchors) -> Lead | None:
             return None
         maps = _through_known(maps, xy, known, predicted, extent)
     needed = ALIKE if len(anchors[0]) >= _MANY_ANCHORS else SAME_SCENE
-    return Lead(maps, "photo", True, extent, _CLOSE_SPREAD) if _likeness(pair, xy, maps) > needed else None
+    return Lead(maps, "photo", _likeness(pair, xy, maps) > needed, extent, _CLOSE_SPREAD)
 
 
 def patch_step(a: Image) -> float:
@@ -189,8 +191,8 @@ def _likeness(pair: ImagePair, xy: Array, maps: LocalMaps) -> float:
     return float(np.median(correlate(a, b, xy[rows], search).max(axis=(1, 2))))
 
 
-def _guess(pair: ImagePair, xy: Array, landmarks: Array, known: Anchors) -> Lead:
-    """The known pairs' own prediction, or else the likeliest of a few poses."""
+def _guess(pair: ImagePair, xy: Array, landmarks: Array, known: Anchors, by_anchors: Lead | None) -> Lead:
+    """The known pairs' own prediction, or else the likeliest of a few poses and of the anchors'."""
     a, b = pair.load_a(), pair.load_b()
     focus = _object(a, xy, landmarks)
     extent = max(focus.extent, _LARGE_OBJECT * a.side)
@@ -207,4 +209,6 @@ def _guess(pair: ImagePair, xy: Array, landmarks: Array, known: Anchors) -> Lead
         maps = _through_known(maps, xy, known, mapping(known[0]), extent)
         guesses.append((_likeness(pair, xy, maps), maps))
     likeness, maps = max(guesses, key=lambda guess: guess[0])
+    if by_anchors and (by_them := _likeness(pair, xy, by_anchors.maps)) >= likeness:
+        return replace(by_anchors, reliable=by_them > _SOMEWHAT_ALIKE)
     return Lead(maps, "", likeness > ALIKE and len(xy) >= _FEWEST_OUTLINING, extent, _LOOSE_SPREAD)

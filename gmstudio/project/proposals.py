@@ -14,6 +14,7 @@ from gmstudio.project.pairing import BY_HAND, Link
 from gmstudio.project.state import Pair, Project
 from gmstudio.project.workspace import Workspace
 from gmstudio.vision.detectors import Detections
+from gmstudio.vision.guide import Anchors
 from gmstudio.vision.network.weights import WeightsMissing
 
 _TRUSTED = 0.7  # confidence from which a suggestion helps to predict
@@ -62,38 +63,42 @@ def propose_partners(
         link[1 - side] for link in pairing.proposed if link[side] in wanted
     }
     project = delete_points(project, pair[1 - side], guesses)
-    ends = project.ends(pair, [link for link in _known_links(project, pair) if link[side] not in wanted])
+
+    def places(links: list[Link]) -> Anchors:
+        ends = project.ends(pair, [link for link in links if link[side] not in wanted])
+        return ends[side], ends[1 - side]
+
+    known, solved = _informing_links(project, pair)
     xy = source.points.xy[source.points.rows(wanted)]
     landmarks = source.points.xy[source.points.placed | np.isin(source.points.ids, wanted)]
     images = workspace.image_pair(source, project.pictures[pair[1 - side]])
-    result = transfer(images, xy, landmarks, (ends[side], ends[1 - side]))
+    result = transfer(images, xy, landmarks, places(known), places(solved))
     return Proposed(
         _with_partners(project, pair, side, wanted, result), int((~result.found).sum()), result.trouble
     )
 
 
-def _known_links(project: Project, pair: Pair) -> list[Link]:
-    """The matches that inform a prediction.
+def _informing_links(project: Project, pair: Pair) -> tuple[list[Link], list[Link]]:
+    """The user's own pairs, and a reliable solve's confident matches between other points.
 
-    They are those that the user pinned, dragged or labelled alike, and a reliable solve's confident ones.
+    The user's are pinned, dragged or labelled alike, or join two placed points in a reliable solve.
     """
     pairing = project.pairing(pair)
     a, b = (project.points(key) for key in pair)
     links = sorted(pairing.suggestions)
-    trusts_solver = project.verdict(pair)
-    known = list(pairing.pinned_links)
+    is_reliable = project.verdict(pair)
+    known, solved = list(pairing.pinned_links), []
     for link, (i, k) in zip(links, project.rows(pair, links).tolist(), strict=True):
         confidence = pairing.suggestions[link]
-        both_placed = a.placed[i] and b.placed[k]
         if link in pairing.proposed:
-            is_known = confidence == BY_HAND
-        elif both_placed and a.labels[i] and a.labels[i] == b.labels[k]:
-            is_known = True
-        else:
-            is_known = bool(trusts_solver) and (both_placed or confidence >= _TRUSTED)
-        if is_known:
-            known.append(link)
-    return known
+            if confidence == BY_HAND:
+                known.append(link)
+        elif a.placed[i] and b.placed[k]:
+            if is_reliable or (a.labels[i] and a.labels[i] == b.labels[k]):
+                known.append(link)
+        elif is_reliable and confidence >= _TRUSTED:
+            solved.append(link)
+    return known, solved
 
 
 def _with_partners(

@@ -21,7 +21,8 @@ T = TypeVar("T")
 _SCALES = 1 / 2.15, 2.15  # relative to the ratio of the images' sizes
 _FEWEST_KNOWN = 2  # pairs that fix a pose
 _CONTRADICTION = 4  # spreads between a known partner and where a guide puts it, ...
-_LEAST_CONTRADICTION = 0.03  # ... and at least this share of B's side, since clicks are not exact
+_LEAST_CONTRADICTION = 0.06  # ... and at least this share of B's side; less is a correction of one point
+_LONE_CONTRADICTION = 0.2  # the same share where only one pair is known
 _HOLDING = 0.6  # of the whole images' correlation
 _MOST_KEPT = 12  # alignments per pair of images
 
@@ -93,7 +94,8 @@ class ImagePair:
             return False
         miss = float(np.median(np.linalg.norm(predicted - known[1], axis=1)))
         side_b = self.once("side of B", lambda: self.load_b().side)
-        return miss > max(_CONTRADICTION * spread, _LEAST_CONTRADICTION * side_b)
+        share = _LEAST_CONTRADICTION if len(predicted) > 1 else _LONE_CONTRADICTION
+        return miss > max(_CONTRADICTION * spread, share * side_b)
 
     def _obeying(
         self,

@@ -79,7 +79,7 @@ def distinct_poses(poses: Iterable[Pose], probes: Array, count: int, apart: floa
 def _coarse_field(view: StructureView, step: float, emphasis: Emphasis) -> tuple[Array, Array]:
     """The (2, height, width) field at this step, and the 3 x 3 map from pixels to its samples."""
     width, height = np.maximum(np.ceil(view.size / step).astype(int), 4).tolist()
-    fine = view.field(view.corner + step / 4, step / 2, (2 * width, 2 * height), emphasis=emphasis)
+    fine = view.field(view.corner + step / 4, step / 2, (2 * width, 2 * height), emphasis)
     field = np.array([cv2.resize(channel, (width, height), interpolation=cv2.INTER_AREA) for channel in fine])
     into_field = np.diag([1 / step, 1 / step, 1.0])
     into_field[:2, 2] = -view.corner / step - 0.5

@@ -6,14 +6,14 @@ the object may be. B is then resampled to show it as A does, and a close look gi
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from gmstudio.core.arrays import Array, unit_rows
-from gmstudio.geometry.smooth_map import SmoothMap, Stiffness, fit_affine, fit_smooth_map
+from gmstudio.core.arrays import Array
+from gmstudio.geometry.smooth_map import SmoothMap, fit_affine
 from gmstudio.vision.correlation import Search, evidence_maps
+from gmstudio.vision.feature_flow import ROUNDS, Round, fit_flow, uncrowded
 from gmstudio.vision.guide import Guide
 from gmstudio.vision.image import Image
 from gmstudio.vision.network.feature_grid import (
@@ -33,31 +33,18 @@ _POSES_TRIED = 4
 _CONVINCING = 0.6  # the likeness at a glance from which no further pose is tried
 _SETTLED = 0.12  # the change of scale or angle below which a pose needs no further glance
 _OUTLINE = 0.1  # of the extent: so far around its points the object is taken to reach
-_DAMPED_DIRECTIONS = 8  # of the features; the strongest mostly tell the object from its background
-_TEMPERATURE = 0.03  # differences in similarity that count as much as one deviation of the prior
-_CROWDING = 0.5  # how much a patch of B loses for being like some other patch of A
-_OUTSIDE_COST = 0.1  # for a patch beyond B's border
 _KEYPOINTS_ACROSS = 18  # along the object
+_KEYPOINT_SIMILARITY = 0.8  # of a typical match's
 _EVIDENCE_WEIGHT = 24.0  # log-odds per unit of similarity
 _PARTNER_SAMPLES = 200  # along the object
 _PARTNER_REACH = 16  # samples
 _RIVAL_ODDS = 2.0  # log-odds below a point's best place, down to which others are offered too
 _SPREADS = (0.6, 0.85), (0.05, 0.0125)  # at these likenesses, a partner lies so far off, in extents
-_LEAST_LIKENESS = 0.4
+_LEAST_LIKENESS = 0.4  # of a reliable look; this and the next two are fields of _Look
+_LEAST_GAIN = 0.15  # two blank images are alike everywhere
 _LEAST_MUTUAL = 0.35
 _SMALLEST_COMMON = 0.36  # of the image's side
-_SMALL_BUT_ALIKE = 0.3
-
-
-class _Round(NamedTuple):
-    """All are shares of the object's extent."""
-
-    reach: float  # the deviation of the prior around the last map
-    bend: float
-    length: float
-
-
-_ROUNDS = _Round(0.4, 0.03, 0.5), _Round(0.2, 0.05, 0.3), _Round(0.12, 0.05, 0.2), _Round(0.08, 0.05, 0.15)
+_SMALL_BUT_ALIKE = 0.3  # the gain that a smaller part needs
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +56,7 @@ class _Look:
     pose: Array
     flow: SmoothMap  # from the grid of A to that of B
     likeness: float  # the mean cosine between the object's patches and their places in B
+    gain: float  # the same, less their mean cosine with all of B's grid
     mutual: float  # the share of them whose nearest patch in all of B's grid lies at that place
 
 
@@ -79,14 +67,7 @@ class SemanticGuide(Guide):
     spread: float
     spread_in_a: float  # the same in pixels of A
     focus: Hull
-    _look: _Look
-
-    @property
-    def distinct_likeness(self) -> float:
-        """How much more the object's patches are like their partners than like all that surrounds those."""
-        look = self._look
-        own = look.a.features[self.covers(look.a.xy)]
-        return look.likeness - float(own.mean(axis=0) @ look.b.features.mean(axis=0))
+    look: _Look
 
     def covers(self, xy: Array) -> Array:
         return self.focus.holds(xy, _OUTLINE)
@@ -95,7 +76,7 @@ class SemanticGuide(Guide):
         """Corners on the object that look as they do in B, which leaves out most of the background."""
         spacing = self.focus.extent / min(_KEYPOINTS_ACROSS, 2 * np.sqrt(count))
         xy = self._corners(a, spacing, 4 * count)
-        return xy[self.similarity(xy, self.mapping(xy)) > 0.8][:count]
+        return xy[self.similarity(xy, self.mapping(xy)) > _KEYPOINT_SIMILARITY][:count]
 
     def partners(self, a: Image, b: Image, xy: Array, count: int) -> Array:
         xy = xy[self.covers(xy)]
@@ -107,17 +88,16 @@ class SemanticGuide(Guide):
         return search.places(peaks.owner, peaks.shift)[peaks.score > best - _RIVAL_ODDS]
 
     def similarity(self, p: Array, q: Array) -> Array:
-        look = self._look
+        look = self.look
         in_frame = SmoothMap(np.linalg.inv(look.pose))(q)
         own = look.a.at(p)
-        unrelated = own @ look.b.features.mean(axis=0)
-        gain = (own * look.b.at(in_frame)).sum(axis=1) - unrelated
-        return gain / max(look.likeness - float(unrelated.mean()) if len(p) else 1.0, 0.05)
+        gain = (own * look.b.at(in_frame)).sum(axis=1) - own @ look.b.features.mean(axis=0)
+        return gain / max(look.gain, _LEAST_GAIN)
 
     def evidence(self, xy: Array, search: Search) -> Array:
         """Log-odds, (n, span, span), that each place of A lies at each place of its search."""
-        look = self._look
-        similarity = _uncrowded(look.a.at(xy) @ look.b.features.T, look.a, look.b)
+        look = self.look
+        similarity = uncrowded(look.a.at(xy) @ look.b.features.T, look.a, look.b)
         cells = look.b.cells(SmoothMap(np.linalg.inv(look.pose))(search.grids())).astype(np.float32)
         maps = np.empty(cells.shape[:3], np.float32)
         for n, own in enumerate(similarity.reshape(-1, *look.b.shape)):
@@ -147,7 +127,7 @@ def align_objects(
     ]
     looks: list[_Look] = []
     for pose in [*voted[:1], *hints, *voted[1:]]:
-        looks.append(_compare(glance, b, focus, pose, _GLANCE_PATCHES, _ROUNDS[:2]))
+        looks.append(_compare(glance, b, focus, pose, _GLANCE_PATCHES, ROUNDS[:2]))
         if looks[-1].likeness > _CONVINCING:
             break
     best = max(looks, key=lambda look: handicapped(Pose(look.likeness, look.pose)).score)
@@ -155,7 +135,7 @@ def align_objects(
         correction = _correction(best, focus)
         if np.abs(correction[:2, :2] - np.eye(2)).max() < _SETTLED:
             break
-        again = _compare(glance, b, focus, best.pose @ correction, _GLANCE_PATCHES, _ROUNDS[:2])
+        again = _compare(glance, b, focus, best.pose @ correction, _GLANCE_PATCHES, ROUNDS[:2])
         if again.likeness < best.likeness:
             break
         best = again
@@ -171,7 +151,7 @@ def _align_common_part(
     focus = Hull.of_image(a.size) if common is None else Hull.of_object(common, a.size)
     guide = align_objects(a, b, focus, hints, trusted)
     # Any two images have some small part in common, such as a dark corner or a piece of an edge.
-    if guide and focus.extent < _SMALLEST_COMMON * a.side and guide.distinct_likeness < _SMALL_BUT_ALIKE:
+    if guide and focus.extent < _SMALLEST_COMMON * a.side and guide.look.gain < _SMALL_BUT_ALIKE:
         return replace(guide, reliable=False)
     return guide
 
@@ -188,64 +168,23 @@ def _whole(image: Image) -> FeatureGrid:
 
 def _guide(a: Image, b: Image, focus: Hull, pose: Array) -> SemanticGuide:
     close = look_at(a, focus.box(OBJECT_MARGIN), OBJECT_PATCHES)
-    look = _compare(close, b, focus, pose, OBJECT_PATCHES, _ROUNDS)
-    reliable = look.likeness > _LEAST_LIKENESS and look.mutual > _LEAST_MUTUAL
+    look = _compare(close, b, focus, pose, OBJECT_PATCHES, ROUNDS)
+    reliable = look.likeness > _LEAST_LIKENESS and look.gain > _LEAST_GAIN and look.mutual > _LEAST_MUTUAL
     spread_in_a = focus.extent * float(np.interp(look.likeness, *_SPREADS))
     spread = spread_in_a * SmoothMap(pose).scale(focus.xy)
     return SemanticGuide(look.flow.followed_by(pose), reliable, spread, spread_in_a, focus, look)
 
 
 def _compare(
-    a: FeatureGrid, image_b: Image, focus: Hull, pose: Array, patches: int, rounds: Sequence[_Round]
+    a: FeatureGrid, image_b: Image, focus: Hull, pose: Array, patches: int, rounds: Sequence[Round]
 ) -> _Look:
     b = look_at(image_b, focus.box(OBJECT_MARGIN), patches, SmoothMap(pose))
     on_object = focus.holds(a.xy, _OUTLINE)
-    flow = _fit_flow(*_whitened(a, b, on_object), on_object, focus.extent, rounds)
+    flow = fit_flow(a, b, on_object, focus.extent, rounds)
     landed = flow(a.xy[on_object])
     own = a.features[on_object]
     likeness = float((own * b.at(landed)).sum(axis=1).mean())
     nearest = b.xy[(own @ b.features.T).argmax(axis=1)]
-    mutual = float((np.linalg.norm(nearest - landed, axis=1) < 0.1 * focus.extent).mean())
-    return _Look(a, b, pose, flow, likeness, mutual)
-
-
-def _whitened(a: FeatureGrid, b: FeatureGrid, on_object: Array) -> tuple[FeatureGrid, FeatureGrid]:
-    """With the features' strongest directions damped, so that nearby parts of the object differ more."""
-    samples = np.concatenate([a.features[on_object], b.features[on_object]])
-    samples -= samples.mean(axis=0)
-    variances, directions = np.linalg.eigh(samples.T @ samples)
-    whitening = directions / np.sqrt(np.abs(variances) + abs(variances[-_DAMPED_DIRECTIONS]) + 1e-6)
-    return replace(a, features=unit_rows(a.features @ whitening)), replace(
-        b, features=unit_rows(b.features @ whitening)
-    )
-
-
-def _uncrowded(similarity: Array, a: FeatureGrid, b: FeatureGrid) -> Array:
-    """Similarities to B's patches, less a share of each one's best, which keeps matches from piling up."""
-    crowding = (a.features @ b.features.T).max(axis=0)
-    return (similarity - _CROWDING * crowding - _OUTSIDE_COST * ~b.inside).astype(np.float32)
-
-
-def _fit_flow(
-    a: FeatureGrid, b: FeatureGrid, on_object: Array, extent: float, rounds: Sequence[_Round]
-) -> SmoothMap:
-    """Match each patch near where the last map puts it, fit the map anew, and narrow the search."""
-    p = a.xy[on_object]
-    similarity = _uncrowded(a.features[on_object] @ b.features.T, a, b)
-    best = similarity.max(axis=1)
-    clarity = np.exp(4 * np.minimum(best - np.median(best), 0.1))
-    flow = SmoothMap()
-    for reach, bend, length in rounds:
-        log_odds = similarity / _TEMPERATURE - _squared_distances(flow(p), b.xy) / (2 * (reach * extent) ** 2)
-        chosen = log_odds.argmax(axis=1)
-        odds = np.exp(log_odds - log_odds.max(axis=1, keepdims=True))
-        odds *= _squared_distances(b.xy[chosen], b.xy) < (1.6 * b.cell) ** 2
-        q = odds @ b.xy / odds.sum(axis=1, keepdims=True)
-        weight = clarity * np.exp(10 * (similarity[np.arange(len(p)), chosen] - best))
-        noise = max(0.35 * reach * extent, b.cell / 2)
-        flow = fit_smooth_map(p, q, weight, Stiffness(noise, bend * extent, length * extent))
-    return flow
-
-
-def _squared_distances(one: Array, other: Array) -> Array:
-    return (one[:, :1] - other[:, 0]) ** 2 + (one[:, 1:] - other[:, 1]) ** 2
+    mutual = float((np.linalg.norm(nearest - landed, axis=1) < _OUTLINE * focus.extent).mean())
+    gain = likeness - float(own.mean(axis=0) @ b.features.mean(axis=0))
+    return _Look(a, b, pose, flow, likeness, gain, mutual)

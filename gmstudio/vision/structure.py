@@ -26,8 +26,9 @@ class Emphasis(NamedTuple):
     faint: float  # edges weaker than this share of the mean gradient count less
 
 
-TEXTURE = Emphasis(45, 0.1)
-OUTLINE = Emphasis(61, 1.0)
+TEXTURE = Emphasis(45, 0.1)  # for bending one scene onto another
+DETAIL = Emphasis(21, 0.1)  # for bending one object onto another
+OUTLINE = Emphasis(61, 1.0)  # for finding an object
 
 
 def structure_field(pixels: Array, inside: Array, emphasis: Emphasis) -> Array:

@@ -155,8 +155,8 @@ def overall_correlation(a: StructureView, b: StructureView, mapping: SmoothMap) 
         return 0.0
     step = _step(a, b, mapping, _FIRST)
     width, height = np.ceil(a.size / step).astype(int).tolist()
-    fixed = a.field(a.corner, step, (width, height), emphasis=OUTLINE)
-    moving = b.field(a.corner, step, (width, height), mapping, OUTLINE)
+    fixed = a.field(a.corner, step, (width, height), OUTLINE)
+    moving = b.field(a.corner, step, (width, height), OUTLINE, mapping)
     both = fixed.any(axis=0) & moving.any(axis=0)
     one, other = fixed[:, both].ravel(), moving[:, both].ravel()
     return float(one @ other / (np.linalg.norm(one) * np.linalg.norm(other) + 1e-9))
@@ -188,8 +188,10 @@ def _correlate(a: StructureView, b: StructureView, mapping: SmoothMap, level: _L
     origin = a.corner + step / 2
     reach = level.reach
     fixed, moving = at_once(
-        partial(a.field, origin, step, (width, height)),
-        partial(b.field, origin - reach * step, step, (width + 2 * reach, height + 2 * reach), mapping),
+        partial(a.field, origin, step, (width, height), a.emphasis),
+        partial(
+            b.field, origin - reach * step, step, (width + 2 * reach, height + 2 * reach), a.emphasis, mapping
+        ),
     )
     checkpoint()
     both = fixed.any(axis=0) & moving[:, reach:-reach, reach:-reach].any(axis=0)

@@ -9,7 +9,7 @@ from gmstudio.core.arrays import Array
 from gmstudio.vision.image import Image, rescale_points
 from gmstudio.vision.pyramid import Pyramid
 from gmstudio.vision.region import Hull
-from gmstudio.vision.structure import TEXTURE, Emphasis, structure_field
+from gmstudio.vision.structure import DETAIL, TEXTURE, Emphasis, structure_field
 from gmstudio.vision.warping import warp_view
 
 _MASK_SIDE = 700  # pixels
@@ -31,6 +31,7 @@ class StructureView:
         if focus:
             mask &= focus.mask(mask.shape, np.full(2, 1 / scale), _OBJECT_MARGIN)
         left, top, width, height = cv2.boundingRect(mask)
+        self.emphasis = DETAIL if focus else TEXTURE  # for aligning it with another view
         self._pixels = image.pyramid
         self._mask = Pyramid(mask)
         self._mask_scale = scale
@@ -43,8 +44,8 @@ class StructureView:
         origin: Array,
         step: float,
         size: tuple[int, int],
+        emphasis: Emphasis,
         mapping: Callable[[Array], Array] = np.asarray,
-        emphasis: Emphasis = TEXTURE,
     ) -> Array:
         """The field whose sample (x, y) shows the image at ``mapping(origin + step * (x, y))``."""
 

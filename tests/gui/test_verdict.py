@@ -28,6 +28,8 @@ def test_one_press_matches_a_map_and_says_how_and_the_result_can_be_reviewed(use
 
     user.press("Space")
     (doubtful,) = user.studio.selected_links()
+    user.press("Alt+6")
+    assert "proven best" in user.window.why.alternative.text()
     user.press("X")
     assert doubtful not in user.studio.pairing.links
     assert len(user.studio.pairing.links) > len(before) - 5

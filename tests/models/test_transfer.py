@@ -7,7 +7,7 @@ import pytest
 import gmstudio as gm
 from gmstudio.core.errors import InputError
 from gmstudio.formats.points_csv import read_points
-from tests.drawn_pairs import FISH, TOWN, errors, in_view, landmarks, turned
+from tests.drawn_pairs import FISH, TOWN, errors, in_view, landmarks, moving_fish, turned
 from tests.support import SAMPLES, apply_homography
 
 
@@ -75,17 +75,15 @@ def test_landmarks_reach_another_kind_of_fish(network, tmp_path, degrees):
 
 
 def test_an_object_is_found_that_has_moved_and_turned_on_a_still_background(tmp_path):
-    ground, fish = cv2.imread(str(TOWN[1])), cv2.imread(str(FISH[0]))
-    outline = cv2.convexHull(landmarks(FISH[0]).astype(np.int32))
-    body = cv2.dilate(cv2.fillConvexPoly(np.zeros(fish.shape[:2], np.uint8), outline, 1), np.ones((45, 45)))
-    places = []
-    for name, degrees, shift in (("a.png", 0, (-130, -70)), ("b.png", 140, (60, 150))):
-        matrix = cv2.getRotationMatrix2D((280, 200), degrees, 0.4)
-        matrix[:, 2] += shift
-        covered = cv2.warpAffine(body, matrix, (520, 520))[..., None] > 0
-        cv2.imwrite(str(tmp_path / name), np.where(covered, cv2.warpAffine(fish, matrix, (520, 520)), ground))
-        places.append(landmarks(FISH[0]) @ matrix[:, :2].T + matrix[:, 2])
+    places = moving_fish(tmp_path)
     assert errors(gm.transfer_points(tmp_path / "a.png", places[0], tmp_path / "b.png"), places[1]).max() < 3
+
+
+def test_one_correction_bends_the_prediction_and_does_not_throw_it_away(capsys):
+    xy = np.array([(200, 130), (330, 240), (150, 330), (260, 390)])
+    found = gm.transfer_points(TOWN[0], xy, TOWN[1], {0: in_view(xy)[0] + (25, 0)})
+    assert errors(found, in_view(xy))[1:].max() < 8
+    assert not capsys.readouterr().err
 
 
 def test_a_transfer_onto_an_unrelated_image_says_so(network, capsys):

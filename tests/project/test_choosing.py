@@ -15,7 +15,7 @@ from gmstudio.project.settings import SetParameters, Settings
 from gmstudio.project.state import Project
 from gmstudio.project.storage import load_project, save_project
 from gmstudio.solvers.driver import collect
-from tests.drawn_pairs import FISH, TOWN, UNRELATED, errors, in_view, turned
+from tests.drawn_pairs import FISH, TOWN, UNRELATED, errors, in_view, moving_fish, turned
 from tests.support import SAMPLES
 
 PAIR = 0, 1
@@ -133,6 +133,15 @@ def test_what_transfer_cannot_find_is_marked_and_stays_out_of_files(workspace, t
     assert (exported.count, exported.left_out) == (2, 14)
     export_set(project, workspace, tmp_path / "set.tps")
     assert [block.count("-1") for block in (tmp_path / "set.tps").read_text().split("LM=16")] == [0, 0, 0, 28]
+
+
+def test_matches_on_a_still_background_do_not_hold_back_an_object_that_moved(workspace, tmp_path):
+    places = moving_fish(tmp_path)
+    project = matched(opened(workspace, tmp_path / "a.png", tmp_path / "b.png"), workspace, tried=["photo"])
+    for xy in places[0]:
+        project = edits.add_point(project, 0, xy)[0]
+    project = propose_partners(project, workspace, PAIR, 0, transferable(project, PAIR, 0)).project
+    assert errors(project.ends(PAIR, sorted(project.pairing(PAIR).proposed))[1], places[1]).max() < 3
 
 
 def test_pairs_that_the_user_dragged_labelled_or_pinned_inform_the_next_proposal(workspace, monkeypatch):
