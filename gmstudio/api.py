@@ -29,6 +29,7 @@ from gmstudio.project.matching import prepare
 from gmstudio.project.presets import resolve_preset
 from gmstudio.project.settings import AUTOMATIC, Settings
 from gmstudio.project.state import Project
+from gmstudio.project.summary import NO_MATCH
 from gmstudio.project.warmup import loading_meanwhile
 from gmstudio.project.workspace import Workspace
 from gmstudio.solvers.driver import Progress, Result, collect, run
@@ -222,11 +223,9 @@ def transfer_points(
         carried = transfer(ImagePair(lambda: a, lambda: b), xy[unknown], xy, (xy[rows], places))
     result[unknown] = carried.xy
     _tell_trouble(carried.trouble)
-    if len(missed := unknown[~carried.found]):
-        what = (
-            f"rows {listed(list(map(str, missed)))} were not found"
-            if carried.found.any()
-            else "these images don't seem to match"
-        )
-        print(f"gmstudio: {image_b}: {what}; the places are guesses", file=sys.stderr)
+    missed = [str(row) for row in unknown[~carried.found]]
+    if 2 * len(missed) > len(xy):
+        print(f"gmstudio: {image_b}: {NO_MATCH}, so the places are guesses.", file=sys.stderr)
+    elif missed:
+        print(f"gmstudio: {image_b}: rows {listed(missed)} were not found, and are guesses.", file=sys.stderr)
     return result

@@ -164,7 +164,7 @@ def match_pair(job: Job, images: tuple[Path, Path], keys: tuple[str, str]) -> Ma
     """The result is returned and not written, so that only the run that holds the folder changes results."""
     folder, settings = job.folder, job.settings
     if settings.solver == "auto":  # its iterates are the same
-        settings = settings.with_solver_parameters(replace(settings.solver_parameters(), **{"threads": 1}))
+        settings = settings.with_values("photo", {"solver.threads": 1})
     pictures = {side: replace(folder.picture(keys[side]), path=images[side]) for side in _PAIR}
     workspace, steps = _SharedWorkspace(folder), list[Step]()
     project = Project(pictures, settings=settings)

@@ -36,10 +36,11 @@ class Advice:
     ) -> None:
         self._studio, self._matcher, self._banner = studio, matcher, banner
         self._commands, self._weights = commands, weights
+        self.is_wanted: Callable[[], bool] = lambda: True  # a lesson has its own words for a poor result
         matcher.finished.connect(self._advise)
 
     def _advise(self, end: Finished) -> None:
-        verdict = self._bad_verdict(end) if end.completed else ""
+        verdict = self._bad_verdict(end) if end.completed and self.is_wanted() else ""
         doubt = verdict or _describe_unfound(end.unfound)
         unasked = isinstance(end.trouble, NotDownloaded) and not self._weights.declined
         if end.trouble and (doubt or unasked or not end.completed):

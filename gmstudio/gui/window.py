@@ -130,6 +130,7 @@ class MainWindow(QMainWindow):
         self.plugins = Plugins(self)
         self.exports = Exports(self)
         self.lessons = Lessons(self)
+        self.advice.is_wanted = lambda: self.lessons.sitting is None
 
         self.welcome.sample_chosen.connect(self.opener.open_sample)
         studio.failed.connect(self.banner.show_error)

@@ -61,9 +61,8 @@ def iter_prepare(project: Project, workspace: Workspace, keys: Sequence[int]) ->
     placed = project.all_placed(keys)
     taken = project.preset_for(keys)
     if find_preset(taken).guide and not placed:
-        doubted = (
-            len(keys) == 2 and project.verdict((keys[0], keys[1])) is False
-        )  # pins may have moved the guide
+        # After a bad verdict, pins may have moved the guide away from the points.
+        doubted = len(keys) == 2 and project.verdict((keys[0], keys[1])) is False
         if is_placed_for(project, keys, taken) and not doubted:
             return project
         if name != AUTOMATIC:
@@ -74,7 +73,17 @@ def iter_prepare(project: Project, workspace: Workspace, keys: Sequence[int]) ->
         return project
     if project.all_placed(keys):
         return (yield from _iter_choose_for_placed(project, workspace, keys))
+    if _serve_other_images(project, keys):
+        return project
     return (yield from _iter_choose_for_detected(project, workspace, keys))
+
+
+def _serve_other_images(project: Project, keys: Sequence[int]) -> bool:
+    """Whether these images' points have matches in further images, which new points would lose."""
+    if len(keys) == len(project.pictures):
+        return False
+    shared = (own for pair, own in project.pairings.items() if len(set(pair).intersection(keys)) == 1)
+    return project.joint is not None or any(own.suggestions for own in shared)
 
 
 def prepared(

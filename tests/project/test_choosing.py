@@ -15,6 +15,7 @@ from gmstudio.project.settings import SetParameters, Settings
 from gmstudio.project.state import Project
 from gmstudio.project.storage import load_project, save_project
 from gmstudio.solvers.driver import collect
+from gmstudio.vision.detectors import DetectorParameters
 from tests.drawn_pairs import FISH, TOWN, UNRELATED, errors, in_view, moving_fish, turned
 from tests.support import SAMPLES
 
@@ -114,6 +115,15 @@ def test_a_set_across_modalities_gives_tracks_and_names_the_odd_image(workspace,
     p, q = project.ends((0, 2), project.pairing((0, 2)).links)
     assert len(p) > 150
     assert np.median(errors(carry(in_view(p)), q)) < 1.5
+
+
+def test_matching_one_pair_of_a_set_keeps_the_points_of_its_tracks(workspace):
+    images = SAMPLES / "viewpoint_a.jpg", *TOWN, SAMPLES / "viewpoint_b.jpg"
+    project = matched(
+        opened(workspace, *images, preset="photo", detector=DetectorParameters(max_points=200)), workspace
+    )
+    project = project.with_settings(project.settings.with_preset("automatic"))
+    assert prepared(project, workspace, (1, 2), print).points(1) is project.points(1)
 
 
 def test_what_transfer_cannot_find_is_marked_and_stays_out_of_files(workspace, tmp_path):
