@@ -18,7 +18,7 @@ def test_automatic_takes_multimodal_for_a_map_and_is_precise():
     assert np.quantile(error, 0.9) < 1.5
 
 
-@pytest.mark.parametrize(("degrees", "scale"), [(131, 0.5), (-97, 1.7)])
+@pytest.mark.parametrize(("degrees", "scale"), [(70, 0.5), (-175, 1.7)])
 def test_multimodal_finds_any_turn_and_scale(tmp_path, degrees, scale):
     carry = turned(TOWN[1], tmp_path / "b.png", degrees, scale)
     found = gm.match_images(TOWN[0], tmp_path / "b.png", preset="multimodal")
