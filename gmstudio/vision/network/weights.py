@@ -107,6 +107,7 @@ def download(report: Callable[[float], None]) -> Path:
     ``report`` is told the share that has arrived. Processes that ask at once share one download.
     """
     from huggingface_hub import hf_hub_download
+    from huggingface_hub.errors import LocalEntryNotFoundError
     from tqdm import tqdm
 
     class Progress(tqdm):
@@ -121,6 +122,8 @@ def download(report: Callable[[float], None]) -> Path:
         file = Path(hf_hub_download(MODEL, FILE, revision=REVISION, token=False, tqdm_class=Progress))
     except Exception as error:  # the hub's client raises a dozen types
         cause = str(error).partition("\n")[0].partition(". ")[0].rstrip(".") or type(error).__name__
+        if isinstance(error, LocalEntryNotFoundError):  # whose own words speak only of its cache
+            cause = "huggingface.co cannot be reached"
         raise WeightsMissing(
             f"The weights of {MODEL} ({SIZE}) could not be downloaded ({cause}). "
             f"Try again when this computer is online. {_BY_HAND}"
