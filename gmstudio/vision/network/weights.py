@@ -118,6 +118,7 @@ def download(report: Callable[[float], None]) -> Path:
             super().update(n)
             report(min(self.n / BYTES, 1.0))
 
+    Progress.set_lock(threading.RLock())  # tqdm's own lock is a semaphore, which a batch's worker would leak
     try:
         file = Path(hf_hub_download(MODEL, FILE, revision=REVISION, token=False, tqdm_class=Progress))
     except Exception as error:  # the hub's client raises a dozen types
