@@ -42,13 +42,15 @@ class Advice:
     def _advise(self, end: Finished) -> None:
         verdict = self._bad_verdict(end) if end.completed and self.is_wanted() else ""
         doubt = verdict or _describe_unfound(end.unfound)
+        if doubt:  # what the job itself has just said must not be lost
+            doubt = f"{doubt} {self._banner.notice}".strip()
         unasked = isinstance(end.trouble, NotDownloaded) and not self._weights.declined
         if end.trouble and (doubt or unasked or not end.completed):
             self._weights.tell(end.trouble, doubt, self._matcher.repeat)
         elif verdict and end.name == "Match":
-            self._offer_other_ways(verdict)
+            self._offer_other_ways(doubt)
         elif verdict:
-            self._banner.show_choices(f"{verdict} {_AFTER_TRANSFER}", {})
+            self._banner.show_choices(f"{doubt} {_AFTER_TRANSFER}", {})
         elif doubt:
             self._banner.show_notice(f"{doubt} {_AFTER_UNFOUND}")
         elif end.name == "Match":

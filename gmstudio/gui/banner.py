@@ -46,6 +46,11 @@ class Banner(QFrame):
         parent.installEventFilter(self)
         self.hide()
 
+    @property
+    def notice(self) -> str:
+        """The text of the notice on show, if there is one that leaves by itself."""
+        return self.label.text() if self._timer.isActive() and not self.isHidden() else ""
+
     def show_request(self, text: str, button: str, respond: Callable[[], None]) -> None:
         """An error with a button that mends it."""
         self.show_choices(text, {button: respond}, error=True)

@@ -13,7 +13,9 @@ from tests.support import ROOT, SAMPLES
 
 
 @pytest.mark.parametrize("name", SAMPLE_PAIRS)
-def test_one_press_of_match_does_all_four_steps(user, name):
+def test_one_press_of_match_does_all_four_steps(user, name, request):
+    if name == "objects":
+        request.getfixturevalue("network")
     user.sample(name)
     pairing, rows = user.studio.pairing, user.window.bounds.rows
     assert len(pairing.links) >= 16

@@ -118,7 +118,7 @@ def test_the_real_client_in_offline_mode_gives_that_message(monkeypatch, tmp_pat
     monkeypatch.delenv(weights.FOLDER_VARIABLE)
     monkeypatch.setattr(huggingface_hub.constants, "HF_HUB_CACHE", str(tmp_path))
     monkeypatch.setattr(huggingface_hub.constants, "HF_HUB_OFFLINE", True)
-    with pytest.raises(weights.WeightsMissing, match="could not be downloaded .*cannot be reached"):
+    with pytest.raises(weights.WeightsMissing, match=r"could not be downloaded .*cannot be reached"):
         weights.load_network()
 
 
