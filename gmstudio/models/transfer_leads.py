@@ -90,20 +90,21 @@ def _by_structure(pair: ImagePair, xy: Array, landmarks: Array, known: Anchors) 
     if len(landmarks) < _FEWEST_OUTLINING or focus.extent < _LARGE_OBJECT * a.side:
         guide = _if_reliable(pair, pair.structure(None, known), known)
         if isinstance(guide, StructureGuide) and pair.holds_within(focus, guide):
-            return _of_one_scene(guide, xy, known, max(a.size))
+            return _from_structure(pair, guide, xy, known, max(a.size), _CLOSE_SPREAD)
     guide = _if_reliable(pair, pair.structure(focus, known), known)
     if not isinstance(guide, StructureGuide):
         return None
-    if guide.agreement >= _CLOSE_AGREEMENT:
-        return _of_one_scene(guide, xy, known, focus.extent)
-    lead = _from_guide(guide, "multimodal", xy, known, focus.extent, _LOOSE_SPREAD)
-    return replace(lead, spread=_CLOSE_SPREAD) if _likeness(pair, xy, lead.maps) > ALIKE else lead
+    return _from_structure(pair, guide, xy, known, focus.extent, _LOOSE_SPREAD)
 
 
-def _of_one_scene(guide: StructureGuide, xy: Array, known: Anchors, extent: float) -> Lead:
-    """The better the images agree with the map, the less may a single point's correlation overrule it."""
-    spread = float(np.interp(guide.agreement, (0.4, _CLOSE_AGREEMENT), (_CLOSE_SPREAD, _TIGHT_SPREAD)))
-    return _from_guide(guide, "multimodal", xy, known, extent, spread)
+def _from_structure(
+    pair: ImagePair, guide: StructureGuide, xy: Array, known: Anchors, extent: float, loosest: float
+) -> Lead:
+    """Where the images look alike, a point's correlation is the better witness; elsewhere a good map is."""
+    lead = _from_guide(guide, "multimodal", xy, known, extent, _CLOSE_SPREAD)
+    if _likeness(pair, xy, lead.maps) > ALIKE:
+        return lead
+    return replace(lead, spread=_TIGHT_SPREAD if guide.agreement >= _CLOSE_AGREEMENT else loosest)
 
 
 def _by_network(pair: ImagePair, xy: Array, landmarks: Array, known: Anchors) -> Lead | None:

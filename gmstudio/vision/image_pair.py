@@ -113,7 +113,8 @@ class ImagePair:
             return None if pose is None else self.once((key, pose.tobytes()), lambda: from_pose(pose))
 
         # An object's outline changes with each placed point, so a search would be repeated at each click.
-        is_posed = focus is not None and len(known[0]) > _FEWEST_KNOWN
+        # That is slow for the network, which also needs only a rough pose.
+        is_posed = kind == "semantic" and focus is not None and len(known[0]) > _FEWEST_KNOWN
         if is_posed and (guide := by_known()) and guide.reliable:
             return guide
         guide = self.once(key, own)
