@@ -1,8 +1,9 @@
 """The problems on which auto and pylibmgm are compared."""
 
+import functools
 import tempfile
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import cv2
@@ -11,17 +12,17 @@ import numpy as np
 import gmstudio as gm
 from benchmarks import data, photo
 from gmstudio.problem.problem import Problem
-from gmstudio.project.detection import detect_points
-from gmstudio.project.loading import add_pictures
-from gmstudio.project.matching import prepare
-from gmstudio.project.settings import Settings
-from gmstudio.project.state import Project
-from gmstudio.project.workspace import Workspace
+from gmstudio.project.document.cache import ProjectCache
+from gmstudio.project.document.project import Project
+from gmstudio.project.document.settings import Settings
+from gmstudio.project.edits.detect import detect_points
+from gmstudio.project.edits.images import add_pictures
+from gmstudio.project.solve.pair import prepare
 
 _FOLDER = tempfile.TemporaryDirectory()
 
 
-@cache
+@functools.cache
 def large_pair() -> tuple[Path, Path]:
     """Two noisy 12-megapixel views of overlapping ellipses; no photograph in the data has 20,000 points."""
     rng, size = np.random.default_rng(0), (4000, 3000)
@@ -37,11 +38,9 @@ def large_pair() -> tuple[Path, Path]:
 
 
 def photo_problem(files: tuple[Path, Path], points: int) -> Problem:
-    workspace, settings = Workspace(), Settings().with_values("photo", {"max_points": points})
-    project = add_pictures(Project(settings=settings), [workspace.open_picture(file) for file in files])
-    return prepare(
-        detect_points(detect_points(project, workspace, 0), workspace, 1), workspace, (0, 1)
-    ).problem
+    cache, settings = ProjectCache(), Settings().with_values("photo", {"max_points": points})
+    project = add_pictures(Project(settings=settings), [cache.open_picture(file) for file in files])
+    return prepare(detect_points(detect_points(project, cache, 0), cache, 1), cache, (0, 1)).problem
 
 
 def _photos(points: int) -> list[Problem]:

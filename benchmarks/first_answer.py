@@ -17,7 +17,7 @@ import gmstudio as gm
 from benchmarks.data import DATA, labelled_points
 from benchmarks.report import heading, peak_megabytes, row, timed
 from gmstudio.core.cancelling import supervised
-from gmstudio.project.samples import SAMPLES
+from gmstudio.project.io.samples import SAMPLES
 
 _RUNS = 3
 

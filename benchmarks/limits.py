@@ -19,9 +19,10 @@ import tifffile
 import gmstudio as gm
 from benchmarks.report import heading, peak_megabytes, row
 from gmstudio.core.errors import InputError
-from gmstudio.project.points import Points
-from gmstudio.project.state import Picture, Project
-from gmstudio.project.storage import load_project, save_project
+from gmstudio.project.document.picture import Picture
+from gmstudio.project.document.points import Points
+from gmstudio.project.document.project import Project
+from gmstudio.project.io.project_file import load_project, save_project
 from gmstudio.vision.detectors import Detections
 from gmstudio.vision.image import load_image
 from tests.oversized import CASES, LARGE_CASES

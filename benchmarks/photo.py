@@ -14,7 +14,7 @@ import gmstudio as gm
 from benchmarks.data import DATA
 from benchmarks.report import heading, row, timed
 from gmstudio.core.arrays import Array
-from gmstudio.project.samples import SAMPLES
+from gmstudio.project.io.samples import SAMPLES
 from gmstudio.vision.image import load_image
 
 Truth = Callable[[Array], Array]  # where points of A lie in B; not finite where that is unknown

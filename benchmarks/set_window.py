@@ -37,8 +37,8 @@ def browsing(window: "MainWindow") -> Script:
     import numpy as np
     from PySide6.QtCore import QTimer
 
-    from gmstudio.gui.jobs import Lane
-    from gmstudio.project.joint import Joint, Memberships
+    from gmstudio.gui.session.workers import Worker
+    from gmstudio.project.document.set_result import Memberships, SetResult
     from gmstudio.vision.detectors import Detections
 
     studio, sets, commands = window.studio, window.sets, window.commands
@@ -50,7 +50,7 @@ def browsing(window: "MainWindow") -> Script:
         return not window.previews.thumbnails.busy and not window.previews.busy
 
     def idle() -> bool:
-        return painted() and not any(lane.busy for lane in window.findChildren(Lane))
+        return painted() and not any(lane.busy for lane in window.findChildren(Worker))
 
     def measure(what: str, action: Callable[[], object], times: int = 1) -> Script:
         """Repeats come ten times a second, like a held key, without waiting for the pixels."""
@@ -74,8 +74,8 @@ def browsing(window: "MainWindow") -> Script:
         places = Detections.at(rng.random((LANDMARKS, 2)) * SIZE)
         for key in project.pictures:
             project = project.with_points(key, project.points(key).extended(places, True))
-        joint = Joint({key: Memberships(ids, ids, rng.random(LANDMARKS)) for key in project.pictures})
-        studio.document.reset(replace(project, joint=joint))
+        joint = SetResult({key: Memberships(ids, ids, rng.random(LANDMARKS)) for key in project.pictures})
+        studio.document.reset(replace(project, set_result=joint))
 
     def scroll(bar: "QScrollBar") -> Callable[[], None]:
         return lambda: bar.setValue(bar.value() + bar.pageStep())

@@ -10,13 +10,13 @@ from benchmarks.data import DATA, labelled_points
 from benchmarks.report import heading, row
 from gmstudio.core.arrays import Array
 from gmstudio.models.transfer import transfer
-from gmstudio.project.choosing import prepared
-from gmstudio.project.loading import add_pictures, load_points
-from gmstudio.project.matching import prepare
-from gmstudio.project.review import label_truth
-from gmstudio.project.settings import Settings
-from gmstudio.project.state import Project
-from gmstudio.project.workspace import Workspace
+from gmstudio.project.analysis.accuracy import label_truth
+from gmstudio.project.document.cache import ProjectCache
+from gmstudio.project.document.project import Project
+from gmstudio.project.document.settings import Settings
+from gmstudio.project.edits.images import add_pictures, load_points
+from gmstudio.project.solve.choosing import prepared
+from gmstudio.project.solve.pair import prepare
 from gmstudio.solvers.driver import collect
 from gmstudio.vision.guide import NO_ANCHORS
 from gmstudio.vision.image import load_image
@@ -43,10 +43,10 @@ def specimens(folder: str) -> list[Specimen]:
 
 def _carry(example: Specimen, targets: list[Specimen], share: float, pixels: float) -> list[str]:
     """The share of the landmarks within the tolerance, and of the misses in the least confident quarter."""
-    workspace = Workspace()
+    cache = ProjectCache()
     missed, confidence = [], []
     for image, truth in targets:
-        pair = workspace.image_pair(workspace.open_picture(example[0]), workspace.open_picture(image))
+        pair = cache.image_pair(cache.open_picture(example[0]), cache.open_picture(image))
         result = transfer(pair, example[1], example[1], NO_ANCHORS)
         tolerance = pixels + share * np.ptp(truth, axis=0).max()
         missed += (np.linalg.norm(result.xy - truth, axis=1) > tolerance).tolist()
@@ -79,11 +79,11 @@ def with_known_landmarks() -> None:
     row("4 random draws per wing", f"{np.mean(np.less(errors, 5)):.1%}", f"{np.median(errors):.1f} px")
 
 
-def _share_right(workspace: Workspace, images: tuple[Path, Path], preset: str) -> float:
-    project = add_pictures(Project(settings=Settings(preset=preset)), [*map(workspace.open_picture, images)])
+def _share_right(cache: ProjectCache, images: tuple[Path, Path], preset: str) -> float:
+    project = add_pictures(Project(settings=Settings(preset=preset)), [*map(cache.open_picture, images)])
     for key, image in enumerate(images):
         project = load_points(project, key, image.with_suffix(".csv"))
-    task = prepare(prepared(project, workspace, (0, 1), lambda step: None), workspace, (0, 1))
+    task = prepare(prepared(project, cache, (0, 1), lambda step: None), cache, (0, 1))
     truth = label_truth(project, (0, 1))
     return len(truth.intersection(task.links(collect(task.problem, task.solve()).labeling))) / len(truth)
 
@@ -91,10 +91,10 @@ def _share_right(workspace: Workspace, images: tuple[Path, Path], preset: str) -
 def given_points() -> None:
     ducks = [image for image, _ in specimens("willow/duck")]
     pairs = [(a, b) for n, a in enumerate(ducks) for b in ducks[n + 1 :]]
-    workspace = Workspace()
+    cache = ProjectCache()
     heading("Ducks with their points", "Pairs", "Right")
     for preset in ("landmarks", "automatic"):
-        row(f"`{preset}`", len(pairs), f"{np.mean([_share_right(workspace, p, preset) for p in pairs]):.1%}")
+        row(f"`{preset}`", len(pairs), f"{np.mean([_share_right(cache, p, preset) for p in pairs]):.1%}")
 
 
 if __name__ == "__main__":

@@ -21,9 +21,9 @@ from benchmarks.window import Script, play
 from gmstudio.core.parameters import Parameters
 from gmstudio.models.synthetic import SyntheticParameters
 from gmstudio.models.synthetic_sets import SyntheticSetParameters
-from gmstudio.project.blank import synthetic_project, synthetic_set_project
-from gmstudio.project.settings import RunParameters
-from gmstudio.project.state import Project
+from gmstudio.project.document.project import Project
+from gmstudio.project.document.settings import RunParameters
+from gmstudio.project.edits.synthetic import synthetic_project, synthetic_set_project
 from gmstudio.solvers.base import Incumbent, Setup, Step
 from gmstudio.solvers.insight import Insight
 from gmstudio.solvers.registry import SOLVERS, Solver

@@ -42,7 +42,7 @@ def first_start(window: "MainWindow") -> Script:
 def solving(window: "MainWindow") -> Script:
     from PySide6.QtCore import QTimer
 
-    from gmstudio.project.settings import RunParameters
+    from gmstudio.project.document.settings import RunParameters
 
     row("Command to window", since_command())
     yield lambda: not window.kernels.busy
@@ -97,7 +97,7 @@ def panning(window: "MainWindow") -> Script:
     import cv2
     import numpy as np
 
-    from gmstudio.project.pairing import Pairing
+    from gmstudio.project.document.pairing import Pairing
     from gmstudio.vision.detectors import Detections
 
     rng, size = np.random.default_rng(0), (8660, 5774)

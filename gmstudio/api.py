@@ -22,16 +22,16 @@ from gmstudio.models.sets import build_set, choose_pairs
 from gmstudio.models.transfer import transfer
 from gmstudio.problem.multi import MultiProblem
 from gmstudio.problem.problem import Problem
-from gmstudio.project.choosing import prepared
-from gmstudio.project.importing import listed
-from gmstudio.project.loading import add_pictures
-from gmstudio.project.matching import prepare
-from gmstudio.project.presets import resolve_preset
-from gmstudio.project.settings import AUTOMATIC, Settings
-from gmstudio.project.state import Project
-from gmstudio.project.summary import NO_MATCH
-from gmstudio.project.warmup import loading_meanwhile
-from gmstudio.project.workspace import Workspace
+from gmstudio.project.document.cache import ProjectCache
+from gmstudio.project.document.presets import resolve_preset
+from gmstudio.project.document.project import Project
+from gmstudio.project.document.settings import AUTOMATIC, Settings
+from gmstudio.project.edits.images import add_pictures
+from gmstudio.project.io.import_points import listed
+from gmstudio.project.solve.choosing import prepared
+from gmstudio.project.solve.describe import NO_MATCH
+from gmstudio.project.solve.pair import prepare
+from gmstudio.project.solve.warmup import loading_meanwhile
 from gmstudio.solvers.driver import Progress, Result, collect, run
 from gmstudio.solvers.plugins import load_installed, register
 from gmstudio.solvers.registry import SET_SOLVERS, SOLVERS
@@ -184,14 +184,14 @@ def match_images(
     _look_for(solver)
     named = resolve_preset(preset, may_choose=True)
     settings = named.applied_to(Settings(solver=solver)).with_values(named.tuned(placed=False), parameters)
-    workspace = Workspace()
-    pictures = [workspace.open_picture(path) for path in (image_a, image_b)]
+    cache = ProjectCache()
+    pictures = [cache.open_picture(path) for path in (image_a, image_b)]
     project = add_pictures(
         Project(settings=replace(settings, run=replace(settings.run, seed=seed))), pictures
     )
     with loading_meanwhile(solver):
-        project = prepared(project, workspace, (0, 1), _tell_trouble)
-    task = prepare(project, workspace, (0, 1))
+        project = prepared(project, cache, (0, 1), _tell_trouble)
+    task = prepare(project, cache, (0, 1))
     labeling = collect(task.problem, task.solve(time_limit)).labeling
     taken = project.preset_for(task.pair) if named.name == AUTOMATIC else named.name
     return Matches(*project.ends(task.pair, task.links(labeling)), bool(task.verdict(labeling)), taken)

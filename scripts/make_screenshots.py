@@ -17,13 +17,13 @@ FOLDER = Path(__file__).resolve().parents[1] / "docs" / "images"
 
 
 def settle(window: "MainWindow") -> None:
-    from gmstudio.gui.jobs import Lane
+    from gmstudio.gui.session.workers import Worker
 
     while True:
         loop = QEventLoop()
         QTimer.singleShot(200, loop.quit)
         loop.exec()
-        working = sum(lane.busy for lane in window.findChildren(Lane)) - window.matcher.resting
+        working = sum(lane.busy for lane in window.findChildren(Worker)) - window.matcher.resting
         if not (working or window.lessons.busy):
             return
 
@@ -141,7 +141,7 @@ def why(window: "MainWindow") -> None:
 
 
 def compare(window: "MainWindow") -> None:
-    from gmstudio.project.comparison import Entry
+    from gmstudio.project.analysis.comparison import Entry
 
     play(window, "decomposition", 2)
     do(window, "steps")
@@ -152,7 +152,7 @@ def compare(window: "MainWindow") -> None:
 
 
 def sweep(window: "MainWindow") -> QWidget:
-    from gmstudio.project.comparison import Entry
+    from gmstudio.project.analysis.comparison import Entry
 
     do(window, "sample landmarks")
     window.compare.run([Entry(name) for name in ("mpgm", "rrwm", "ipfp", "sm")])
@@ -200,7 +200,7 @@ SCENES = {
 
 def shoot(name: str, theme: str | None, folder: Path) -> None:
     """In a window of its own, so that no picture depends on another."""
-    from gmstudio.gui.theme import set_presenting
+    from gmstudio.gui.widgets.theme import set_presenting
     from gmstudio.gui.window import MainWindow
 
     set_up, usual_theme = SCENES[name]

@@ -14,11 +14,11 @@ import PIL.Image
 
 import gmstudio as gm
 from gmstudio.formats.transform import read_homography
-from gmstudio.project.presets import read_preset
-from gmstudio.project.storage import load_project
-from gmstudio.project.workspace import Workspace
-from gmstudio.vision.glance import read_header
+from gmstudio.project.document.cache import ProjectCache
+from gmstudio.project.document.presets import read_preset
+from gmstudio.project.io.project_file import load_project
 from gmstudio.vision.image import load_image
+from gmstudio.vision.image_header import read_header
 from tests.corruption import saved_project
 from tests.support import SAMPLES
 
@@ -134,7 +134,7 @@ CASES = {
         _file("project", lambda: _project(lambda record: record.update(images=[{}] * 10_001))),
         _IMAGES,
     ),
-    "opening 10,001 images": (lambda path: partial(Workspace().open_pictures, [path] * 10_001), _IMAGES),
+    "opening 10,001 images": (lambda path: partial(ProjectCache().open_pictures, [path] * 10_001), _IMAGES),
     "Keypoints: 1e9": (lambda _: partial(gm.Keypoints, np.broadcast_to(0.0, (10**9, 2))), _POINTS),
     "Keypoints: far away": (lambda _: partial(gm.Keypoints, [[1e200, 0]]), r"limit is 1e\+15"),
     "build_problem: cmu, 100,000 points": (_build(100_000, preset="cmu"), _COSTS),

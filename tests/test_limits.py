@@ -11,10 +11,10 @@ from gmstudio.cli.main import main
 from gmstudio.core import limits, log
 from gmstudio.core.errors import InputError
 from gmstudio.formats import compression, json_text
-from gmstudio.project import storage
+from gmstudio.project.io import project_file
 from gmstudio.vision import image
-from gmstudio.vision.glance import read_header
 from gmstudio.vision.graphs import GraphParameters, build_graph, least_edges
+from gmstudio.vision.image_header import read_header
 from tests.corruption import saved_project
 from tests.oversized import CASES, image_claiming
 
@@ -39,13 +39,13 @@ def test_real_use_is_within_the_limits(tmp_path):
 def test_a_project_s_points_are_counted_per_image_before_parsing(tmp_path, monkeypatch):
     (file := tmp_path / "p").write_bytes(data := saved_project("version-2"))
     most = max(len(picture["points"]) for picture in json.loads(data)["images"])
-    monkeypatch.setattr(storage, "MAX_POINTS", 0)
+    monkeypatch.setattr(project_file, "MAX_POINTS", 0)
     monkeypatch.setattr(limits, "MAX_POINTS", most)
-    assert storage.load_project(file).is_set
+    assert project_file.load_project(file).is_set
     monkeypatch.setattr(limits, "MAX_POINTS", most - 1)
     file.write_bytes(data[:-9])
     with pytest.raises(InputError, match=f"has {most} points"):
-        storage.load_project(file)
+        project_file.load_project(file)
 
 
 @pytest.mark.parametrize("pack", [gzip.compress, lzma.compress])

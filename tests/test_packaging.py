@@ -2,20 +2,34 @@ import io
 import os
 import subprocess
 import sys
-import tomllib
+import zipfile
+from collections import Counter
+from pathlib import Path
 
 import pytest
+from hatchling.builders.wheel import WheelBuilder
 
 from scripts import start
 from tests.support import ROOT, SAMPLES
 
 
-def test_every_package_is_listed_for_the_wheel():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    found = {
-        ".".join(file.parent.relative_to(ROOT).parts) for file in (ROOT / "gmstudio").rglob("__init__.py")
-    }
-    assert set(listed) == found | {"gmstudio.resources", "gmstudio.sample_images"}
+def test_the_wheel_holds_every_module_and_finds_its_resources_and_samples(tmp_path):
+    wheel = next(WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"]))
+    with zipfile.ZipFile(wheel) as archive:
+        packed = set(archive.namelist())
+        archive.extractall(tmp_path / "installed")
+    assert {file.relative_to(ROOT).as_posix() for file in (ROOT / "gmstudio").rglob("*.py")} <= packed
+    assert {name.split("/")[0] for name in packed if ".dist-info" not in name} == {"gmstudio"}
+    for folder, file in (("resources", "icons/app.svg"), ("sample_images", "leaf_a.png")):
+        code = f"from gmstudio.core.files import packaged_folder; print(packaged_folder({folder!r}))"
+        found = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path / "installed", text=True)
+        assert Path(found.strip()) == tmp_path / "installed" / "gmstudio" / folder
+        assert Path(found.strip(), file).is_file()
+
+
+def test_no_folder_holds_more_than_24_modules():
+    counts = Counter(file.parent for file in (ROOT / "gmstudio").rglob("*.py"))
+    assert {folder.name: count for folder, count in counts.items() if count > 24} == {}
 
 
 def test_the_samples_stay_small():

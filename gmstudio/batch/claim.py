@@ -9,9 +9,9 @@ from typing import IO, Any
 
 from gmstudio.batch.tasks import Job, digest_of
 from gmstudio.core.errors import InputError
-from gmstudio.project.batch_results import BatchFolder, Manifest
-from gmstudio.project.state import Project
-from gmstudio.project.storage import save_project
+from gmstudio.project.document.project import Project
+from gmstudio.project.io.batch_results import BatchFolder, Manifest
+from gmstudio.project.io.project_file import save_project
 from gmstudio.vision.image import IMAGE_SUFFIXES
 
 _WAY_OUT = "choose another folder, or add --overwrite to drop them"

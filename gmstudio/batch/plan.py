@@ -10,8 +10,8 @@ from pathlib import Path
 from gmstudio.core.errors import InputError
 from gmstudio.formats.table import Table, read_table, text_cell
 from gmstudio.models.pairings import Pair, choose_pairs
-from gmstudio.project.batch_results import BatchFolder
-from gmstudio.project.settings import SetParameters
+from gmstudio.project.document.settings import SetParameters
+from gmstudio.project.io.batch_results import BatchFolder
 from gmstudio.vision.image import IMAGE_SUFFIXES
 
 _HEADERS = ("imagea", "imageb"), ("a", "b"), ("image1", "image2"), ("left", "right")

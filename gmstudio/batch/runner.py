@@ -14,7 +14,7 @@ from gmstudio.batch.pool import Died, Pool
 from gmstudio.batch.tasks import Failure, Found, Job, Matched, attempt, digest_of, find_points, match_pair
 from gmstudio.core.files import write_atomically
 from gmstudio.formats.table import write_table
-from gmstudio.project import warmup
+from gmstudio.project.solve import warmup
 
 _COLUMNS = ("image_a", "image_b", "status", "file", "points_a", "points_b", "matches")
 _OUTCOME_COLUMNS = ("energy", "lower_bound", "optimal", "message", "preset", "reliable")

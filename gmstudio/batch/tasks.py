@@ -1,12 +1,12 @@
 """What a worker does: find an image's points, or match a pair. Nothing is kept in memory between tasks."""
 
+import functools
 import hashlib
 import io
 import json
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,16 +19,17 @@ from gmstudio.core.files import read_bytes, write_atomically
 from gmstudio.core.log import log_unexpected
 from gmstudio.core.version import __version__
 from gmstudio.models.presets import find_preset
-from gmstudio.project.batch_results import BatchFolder, PairResult
-from gmstudio.project.choosing import Step, prepared
-from gmstudio.project.detection import detect_points
-from gmstudio.project.export import export_matches
-from gmstudio.project.loading import load_points
-from gmstudio.project.matching import prepare, preset_of
-from gmstudio.project.settings import AUTOMATIC, Settings
-from gmstudio.project.state import Picture, Project
-from gmstudio.project.storage import save_project
-from gmstudio.project.workspace import Workspace
+from gmstudio.project.document.cache import ProjectCache
+from gmstudio.project.document.picture import Picture
+from gmstudio.project.document.project import Project
+from gmstudio.project.document.settings import AUTOMATIC, Settings
+from gmstudio.project.edits.detect import detect_points
+from gmstudio.project.edits.images import load_points
+from gmstudio.project.io.batch_results import BatchFolder, PairResult
+from gmstudio.project.io.export_points import export_matches
+from gmstudio.project.io.project_file import save_project
+from gmstudio.project.solve.choosing import Step, prepared
+from gmstudio.project.solve.pair import prepare, preset_of
 from gmstudio.solvers import plugins
 from gmstudio.solvers.driver import collect
 from gmstudio.solvers.registry import BUILT_IN
@@ -102,7 +103,7 @@ def attempt(task: Callable[..., Any], job: Job, *arguments: Any) -> Any:
         return Failure(cause + (f" (see {log})" if log else ""))
 
 
-@cache
+@functools.cache
 def _load_solvers(files: tuple[tuple[Path, str], ...]) -> None:
     plugins.load_installed()
     for file, digest in files:
@@ -111,7 +112,7 @@ def _load_solvers(files: tuple[tuple[Path, str], ...]) -> None:
         plugins.load_file(file)
 
 
-class _SharedWorkspace(Workspace):
+class _SharedWorkspace(ProjectCache):
     """Keeps descriptors in the batch's folder, for all workers and later runs."""
 
     def __init__(self, folder: BatchFolder) -> None:
@@ -136,7 +137,7 @@ class _SharedWorkspace(Workspace):
 
 def find_points(job: Job, image: Path, table: Path | None) -> Found:
     """Detect or read an image's points and describe them, unless the batch's folder has that already."""
-    settings, workspace, notices = job.settings, _SharedWorkspace(job.folder), list[str]()
+    settings, cache, notices = job.settings, _SharedWorkspace(job.folder), list[str]()
     digest = file_digest(image)
     # A table may hold the points of several images, by name.
     source = [image.name, file_digest(table)] if table else settings.detector.values()
@@ -145,18 +146,18 @@ def find_points(job: Job, image: Path, table: Path | None) -> Found:
     try:
         picture = replace(job.folder.picture(key), path=image)
     except InputError:
-        picture = workspace.open_picture(image)
+        picture = cache.open_picture(image)
         if picture.digest != digest:
             raise InputError(f"{image}: the file changed while it was read") from None
         project = Project({0: picture}, settings=settings)
         if table:
             project = load_points(project, 0, table, notices.append)
         elif not per_pair:
-            project = detect_points(project, workspace, 0)
+            project = detect_points(project, cache, 0)
         save_project(project, job.folder.points_file(key))
         picture = project.pictures[0]
     preset = preset_of(Project({0: picture}, settings=settings), [0])
-    workspace.keypoints(picture, preset.own_descriptor or settings.detector.descriptor, preset.descriptors)
+    cache.keypoints(picture, preset.own_descriptor or settings.detector.descriptor, preset.descriptors)
     return Found(key, notices)
 
 
@@ -166,17 +167,17 @@ def match_pair(job: Job, images: tuple[Path, Path], keys: tuple[str, str]) -> Ma
     if settings.solver == "auto":  # its iterates are the same
         settings = settings.with_values("photo", {"solver.threads": 1})
     pictures = {side: replace(folder.picture(keys[side]), path=images[side]) for side in _PAIR}
-    workspace, steps = _SharedWorkspace(folder), list[Step]()
+    cache, steps = _SharedWorkspace(folder), list[Step]()
     project = Project(pictures, settings=settings)
     if settings.preset == AUTOMATIC or preset_of(project, _PAIR).guide:
-        project = prepared(project, workspace, _PAIR, steps.append)
+        project = prepared(project, cache, _PAIR, steps.append)
     troubles = [f"semantic was not tried. {step}" for step in steps if isinstance(step, WeightsMissing)]
     own_keys = [
         keys[side] if project.pictures[side] == pictures[side] else _save_points(job, project, side, keys)
         for side in _PAIR
     ]
     pictures = dict(project.pictures)
-    task = prepare(project, workspace, _PAIR)
+    task = prepare(project, cache, _PAIR)
     project = task.conclude(collect(task.problem, task.solve(settings.run.time_limit or None))).project
     with tempfile.TemporaryDirectory(dir=folder.work, prefix=".", suffix=".tmp") as scratch:
         export_matches(project, _PAIR, file := Path(scratch, "matches.csv"))

@@ -18,11 +18,11 @@ from gmstudio.batch.tasks import Job, file_digest
 from gmstudio.cli.match_set import set_options
 from gmstudio.cli.reporting import parse_params, warn
 from gmstudio.core.errors import InputError
-from gmstudio.project.batch_results import BatchFolder
-from gmstudio.project.loading import image_files
-from gmstudio.project.presets import resolve_preset
-from gmstudio.project.settings import AUTOMATIC, RunParameters, Settings
-from gmstudio.project.storage import load_project
+from gmstudio.project.document.presets import resolve_preset
+from gmstudio.project.document.settings import AUTOMATIC, RunParameters, Settings
+from gmstudio.project.edits.images import image_files
+from gmstudio.project.io.batch_results import BatchFolder
+from gmstudio.project.io.project_file import load_project
 from gmstudio.solvers.registry import find_solver
 from gmstudio.vision.network.weights import load_network
 

@@ -15,7 +15,7 @@ from gmstudio.formats.points.image_size import size_beside
 from gmstudio.formats.points.links import track_numbers
 from gmstudio.formats.points.output import is_folder
 from gmstudio.formats.points.registry import Format, output_format, read_annotations, write_annotations
-from gmstudio.project.finding import ImageFinder
+from gmstudio.project.io.find_images import ImageFinder
 
 _OPEN_THEIR_IMAGES = ("hugin", "tps", "labelme")  # by a path from the file's folder
 _ONE_POINT_PER_TRACK = ("labelme", "coco", "tps", "csv", "napari")

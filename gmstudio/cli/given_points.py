@@ -8,8 +8,11 @@ from pathlib import Path
 from gmstudio.cli.reporting import warn
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import is_pipe, read_bytes
-from gmstudio.project.finding import sidecar
-from gmstudio.project.importing import (
+from gmstudio.project.document.project import Project
+from gmstudio.project.edits.images import describe_far, load_points
+from gmstudio.project.edits.links import NO_LINKS
+from gmstudio.project.io.find_images import sidecar
+from gmstudio.project.io.import_points import (
     Import,
     Target,
     among_open,
@@ -19,9 +22,6 @@ from gmstudio.project.importing import (
     listed,
     read_import,
 )
-from gmstudio.project.linking import NO_LINKS
-from gmstudio.project.loading import describe_far, load_points
-from gmstudio.project.state import Project
 
 
 def unpiped(path: str) -> str:

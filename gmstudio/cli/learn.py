@@ -9,21 +9,27 @@ from pathlib import Path
 from gmstudio.cli.reporting import check_output, parse_params, warn
 from gmstudio.core.errors import InputError
 from gmstudio.models.learning import learn
-from gmstudio.project.loading import add_pictures, image_files, load_points
-from gmstudio.project.presets import NamedPreset, check_name, install_preset, resolve_preset, write_preset
-from gmstudio.project.settings import Settings
-from gmstudio.project.state import Project
-from gmstudio.project.storage import PROJECT_SUFFIX, load_project
-from gmstudio.project.training import describe_lesson, examples_of, pin_by_labels
-from gmstudio.project.workspace import Workspace
+from gmstudio.project.analysis.training import describe_learning, examples_of, pin_by_labels
+from gmstudio.project.document.cache import ProjectCache
+from gmstudio.project.document.presets import (
+    NamedPreset,
+    check_name,
+    install_preset,
+    resolve_preset,
+    write_preset,
+)
+from gmstudio.project.document.project import Project
+from gmstudio.project.document.settings import Settings
+from gmstudio.project.edits.images import add_pictures, image_files, load_points
+from gmstudio.project.io.project_file import PROJECT_SUFFIX, load_project
 
 
-def _labelled_pairs(images: list[Path], workspace: Workspace) -> list[Project]:
+def _labelled_pairs(images: list[Path], cache: ProjectCache) -> list[Project]:
     if len(images) % 2:
         raise InputError(f"images are taken two by two, but there are {len(images)}")
     projects = []
     for files in zip(images[::2], images[1::2], strict=True):
-        project = add_pictures(Project(), [workspace.open_picture(file) for file in files])
+        project = add_pictures(Project(), [cache.open_picture(file) for file in files])
         for key, file in enumerate(files):
             project = load_points(project, key, file.with_suffix(".csv"), warn)
         projects.append(pin_by_labels(project, (0, 1)))
@@ -35,16 +41,12 @@ def run(args: Namespace) -> int:
         raise InputError("say where the result goes: --name NAME, -o FILE, or both")
     check_output(args.output)
     check_name(name := args.name or Path(args.output).stem + " (learned)")
-    preset, workspace, paths = resolve_preset(args.preset), Workspace(), list(map(Path, args.files))
+    preset, cache, paths = resolve_preset(args.preset), ProjectCache(), list(map(Path, args.files))
     projects = [load_project(path) for path in paths if path.suffix.lower() == PROJECT_SUFFIX]
     settings = preset.applied_to(projects[0].settings if projects else Settings())
     settings = settings.with_values(preset.base, parse_params(args.param))
-    projects += _labelled_pairs(
-        image_files([p for p in paths if p.suffix.lower() != PROJECT_SUFFIX]), workspace
-    )
-    examples = [
-        e for project in projects for e in examples_of(replace(project, settings=settings), workspace)
-    ]
+    projects += _labelled_pairs(image_files([p for p in paths if p.suffix.lower() != PROJECT_SUFFIX]), cache)
+    examples = [e for project in projects for e in examples_of(replace(project, settings=settings), cache)]
 
     for lesson in learn(preset.base, settings.model_parameters(preset.base), examples, args.iterations):
         print(f"iteration {len(lesson.losses) - 1}: loss {lesson.losses[-1]:.4g}", file=sys.stderr)
@@ -56,5 +58,5 @@ def run(args: Namespace) -> int:
     if args.json:
         print(json.dumps(vars(lesson) | {"parameters": lesson.parameters.values()}))
     else:
-        print(f'{describe_lesson(lesson)} Use it with --preset "{args.name or args.output}".')
+        print(f'{describe_learning(lesson)} Use it with --preset "{args.name or args.output}".')
     return 0

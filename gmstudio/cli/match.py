@@ -10,15 +10,15 @@ from gmstudio.cli.output import check_matches_output, write_matches
 from gmstudio.cli.reporting import Verdict, check_output, parse_params, report, show_step, warn, watched
 from gmstudio.core.errors import InputError
 from gmstudio.formats.drawing import FIGURE_SUFFIXES
-from gmstudio.project.choosing import prepared
-from gmstudio.project.figures import Figures
-from gmstudio.project.loading import add_pictures, image_files
-from gmstudio.project.matching import prepare
-from gmstudio.project.presets import resolve_preset
-from gmstudio.project.settings import AUTOMATIC, RunParameters, Settings
-from gmstudio.project.state import Project
-from gmstudio.project.warmup import loading_meanwhile
-from gmstudio.project.workspace import Workspace
+from gmstudio.project.document.cache import ProjectCache
+from gmstudio.project.document.presets import resolve_preset
+from gmstudio.project.document.project import Project
+from gmstudio.project.document.settings import AUTOMATIC, RunParameters, Settings
+from gmstudio.project.edits.images import add_pictures, image_files
+from gmstudio.project.io.figures import Figures
+from gmstudio.project.solve.choosing import prepared
+from gmstudio.project.solve.pair import prepare
+from gmstudio.project.solve.warmup import loading_meanwhile
 from gmstudio.solvers.driver import collect
 
 _PAIR = (0, 1)
@@ -41,32 +41,32 @@ def run(args: Namespace) -> int:
     )
     settings = replace(settings, run=RunParameters(args.time_limit or 0.0, args.seed))
 
-    workspace = Workspace()
-    project = add_pictures(Project(settings=settings), workspace.open_pictures(images))
+    cache = ProjectCache()
+    project = add_pictures(Project(settings=settings), cache.open_pictures(images))
     if points:
         project = with_given_points(project, points, args.links)
     with loading_meanwhile(args.solver):
         project = project.with_reference(reference) if multi else project
         if not points or project.all_placed(project.pictures):  # an image that --points left empty stays so
-            project = prepared(project, workspace, list(project.pictures), show_step)
+            project = prepared(project, cache, list(project.pictures), show_step)
     taken = project.set_preset if preset.name == AUTOMATIC else preset.name
     if multi:
-        match_set(project, workspace, args, taken)
+        match_set(project, cache, args, taken)
     else:
-        _match_pair(project, workspace, args, taken)
+        _match_pair(project, cache, args, taken)
     return 0
 
 
-def _match_pair(project: Project, workspace: Workspace, args: Namespace, preset: str) -> None:
-    task = prepare(project, workspace, _PAIR)
+def _match_pair(project: Project, cache: ProjectCache, args: Namespace, preset: str) -> None:
+    task = prepare(project, cache, _PAIR)
     for notice in task.notices:
         warn(notice)
     result = collect(task.problem, watched(task.solve(args.time_limit)))
 
     if args.output:
-        write_matches(task.conclude(result).project, workspace, args)
+        write_matches(task.conclude(result).project, cache, args)
     if args.figure:
-        Figures(project, workspace).of_pair(_PAIR, task.links(result.labeling)).save(args.figure)
+        Figures(project, cache).of_pair(_PAIR, task.links(result.labeling)).save(args.figure)
     xy_a, xy_b = (project.points(key).xy.tolist() for key in _PAIR)
     verdict = Verdict(preset, task.verdict(result.labeling))
     report(result, args.json, verdict, keypoints_a=xy_a, keypoints_b=xy_b)

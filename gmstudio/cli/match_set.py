@@ -7,12 +7,12 @@ from typing import Any
 from gmstudio.cli.output import write_matches
 from gmstudio.cli.reporting import Verdict, report, warn, watched
 from gmstudio.core.errors import InputError
-from gmstudio.project.figures import Figures
-from gmstudio.project.set_matching import describe_pairs, pair_choice, prepare_set
-from gmstudio.project.settings import AUTOMATIC, SetParameters
-from gmstudio.project.state import Project
-from gmstudio.project.summary import describe_set_verdict
-from gmstudio.project.workspace import Workspace
+from gmstudio.project.document.cache import ProjectCache
+from gmstudio.project.document.project import Project
+from gmstudio.project.document.settings import AUTOMATIC, SetParameters
+from gmstudio.project.io.figures import Figures
+from gmstudio.project.solve.describe import describe_set_verdict
+from gmstudio.project.solve.set import describe_pairs, pair_choice, prepare_set
 from gmstudio.solvers.driver import collect
 
 
@@ -38,20 +38,20 @@ def _reference(name: str | None, images: list[Path]) -> int:
     return found[0]
 
 
-def match_set(project: Project, workspace: Workspace, args: Namespace, preset: str) -> None:
+def match_set(project: Project, cache: ProjectCache, args: Namespace, preset: str) -> None:
     if project.settings.sets.pairs == AUTOMATIC and pair_choice(project)[0] != "all":
         warn(f"The set is large. {describe_pairs(project)} Use --pairs all for all pairs.")
-    task = prepare_set(project, workspace)
+    task = prepare_set(project, cache)
     for notice in task.notices:
         warn(notice)
     result = collect(task.problem, watched(task.solve(args.time_limit)))
 
     pictures = project.pictures
-    project = task.conclude(result)
+    project = task.conclude(result).project
     if args.output:
-        write_matches(project, workspace, args)
+        write_matches(project, cache, args)
     if args.figure:
-        Figures(project, workspace).of_set().save(args.figure)
+        Figures(project, cache).of_set().save(args.figure)
     doubted = project.unreliable_images
     report(
         result,

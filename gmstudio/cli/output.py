@@ -4,11 +4,11 @@ from argparse import Namespace
 
 from gmstudio.cli.reporting import check_output, warn
 from gmstudio.core.errors import InputError
-from gmstudio.project.exporting import WouldOverwrite, export_format, export_pair, export_set
-from gmstudio.project.importing import listed
-from gmstudio.project.state import Project
-from gmstudio.project.storage import PROJECT_SUFFIX, save_project
-from gmstudio.project.workspace import Workspace
+from gmstudio.project.document.cache import ProjectCache
+from gmstudio.project.document.project import Project
+from gmstudio.project.io.export_points import WouldOverwrite, export_format, export_pair, export_set
+from gmstudio.project.io.import_points import listed
+from gmstudio.project.io.project_file import PROJECT_SUFFIX, save_project
 
 
 def _is_project(args: Namespace) -> bool:
@@ -28,15 +28,15 @@ def check_matches_output(args: Namespace, is_set: bool) -> None:
     check_output(args.output)
 
 
-def write_matches(project: Project, workspace: Workspace, args: Namespace) -> None:
+def write_matches(project: Project, cache: ProjectCache, args: Namespace) -> None:
     if _is_project(args):
         return save_project(project, args.output)
     options = args.output, args.to, args.confirmed, args.overwrite
     try:
         if project.is_set:
-            files = export_set(project, workspace, *options).files
+            files = export_set(project, cache, *options).files
         else:
-            files = export_pair(project, workspace, (0, 1), *options).files
+            files = export_pair(project, cache, (0, 1), *options).files
     except WouldOverwrite as refusal:
         raise InputError(f"{refusal}; choose another folder, or add --overwrite") from None
     if len(files) > 1:

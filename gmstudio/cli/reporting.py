@@ -12,8 +12,8 @@ import numpy as np
 from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.problem.multi import MultiProblem, SetLabeling
-from gmstudio.project.choosing import Step, Trying
-from gmstudio.project.summary import NO_MATCH, describe_energy, describe_seconds
+from gmstudio.project.solve.choosing import Step, Trying
+from gmstudio.project.solve.describe import NO_MATCH, describe_energy, describe_seconds
 from gmstudio.solvers.driver import Progress, Result
 from gmstudio.vision.network.weights import WeightsMissing
 

@@ -16,7 +16,7 @@ from gmstudio.solvers.auto import solver as pair_auto
 from gmstudio.solvers.sets import auto as set_auto
 
 if TYPE_CHECKING:
-    from gmstudio.project.figures import Figures
+    from gmstudio.project.io.figures import Figures
 
 
 def run(args: Namespace) -> int:
@@ -42,6 +42,10 @@ def run(args: Namespace) -> int:
 
 def _figures(problem: Problem | MultiProblem, path: Path) -> "Figures":
     """Lays out the points before the solve, so that a problem too large to draw is refused at once."""
-    from gmstudio.project import blank, figures, state, workspace  # slow, and only a figure needs them
+    # These imports are slow, and only a figure needs them.
+    from gmstudio.project.document.cache import ProjectCache
+    from gmstudio.project.document.picture import ProblemFile
+    from gmstudio.project.edits.synthetic import laid_out
+    from gmstudio.project.io.figures import Figures
 
-    return figures.Figures(blank.laid_out(problem, state.ProblemFile(path, ""), path), workspace.Workspace())
+    return Figures(laid_out(problem, ProblemFile(path, ""), path), ProjectCache())

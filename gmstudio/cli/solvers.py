@@ -6,8 +6,8 @@ from argparse import Namespace
 from gmstudio.core.parameters import Parameters
 from gmstudio.models.presets import PRESETS
 from gmstudio.models.triangles import ModelParameters
-from gmstudio.project.presets import installed_presets
-from gmstudio.project.settings import AUTOMATIC, AUTOMATIC_SUMMARY
+from gmstudio.project.document.presets import installed_presets
+from gmstudio.project.document.settings import AUTOMATIC, AUTOMATIC_SUMMARY
 from gmstudio.solvers.registry import SET_SOLVERS, SOLVERS
 from gmstudio.vision.detectors import DetectorParameters
 from gmstudio.vision.graphs import GraphParameters

@@ -5,7 +5,6 @@ import contextlib
 import os
 import secrets
 import shutil
-from importlib import resources
 from pathlib import Path
 from typing import Literal
 
@@ -119,11 +118,10 @@ def write_atomically(path: PathLike, data: bytes) -> None:
 
 
 def packaged_folder(name: str) -> Path:
-    """Where ``resources`` or ``sample_images`` lies, in an installation or a bare checkout."""
-    try:
-        return Path(str(resources.files(f"gmstudio.{name}")))
-    except ModuleNotFoundError:
-        return Path(__file__).parents[2] / name
+    """Where ``resources`` or ``sample_images`` lies, in an installation or in a checkout."""
+    package = Path(__file__).parents[1]
+    installed = package / name
+    return installed if installed.is_dir() else package.parent / name
 
 
 def user_folder(kind: Literal["cache", "config", "state"]) -> Path:

@@ -9,20 +9,20 @@ from pathlib import Path
 from PySide6.QtCore import QMessageLogContext, QTimer, QtMsgType, qInstallMessageHandler
 from PySide6.QtWidgets import QApplication
 
-from gmstudio.gui.theme import icon, set_appearance
+from gmstudio.gui.widgets.theme import icon, set_appearance
 
 
 def run_window(files: list[Path], failure: str) -> int:
     """Show the window until it is closed. ``failure`` is the message if Qt cannot start, with {} for why."""
     application = _start_qt(failure)
     from gmstudio.gui.crash import CrashGuard
-    from gmstudio.gui.jobs import work_is_running
-    from gmstudio.gui.preferences import Preferences
+    from gmstudio.gui.session.workers import work_is_running
+    from gmstudio.gui.widgets.preferences import Preferences
     from gmstudio.gui.window import MainWindow
 
     set_appearance(Preferences().appearance)
     sys.setswitchinterval(0.0005)  # each call from Qt into Python may wait this long for a worker
-    collector = _collect_garbage_here()
+    collector = collect_garbage_here()
     window = MainWindow()
     CrashGuard(window, window.studio, window.saver.autosave).install()
     window.show()
@@ -53,7 +53,7 @@ def _start_qt(failure: str) -> QApplication:
     return application
 
 
-def _collect_garbage_here() -> QTimer:
+def collect_garbage_here() -> QTimer:
     """Collect cycles on the window's thread only: freeing a widget on a worker would crash Qt."""
 
     def collect() -> None:

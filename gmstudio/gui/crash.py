@@ -14,10 +14,10 @@ from PySide6.QtGui import QFontDatabase
 from PySide6.QtWidgets import QApplication, QDialog, QDialogButtonBox, QPlainTextEdit, QVBoxLayout, QWidget
 
 from gmstudio.core.log import details, log_unexpected, summary
-from gmstudio.gui.studio import Studio
-from gmstudio.gui.theme import plain_label
-from gmstudio.project.recovery import Autosave
-from gmstudio.project.state import Project
+from gmstudio.gui.session.state import AppState
+from gmstudio.gui.widgets.theme import plain_label
+from gmstudio.project.document.project import Project
+from gmstudio.project.io.autosave import Autosave
 
 _MOST_SHOWN = 10  # errors in one dialog
 _QUIET_SECONDS = 5.0  # since its last time, for a known error to be mentioned again
@@ -65,7 +65,7 @@ class CrashGuard(QObject):
     _met = Signal(str, str, object)
     _met_again = Signal(str)
 
-    def __init__(self, window: QWidget, studio: Studio, autosave: Autosave) -> None:
+    def __init__(self, window: QWidget, studio: AppState, autosave: Autosave) -> None:
         super().__init__(window)
         self._window, self._studio, self._autosave = window, studio, autosave
         self.dialog: CrashDialog | None = None

@@ -5,14 +5,14 @@ import time
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QProgressBar, QStatusBar
 
+from gmstudio.gui.canvas.truth import GroundTruth
 from gmstudio.gui.canvas.widget import Canvas
-from gmstudio.gui.kernels import KernelLoader
-from gmstudio.gui.matcher import Matcher
-from gmstudio.gui.opener import Opener
-from gmstudio.gui.theme import plain_label, tooltip
-from gmstudio.gui.truth import GroundTruth
+from gmstudio.gui.features.files.opener import Opener
+from gmstudio.gui.session.kernels import KernelLoader
+from gmstudio.gui.session.runner import SolveRunner
+from gmstudio.gui.widgets.theme import plain_label, tooltip
 from gmstudio.models.presets import find_preset
-from gmstudio.project.summary import describe_energy, describe_seconds, describe_verdict
+from gmstudio.project.solve.describe import describe_energy, describe_seconds, describe_verdict
 
 _OPTIMAL = (
     '"Proven optimal" speaks of the model, with the current pins and candidates. '
@@ -23,7 +23,7 @@ _PATIENCE = 3  # seconds of a wait, after which they are counted
 
 class StatusBar(QStatusBar):
     def __init__(
-        self, canvas: Canvas, matcher: Matcher, kernels: KernelLoader, opener: Opener, truth: GroundTruth
+        self, canvas: Canvas, matcher: SolveRunner, kernels: KernelLoader, opener: Opener, truth: GroundTruth
     ) -> None:
         super().__init__()
         self._canvas, self._matcher, self._kernels, self._opener = canvas, matcher, kernels, opener
@@ -94,8 +94,8 @@ class StatusBar(QStatusBar):
         project, pairing, whole = studio.project, studio.pairing, self._whole_set()
         own = project.stored(studio.pair).independent
         shown = matcher.past or matcher.progress
-        jointly = matcher.solving_set if shown else bool(project.joint) and not own
-        state = shown or (project.joint.outcome if jointly and project.joint else pairing.outcome)
+        jointly = matcher.solving_set if shown else bool(project.set_result) and not own
+        state = shown or (project.set_result.outcome if jointly and project.set_result else pairing.outcome)
         links = pairing.links if matcher.live_links is None else matcher.live_links
         if not (links or state or whole):
             return [] if matcher.busy else ["Press Match."]

@@ -7,50 +7,50 @@ from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QMainWindow, QSplitter, QStackedWidget, QTabWidget, QVBoxLayout, QWidget
 
-from gmstudio.gui.advice import Advice
-from gmstudio.gui.banner import Banner
-from gmstudio.gui.bounds_plot import BoundsPlot
 from gmstudio.gui.canvas.follower import Follower
 from gmstudio.gui.canvas.highlight import paint_highlights
+from gmstudio.gui.canvas.image_list import ImageList
 from gmstudio.gui.canvas.loupe import Loupe
+from gmstudio.gui.canvas.truth import GroundTruth
 from gmstudio.gui.canvas.warp import WarpView
 from gmstudio.gui.canvas.widget import Canvas
-from gmstudio.gui.check_panel import CheckPanel
-from gmstudio.gui.commands import Commands
-from gmstudio.gui.compare.panel import ComparePanel
-from gmstudio.gui.curves import Curves
-from gmstudio.gui.editor import Editor
-from gmstudio.gui.exports import Exports
-from gmstudio.gui.image_list import ImageList
-from gmstudio.gui.inside.feed import Feed
-from gmstudio.gui.inside.views import InsideViews
-from gmstudio.gui.jobs import Lane
-from gmstudio.gui.kernels import KernelLoader
-from gmstudio.gui.lessons.runner import Lessons
-from gmstudio.gui.locator import Locator
-from gmstudio.gui.match_table import MatchTable
-from gmstudio.gui.matcher import Matcher
-from gmstudio.gui.menus.edit import add_edit_menu
-from gmstudio.gui.menus.file import add_file_menu
-from gmstudio.gui.menus.help import add_help_menu
-from gmstudio.gui.menus.review import add_review_menu
-from gmstudio.gui.menus.solve import add_solve_menu
-from gmstudio.gui.menus.tracks import add_tracks_menu
-from gmstudio.gui.menus.view import add_view_menu
-from gmstudio.gui.opener import Opener
-from gmstudio.gui.playback.controls import Playback
-from gmstudio.gui.plugins import Plugins
-from gmstudio.gui.previews import Previews
-from gmstudio.gui.review import Review
-from gmstudio.gui.saver import Saver
-from gmstudio.gui.sets.views import SetViews
+from gmstudio.gui.features.annotate.check_panel import CheckPanel
+from gmstudio.gui.features.annotate.edit_commands import add_edit_menu
+from gmstudio.gui.features.annotate.match_table import MatchTable
+from gmstudio.gui.features.annotate.review import Review
+from gmstudio.gui.features.annotate.review_commands import add_review_menu
+from gmstudio.gui.features.annotate.view_commands import add_view_menu
+from gmstudio.gui.features.compare.panel import ComparePanel
+from gmstudio.gui.features.files.commands import add_file_menu
+from gmstudio.gui.features.files.exports import Exports
+from gmstudio.gui.features.files.locator import Locator
+from gmstudio.gui.features.files.opener import Opener
+from gmstudio.gui.features.files.saver import Saver
+from gmstudio.gui.features.files.welcome import Welcome
+from gmstudio.gui.features.help.commands import add_help_menu
+from gmstudio.gui.features.inside.views import InsideViews
+from gmstudio.gui.features.lessons.runner import Lessons
+from gmstudio.gui.features.progress.bounds_plot import BoundsPlot
+from gmstudio.gui.features.progress.controls import Playback
+from gmstudio.gui.features.progress.curves import Curves
+from gmstudio.gui.features.solve.advice import Advice
+from gmstudio.gui.features.solve.commands import add_solve_menu
+from gmstudio.gui.features.solve.plugins import Plugins
+from gmstudio.gui.features.solve.steps import StepsPanel
+from gmstudio.gui.features.solve.weights_offer import WeightsOffer
+from gmstudio.gui.features.tracks.commands import add_tracks_menu
+from gmstudio.gui.features.tracks.views import SetViews
+from gmstudio.gui.features.why.panel import WhyPanel
+from gmstudio.gui.session.editor import Editor
+from gmstudio.gui.session.kernels import KernelLoader
+from gmstudio.gui.session.previews import Previews
+from gmstudio.gui.session.runner import SolveRunner
+from gmstudio.gui.session.state import AppState
+from gmstudio.gui.session.timeline import Feed
+from gmstudio.gui.session.workers import Worker
 from gmstudio.gui.status import StatusBar
-from gmstudio.gui.steps import StepsPanel
-from gmstudio.gui.studio import Studio
-from gmstudio.gui.truth import GroundTruth
-from gmstudio.gui.weights_offer import WeightsOffer
-from gmstudio.gui.welcome import Welcome
-from gmstudio.gui.why.panel import WhyPanel
+from gmstudio.gui.widgets.banner import Banner
+from gmstudio.gui.widgets.commands import Commands
 
 _MENUS = ("File", "Edit", "Review", "Tracks", "Solve", "Inspect", "View", "Help")
 _TOOLBAR = (
@@ -75,9 +75,9 @@ def _splitter(orientation: Qt.Orientation, parts: dict[QWidget, int], stretching
 class MainWindow(QMainWindow):
     def __init__(self) -> None:
         super().__init__()
-        self.studio = studio = Studio(self)
+        self.studio = studio = AppState(self)
         self.kernels = KernelLoader(self)
-        self.matcher = Matcher(studio, self.kernels)
+        self.matcher = SolveRunner(studio, self.kernels)
         self.previews = Previews(studio)
         self.saver = Saver(studio, self)
         self.opener = Opener(studio, self.saver.may_discard)
@@ -204,7 +204,7 @@ class MainWindow(QMainWindow):
         if not self.saver.may_discard():
             event.ignore()
             return
-        for lane in self.findChildren(Lane):
+        for lane in self.findChildren(Worker):
             lane.cancel()
         self.saver.close()
         self.kernels.close()

@@ -49,6 +49,11 @@ LEARNABLE = {
 }
 
 
+def learnable_presets() -> list[str]:
+    """The names of the presets whose parameters can be learned."""
+    return list(LEARNABLE)
+
+
 class Example(NamedTuple):
     """A scene without pins, and what the user has confirmed about it, in rows of points."""
 
@@ -58,7 +63,7 @@ class Example(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Lesson:
+class LearningStep:
     """The state after one iteration. Accuracy is the share of confirmed matches found without help."""
 
     losses: tuple[float, ...]
@@ -149,7 +154,7 @@ def _loss_near(pairs: list[_Pair], centre: Parameters) -> Callable[[Parameters],
 
 def learn(
     preset: str, initial: Parameters, examples: Sequence[Example], iterations: int = 25
-) -> Iterator[Lesson]:
+) -> Iterator[LearningStep]:
     """Yields the start, and then each iteration."""
     if preset not in LEARNABLE:
         raise InputError(f"the preset {preset} has nothing to learn; choose {' or '.join(LEARNABLE)}")
@@ -171,7 +176,7 @@ def learn(
     point, step = coordinates.start, _FIRST_STEP
     loss, accuracy = _loss_near(training, initial), _accuracy(training, initial)
     before = _accuracy(held_out, initial) if held_out else accuracy
-    yield (lesson := Lesson((loss(initial),), initial, before, before, len(training), len(held_out)))
+    yield (lesson := LearningStep((loss(initial),), initial, before, before, len(training), len(held_out)))
     for _ in range(iterations):
         nudges = 1e-4 * np.eye(len(point))
         gradient = np.array(

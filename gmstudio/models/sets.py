@@ -13,14 +13,14 @@ from gmstudio.models.presets import Preset
 from gmstudio.problem.multi import MultiProblem
 from gmstudio.problem.problem import BYTES_PER_CANDIDATE, BYTES_PER_PAIR_COST, Problem
 
-__all__ = ["PAIRINGS", "build_set", "building_set", "choose_pairs"]
+__all__ = ["PAIRINGS", "build_set", "choose_pairs", "iter_build_set"]
 
 Scenes = Mapping[Pair, Callable[[], Scene]]
 _THREADED = 100  # points per image from which numpy leaves the interpreter enough time for a second thread
 _SAMPLE = 3  # pairs from which the whole set's memory is estimated
 
 
-def building_set(
+def iter_build_set(
     preset: Preset, params: Parameters, sizes: Sequence[int], scenes: Scenes
 ) -> Iterator[float | MultiProblem]:
     """Yields the share of the pairs that is built, and last the problem. To cancel, stop reading.
@@ -65,5 +65,5 @@ def _require_room(sample: list[Problem], count: int) -> None:
 def build_set(preset: Preset, params: Parameters, sizes: Sequence[int], scenes: Scenes) -> MultiProblem:
     """``scenes`` makes the scene of each chosen pair (p, q), p < q, on the caller's thread."""
     return next(
-        step for step in building_set(preset, params, sizes, scenes) if isinstance(step, MultiProblem)
+        step for step in iter_build_set(preset, params, sizes, scenes) if isinstance(step, MultiProblem)
     )

@@ -40,7 +40,7 @@ def _fingerprint(problem: Problem | MultiProblem) -> Hashable:
     return problem.n_left, problem.n_right, problem.complete, problem.constant, *samples
 
 
-def noting(problem: Problem | MultiProblem, steps: Iterator[Step]) -> Iterator[Step]:
+def remember_best(problem: Problem | MultiProblem, steps: Iterator[Step]) -> Iterator[Step]:
     """The same steps, whose best answer is kept."""
     best, multi = _best(_fingerprint(problem)), isinstance(problem, MultiProblem)
     for step in steps:

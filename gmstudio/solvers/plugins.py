@@ -18,8 +18,8 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike, read_bytes
 from gmstudio.core.parameters import Parameters, parameter
-from gmstudio.solvers.guest import Guest, blaming
 from gmstudio.solvers.registry import BUILT_IN, SET_SOLVERS, SOLVERS, Solver
+from gmstudio.solvers.user_solver import UserSolver, blaming
 
 ENTRY_POINTS = "gmstudio.solvers"
 _NAME = re.compile(r"[^\W\d]([\w.+-]{0,39})")
@@ -41,7 +41,7 @@ def register(function: Callable[..., Any], name: str | None = None, multi: bool 
     if name in BUILT_IN:
         raise InputError(f"the name {name} belongs to a built-in solver; choose another")
     text = inspect.getdoc(getattr(function, "func", function)) or "Your own solver."
-    guest = Guest(name, function, code.co_filename, code.co_firstlineno)
+    guest = UserSolver(name, function, code.co_filename, code.co_firstlineno)
     solver = Solver(guest, _parameters(function, name), " ".join(text.split("\n\n")[0].split())[:300])
     if (staged := getattr(_loading, "found", None)) is None:
         _install({(name, bool(multi)): solver})

@@ -14,7 +14,7 @@ from gmstudio.solvers.binary.fusion import FusionParameters, fusion
 from gmstudio.solvers.dd.solver import DdParameters, dual_decomposition
 from gmstudio.solvers.hbp.solver import HbpParameters, hungarian_bp
 from gmstudio.solvers.hungarian import hungarian
-from gmstudio.solvers.known import noting
+from gmstudio.solvers.known import remember_best
 from gmstudio.solvers.mp.solver import CuttingParameters, MpParameters, SetMpParameters, pair_mp, set_mp
 from gmstudio.solvers.relaxed.fgm import FgmParameters, fgm
 from gmstudio.solvers.relaxed.ga import GaParameters, graduated_assignment
@@ -36,7 +36,7 @@ class Solver:
     third_order: bool = False  # whether it takes third-order costs
 
     def run(self, problem: Any, params: Parameters, setup: Setup) -> Iterator[Step]:
-        return noting(problem, self.function(problem, params, setup))
+        return remember_best(problem, self.function(problem, params, setup))
 
 
 _TIGHTENED = "mp, tightened by third-order factors. It alone takes triangle costs."

@@ -11,11 +11,11 @@ from gmstudio.batch import tasks
 from gmstudio.batch.plan import plan_folder, plan_list, short_names
 from gmstudio.cli.main import main
 from gmstudio.core.errors import InputError
-from gmstudio.project import workspace
-from gmstudio.project.batch_results import BatchFolder, open_batch
-from gmstudio.project.settings import RunParameters, SetParameters, Settings
-from gmstudio.project.state import Project
-from gmstudio.project.storage import save_project
+from gmstudio.project.document import cache
+from gmstudio.project.document.project import Project
+from gmstudio.project.document.settings import RunParameters, SetParameters, Settings
+from gmstudio.project.io.batch_results import BatchFolder, open_batch
+from gmstudio.project.io.project_file import save_project
 from tests.batches import InlinePool, batch, butterflies, results
 from tests.corruption import corrupt_json, survives
 
@@ -55,7 +55,7 @@ def test_a_result_is_that_of_match_and_each_image_is_detected_and_described_once
     options, calls = ("--param", "max_points=60", "--seed", "3"), []
     single = tmp_path / "single.csv"
     assert main(["match", str(images / "b1.jpg"), str(images / "b3.jpg"), *options, "-o", str(single)]) == 0
-    for module, name in ((tasks, "detect_points"), (workspace, "describe")):
+    for module, name in ((tasks, "detect_points"), (cache, "describe")):
         real = getattr(module, name)
         monkeypatch.setattr(module, name, lambda *a, real=real, **k: calls.append(real) or real(*a, **k))
     assert batch(images, out, "--detect", "--pairs", "sequence", *options) == 0

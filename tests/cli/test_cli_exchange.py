@@ -7,14 +7,14 @@ import pytest
 
 from gmstudio.cli.main import main
 from gmstudio.formats.points.registry import read_annotations, recognise
-from gmstudio.project.exporting import export_set
-from gmstudio.project.workspace import Workspace
-from tests.project.test_exchange import annotated
+from gmstudio.project.document.cache import ProjectCache
+from gmstudio.project.io.export_points import export_set
+from tests.project.io.test_exchange import annotated
 
 
 def given(tmp_path, count):
     project = annotated(tmp_path, count)
-    export_set(project, Workspace(), tmp_path / "all.json", confirmed_only=True)
+    export_set(project, ProjectCache(), tmp_path / "all.json", confirmed_only=True)
     return project, [str(picture.path) for picture in project.pictures.values()]
 
 
@@ -66,7 +66,7 @@ def test_to_names_the_format_and_other_files_are_replaced_only_on_request(tmp_pa
 )
 def test_what_does_not_fit_is_refused(tmp_path, capsys, monkeypatch, words, message):
     monkeypatch.chdir(tmp_path)
-    export_set(annotated(tmp_path, 2), Workspace(), "two.json")
+    export_set(annotated(tmp_path, 2), ProjectCache(), "two.json")
     (tmp_path / "one.csv").write_text("x,y\n1,2\n")
     assert main(["match", *given(tmp_path, 3)[1], *words]) == 2
     assert message in capsys.readouterr().err

@@ -10,7 +10,7 @@ import pytest
 import gmstudio as gm
 from gmstudio.cli.main import main
 from gmstudio.models.synthetic_sets import SyntheticSetParameters, weighted_set
-from gmstudio.project.storage import load_project
+from gmstudio.project.io.project_file import load_project
 from tests.support import SAMPLES
 
 QUICK = ["--solver", "sync", "--json"]

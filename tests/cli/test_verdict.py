@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 
 from gmstudio.cli.main import main
-from gmstudio.project.batch_results import open_batch
+from gmstudio.project.io.batch_results import open_batch
 from tests.batches import InlinePool, batch
 from tests.drawn_pairs import FISH, TOWN, UNRELATED, errors, in_view
 from tests.support import SAMPLES

@@ -6,8 +6,8 @@ import pytest
 
 import gmstudio as gm
 from gmstudio.formats.transform import read_homography
-from gmstudio.project.blank import problem_project
-from gmstudio.project.workspace import Workspace
+from gmstudio.project.document.cache import ProjectCache
+from gmstudio.project.edits.synthetic import problem_project
 from tests.corruption import survives
 
 PAIR = b"""c gmstudio pin 0 0
@@ -49,7 +49,7 @@ def test_a_corrupt_problem_is_refused_or_can_be_solved_drawn_and_written(tmp_pat
         result = gm.solve(problem, time_limit=5)
         assert np.isfinite(result.energy)
         gm.write_problem(problem, tmp_path / "again.dd")
-        for picture in problem_project(Workspace(), path).pictures.values():
+        for picture in problem_project(ProjectCache(), path).pictures.values():
             assert np.isfinite(picture.points.xy).all()
 
     survives(use, tmp_path / "problem", FILES[kind], count=120)

@@ -5,11 +5,12 @@ import threading
 from PySide6.QtCore import QPoint, QRect
 from PySide6.QtTest import QTest
 
-from gmstudio.gui import jobs, status
-from gmstudio.gui.menus.help import shortcut_sheet
+from gmstudio.gui import status
+from gmstudio.gui.features.help.commands import shortcut_sheet
+from gmstudio.gui.session import workers
 from gmstudio.models.synthetic import SyntheticParameters
-from gmstudio.project.comparison import Entry
-from gmstudio.project.summary import describe_energy
+from gmstudio.project.analysis.comparison import Entry
+from gmstudio.project.solve.describe import describe_energy
 
 
 def test_a_large_gap_is_written_out():
@@ -100,7 +101,7 @@ def test_enter_in_a_number_box_accepts_no_match_and_gives_the_keys_back(user):
 
 def test_a_comparison_outlasts_a_job_that_is_just_starting(user, monkeypatch):
     user.sample("landmarks", match=False)
-    starting, listed = [threading.Thread(name=jobs._THREAD_NAME)], threading.enumerate
+    starting, listed = [threading.Thread(name=workers._THREAD_NAME)], threading.enumerate
     monkeypatch.setattr(threading, "enumerate", lambda: listed() + ([starting.pop()] if starting else []))
     user.window.compare.run([Entry("hungarian")])
     user.wait()

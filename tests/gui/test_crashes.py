@@ -10,11 +10,11 @@ from gmstudio.core.errors import InputError
 from gmstudio.core.log import log_file
 from gmstudio.gui import crash
 from gmstudio.gui.crash import CrashDialog, CrashGuard
-from gmstudio.gui.jobs import Lane
+from gmstudio.gui.session.workers import Worker
 from gmstudio.models.synthetic import SyntheticParameters
-from gmstudio.project.blank import synthetic_project
-from gmstudio.project.recovery import read_copy
-from gmstudio.project.storage import load_project
+from gmstudio.project.edits.synthetic import synthetic_project
+from gmstudio.project.io.autosave import read_copy
+from gmstudio.project.io.project_file import load_project
 from tests.corruption import corrupt_json, saved_project, survives
 
 
@@ -53,7 +53,7 @@ WAYS = {
 @pytest.mark.parametrize("way", WAYS)
 def test_an_unexpected_error_autosaves_and_then_shows_its_details(user, guard, way):
     add_a_point(user)
-    autosave, lane = user.window.saver.autosave, Lane(user.window)
+    autosave, lane = user.window.saver.autosave, Worker(user.window)
     autosave.discard()
     WAYS[way](lane)
     user.qtbot.waitUntil(lambda: bool(shown(user)))
@@ -124,7 +124,7 @@ def test_bad_input_in_a_job_is_no_unexpected_error(user, guard):
     def refuse():
         raise InputError("no points")
 
-    lane = Lane(user.window)
+    lane = Worker(user.window)
     with user.qtbot.waitSignal(lane.failed) as failure:
         lane.call(refuse, print)
     user.wait()

@@ -3,7 +3,7 @@ import pytest
 from PySide6.QtGui import QImage
 from PySide6.QtWidgets import QApplication
 
-from gmstudio.gui.theme import set_presenting
+from gmstudio.gui.widgets.theme import set_presenting
 
 
 @pytest.fixture(autouse=True)

@@ -5,7 +5,7 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
-from gmstudio.project.storage import load_project, save_project
+from gmstudio.project.io.project_file import load_project, save_project
 from tests.gui.user import LEFT, PLAIN, point
 from tests.support import SAMPLES
 

@@ -6,7 +6,7 @@ from PySide6.QtGui import QDragEnterEvent, QDropEvent, QKeySequence, QWheelEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QLineEdit
 
-from gmstudio.gui.jobs import Lane
+from gmstudio.gui.session.workers import Worker
 from tests.support import SAMPLES
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
@@ -24,7 +24,7 @@ class User:
     def wait(self):
         """Until all background work is done, or rests in a pause."""
         QApplication.processEvents()
-        workers = [*self.window.findChildren(Lane), self.window.previews.thumbnails]
+        workers = [*self.window.findChildren(Worker), self.window.previews.thumbnails]
         workers.append(self.window.lessons)
         paused = self.window.matcher  # a run that rests keeps its lane busy
         self.qtbot.waitUntil(

@@ -5,7 +5,7 @@ import pytest
 import gmstudio as gm
 from gmstudio.core.errors import InputError
 from gmstudio.geometry.transforms import SPLINE, fit_transform
-from gmstudio.project.presets import NamedPreset, resolve_preset, write_preset
+from gmstudio.project.document.presets import NamedPreset, resolve_preset, write_preset
 from tests.drawn_pairs import FISH, TOWN, UNRELATED, errors, in_view, landmarks, turned
 from tests.support import SAMPLES
 

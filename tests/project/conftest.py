@@ -1,8 +1,8 @@
 import pytest
 
-from gmstudio.project.workspace import Workspace
+from gmstudio.project.document.cache import ProjectCache
 
 
 @pytest.fixture(scope="session")
-def workspace():
-    return Workspace()
+def cache():
+    return ProjectCache()

@@ -7,8 +7,8 @@ import pytest
 import tifffile
 
 from gmstudio.core import memory
-from gmstudio.vision.glance import read_coarse, read_header
 from gmstudio.vision.image import load_image
+from gmstudio.vision.image_header import read_coarse, read_header
 from tests.corruption import survives
 
 COLOUR = np.random.default_rng(0).integers(0, 256, (12, 16, 3), np.uint8)

@@ -4,7 +4,10 @@ import numpy as np
 from PySide6.QtGui import QPainter
 
 from gmstudio.core.arrays import Array
-from gmstudio.gui.canvas.painting import (
+from gmstudio.gui.canvas.scene import MOST_LINES
+from gmstudio.gui.canvas.widget import Canvas
+from gmstudio.gui.session.state import SidePoint
+from gmstudio.gui.widgets.painting import (
     WHITE,
     YELLOW,
     Shape,
@@ -14,15 +17,12 @@ from gmstudio.gui.canvas.painting import (
     draw_tag,
     pen,
 )
-from gmstudio.gui.canvas.scene import MOST_LINES
-from gmstudio.gui.canvas.widget import Canvas
-from gmstudio.gui.studio import Spot
 
 _LINE_REACH = 4.0
 _RINGS = 40  # larger selections are drawn as plain markers
 
 
-def hovered_spot(canvas: Canvas) -> Spot | None:
+def hovered_spot(canvas: Canvas) -> SidePoint | None:
     """The point within reach of the mouse, or else the A end of the line under it, if lines are few."""
     if (at := canvas.pointer) is None:
         return None
@@ -56,7 +56,7 @@ def paint_highlights(canvas: Canvas, painter: QPainter) -> None:
         _paint_match(canvas, painter, hovered, WHITE, named=True)
 
 
-def _paint_match(canvas: Canvas, painter: QPainter, spot: Spot, colour: int, named: bool) -> None:
+def _paint_match(canvas: Canvas, painter: QPainter, spot: SidePoint, colour: int, named: bool) -> None:
     sides, views = canvas.overlay.sides, canvas.views
     own = sides[spot[0]]
     ends = [spot]
@@ -76,7 +76,7 @@ def _paint_match(canvas: Canvas, painter: QPainter, spot: Spot, colour: int, nam
                 draw_tag(painter, at + np.array([10, -30]), _caption(canvas, end), views[end[0]].rect)
 
 
-def _caption(canvas: Canvas, spot: Spot) -> str:
+def _caption(canvas: Canvas, spot: SidePoint) -> str:
     pairing, side = canvas.studio.pairing, canvas.overlay.sides[spot[0]]
     row = side.points.row(spot[1])
     name, label = side.label(row) or side.points.name(spot[1]), side.points.labels[row]

@@ -5,11 +5,11 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QPainter
 
 from gmstudio.core.arrays import Array
-from gmstudio.gui.canvas.painting import WHITE, draw_lines, draw_markers, pen
 from gmstudio.gui.canvas.scene import Raster
-from gmstudio.gui.canvas.viewport import Viewport, position
 from gmstudio.gui.canvas.widget import Canvas
-from gmstudio.gui.studio import Spot
+from gmstudio.gui.session.state import SidePoint
+from gmstudio.gui.widgets.painting import WHITE, draw_lines, draw_markers, pen
+from gmstudio.gui.widgets.viewport import Viewport, position
 from gmstudio.vision.pyramid import adjust
 
 _SIDE, _INSET = 132, 6
@@ -20,7 +20,7 @@ class Loupe:
     def __init__(self, canvas: Canvas) -> None:
         self._canvas = canvas
         self._enabled = True
-        self._watched: Spot | None = None
+        self._watched: SidePoint | None = None
         canvas.decorations.append(self._paint)
         canvas.pointer_moved.connect(lambda: self.watch(None))
 
@@ -28,7 +28,7 @@ class Loupe:
         self._enabled = enabled
         self._canvas.update()
 
-    def watch(self, spot: Spot | None) -> None:
+    def watch(self, spot: SidePoint | None) -> None:
         """Show a selected point until the mouse moves."""
         self._watched = spot
 

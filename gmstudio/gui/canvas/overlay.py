@@ -7,11 +7,11 @@ from functools import lru_cache
 import numpy as np
 
 from gmstudio.core.arrays import Array
-from gmstudio.gui.canvas.painting import RED, TRACK_COLOURS, WHITE, Shape
-from gmstudio.gui.studio import Studio
-from gmstudio.project.pairing import NONE, Link
-from gmstudio.project.points import Points
-from gmstudio.project.tracks import Tracks
+from gmstudio.gui.session.state import AppState
+from gmstudio.gui.widgets.painting import RED, TRACK_COLOURS, WHITE, Shape
+from gmstudio.project.document.pairing import NONE, Link
+from gmstudio.project.document.points import Points
+from gmstudio.project.document.tracks import Tracks
 from gmstudio.vision.colours import match_colours
 
 
@@ -67,7 +67,7 @@ def track_looks(tracks: Tracks, key: int) -> tuple[Array, Array]:
 
 
 def build_overlay(
-    studio: Studio, edges: Mapping[int, Array], live: list[Link] | None, past: Tracks | None = None
+    studio: AppState, edges: Mapping[int, Array], live: list[Link] | None, past: Tracks | None = None
 ) -> Overlay:
     """``live`` are the running solver's matches, which take the place of the suggestions.
 

@@ -8,7 +8,7 @@ from PySide6.QtGui import QColor, QImage, QPainter
 
 from gmstudio.core.arrays import Array, scattered
 from gmstudio.gui.canvas.overlay import Overlay, Side
-from gmstudio.gui.canvas.painting import (
+from gmstudio.gui.widgets.painting import (
     RED,
     SKY,
     YELLOW,
@@ -19,8 +19,8 @@ from gmstudio.gui.canvas.painting import (
     pen,
     to_qimage,
 )
-from gmstudio.gui.canvas.viewport import Viewport, position
-from gmstudio.gui.theme import is_dark, is_presenting
+from gmstudio.gui.widgets.theme import is_dark, is_presenting
+from gmstudio.gui.widgets.viewport import Viewport, position
 
 MOST_LINES = 120  # more would hide the images; colours and hovering show the rest
 _MOST_EDGES = 8000

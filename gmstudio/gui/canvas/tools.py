@@ -8,11 +8,11 @@ from PySide6.QtGui import QColor, QPainter
 
 from gmstudio.core.arrays import Array
 from gmstudio.gui.canvas.highlight import distance_to_segments, hovered_spot
-from gmstudio.gui.canvas.painting import YELLOW, draw_lines, draw_ring, pen
 from gmstudio.gui.canvas.widget import Canvas, Pointer, Tool
-from gmstudio.gui.editor import Editor
-from gmstudio.gui.studio import Spot
-from gmstudio.project.decisions import oriented
+from gmstudio.gui.session.editor import Editor
+from gmstudio.gui.session.state import SidePoint
+from gmstudio.gui.widgets.painting import YELLOW, draw_lines, draw_ring, pen
+from gmstudio.project.edits.matches import oriented
 
 _EXTEND = Qt.KeyboardModifier.ShiftModifier | Qt.KeyboardModifier.ControlModifier
 _EDGE_REACH = 5.0
@@ -25,17 +25,17 @@ class EditingTool(Tool):
     def __init__(self, canvas: Canvas, editor: Editor) -> None:
         self.canvas, self.editor, self.studio = canvas, editor, canvas.studio
         self.box: tuple[Pointer, Pointer] | None = None
-        self._anchor: tuple[tuple[int, ...], Spot] | None = None
+        self._anchor: tuple[tuple[int, ...], SidePoint] | None = None
         self.studio.replaced.connect(self.cancel)
 
     @property
-    def anchor(self) -> Spot | None:
+    def anchor(self) -> SidePoint | None:
         """The point that waits for a second one, as long as it is on show."""
         shown, spot = self._anchor or ((), (0, 0))
         return spot if shown and shown == self.studio.shown and spot[1] in self._ids(spot[0]) else None
 
     @anchor.setter
-    def anchor(self, spot: Spot | None) -> None:
+    def anchor(self, spot: SidePoint | None) -> None:
         self._anchor = spot and (self.studio.shown, spot)
 
     def _ids(self, side: int) -> frozenset[int]:
@@ -46,7 +46,7 @@ class EditingTool(Tool):
         self.box = None
         return corners.min(axis=0), corners.max(axis=0)
 
-    def link(self, one: Spot, other: Spot) -> None:
+    def link(self, one: SidePoint, other: SidePoint) -> None:
         self.anchor = None
         self.editor.pin([oriented(*one, other[1])], "Link")
         self.studio.select([one])
@@ -132,7 +132,9 @@ class AddTool(SelectTool):
     """Click to place a point. A click in the other image then places its partner instead of the proposal."""
 
     cursor = Qt.CursorShape.CrossCursor
-    _waiting: tuple[tuple[int, ...], Spot, int] | None = None  # and the other image's next id at that time
+    _waiting: tuple[tuple[int, ...], SidePoint, int] | None = (
+        None  # and the other image's next id at that time
+    )
 
     def click(self, at: Pointer) -> None:
         studio, waiting, self._waiting = self.studio, self._waiting, None
@@ -154,7 +156,7 @@ class AddTool(SelectTool):
             next_id = studio.pictures[1 - at.side].points.next_id if studio.pair else 0
             self._waiting = studio.shown, self.editor.add_point(at.side, at.xy), next_id
 
-    def _awaits_partner(self, shown: tuple[int, ...], spot: Spot, side: int) -> bool:
+    def _awaits_partner(self, shown: tuple[int, ...], spot: SidePoint, side: int) -> bool:
         studio = self.studio
         fresh = shown == studio.shown and spot in studio.selection and spot[0] != side
         return fresh and self.editor.proposing and studio.pairing.link_of(*spot) not in studio.pairing.pins

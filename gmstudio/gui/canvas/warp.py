@@ -9,15 +9,15 @@ from gmstudio.core.arrays import Array, as_complex, as_xy
 from gmstudio.core.errors import InputError
 from gmstudio.formats.transform import write_transform
 from gmstudio.geometry.transforms import SPLINE, Fit, fit_transform
-from gmstudio.gui import dialogs
-from gmstudio.gui.canvas.painting import ORANGE, YELLOW, draw_lines, draw_tag, pen
 from gmstudio.gui.canvas.scene import Raster
-from gmstudio.gui.canvas.viewport import position
 from gmstudio.gui.canvas.widget import Canvas
-from gmstudio.gui.jobs import Lane
-from gmstudio.project.export import export_warped
-from gmstudio.project.pairing import Link
-from gmstudio.project.state import Pair, Project
+from gmstudio.gui.session.workers import Worker
+from gmstudio.gui.widgets import dialogs
+from gmstudio.gui.widgets.painting import ORANGE, YELLOW, draw_lines, draw_tag, pen
+from gmstudio.gui.widgets.viewport import position
+from gmstudio.project.document.pairing import Link, Pair
+from gmstudio.project.document.project import Project
+from gmstudio.project.io.export_other import export_warped
 from gmstudio.vision.pyramid import adjust
 from gmstudio.vision.warping import warp_view
 
@@ -48,7 +48,7 @@ class WarpView(QObject):
         self.obstacle = ""
         self._fitted: tuple[str, Project, Pair] | None = None
         self._flipped = False
-        self._lane, self._export_lane = Lane(self), Lane(self)
+        self._lane, self._export_lane = Worker(self), Worker(self)
         self._export_lane.failed.connect(self._studio.failed)
         self._flicker = QTimer(self, interval=450)
         self._flicker.timeout.connect(self._flip)
@@ -106,7 +106,7 @@ class WarpView(QObject):
             project, (a, b) = studio.project, studio.pictures
             self._export_lane.call(
                 lambda: export_warped(
-                    studio.workspace.image(b), a.size, _fit(kind, project, pair).transform, path
+                    studio.cache.image(b), a.size, _fit(kind, project, pair).transform, path
                 ),
                 lambda _: studio.noticed.emit(f"Wrote B, warped by a {kind} transform, to {path}."),
             )

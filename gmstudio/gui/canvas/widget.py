@@ -19,16 +19,15 @@ from PySide6.QtWidgets import QWidget
 from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.gui.canvas.overlay import build_overlay
-from gmstudio.gui.canvas.painting import draw_tag
 from gmstudio.gui.canvas.scene import Layers, Raster, backdrop, draw_reduced, paint_overlay
-from gmstudio.gui.canvas.viewport import Viewport, position
-from gmstudio.gui.matcher import Matcher
-from gmstudio.gui.previews import Previews
-from gmstudio.gui.studio import Spot, Studio
-from gmstudio.project.pairing import Link
-from gmstudio.project.set_matching import SetTask
-from gmstudio.project.state import Project
-from gmstudio.project.tracks import Tracks
+from gmstudio.gui.session.previews import Previews
+from gmstudio.gui.session.runner import SolveRunner
+from gmstudio.gui.session.state import AppState, SidePoint
+from gmstudio.gui.widgets.painting import draw_tag
+from gmstudio.gui.widgets.viewport import Viewport, position
+from gmstudio.project.document.pairing import Link
+from gmstudio.project.document.project import Project
+from gmstudio.project.document.tracks import Tracks
 from gmstudio.vision.pyramid import adjust
 
 GRAB_RADIUS = 11.0  # device-independent pixels, at any zoom
@@ -44,7 +43,7 @@ class Pointer:
     side: int
     screen: Array
     xy: Array
-    spot: Spot | None  # the point within reach
+    spot: SidePoint | None  # the point within reach
     modifiers: Qt.KeyboardModifier
 
 
@@ -85,7 +84,7 @@ class Canvas(QWidget):
     rebuilt = Signal()
     key_pressed = Signal(QKeyEvent)
 
-    def __init__(self, studio: Studio, previews: Previews, matcher: Matcher) -> None:
+    def __init__(self, studio: AppState, previews: Previews, matcher: SolveRunner) -> None:
         super().__init__()
         self.studio, self.previews, self._matcher = studio, previews, matcher
         self.layers = Layers()
@@ -130,10 +129,10 @@ class Canvas(QWidget):
     def past_tracks(self) -> Tracks | None:
         """Those of the iteration that a set's run is rewound to."""
         past, run = self._matcher.past, self._matcher.run
-        if not (past and run and isinstance(run.task, SetTask)):
+        if not (past and run and run.task.is_set):
             self._past = None
         elif not self._past or self._past[0] is not past.labeling:
-            self._past = past.labeling, run.task.conclude(past)
+            self._past = past.labeling, run.task.conclude(past).project
         same = self._past and all(
             key in self._past[1].pictures and self._past[1].points(key) is picture.points
             for key, picture in self.studio.project.pictures.items()
@@ -141,7 +140,7 @@ class Canvas(QWidget):
         return self._past[1].tracks if self._past and same else None
 
     @property
-    def dragged_spot(self) -> Spot | None:
+    def dragged_spot(self) -> SidePoint | None:
         start, at = self._pressed, self.pointer
         moving = start and at and self._dragged and self._tool_drags and self.views[at.side].shows(at.screen)
         return start.spot if start and moving and self.tool.moves_points else None
@@ -150,7 +149,7 @@ class Canvas(QWidget):
         width = (self.width() - _GAP) // 2
         return QRectF(side * (self.width() - width), 0, width, self.height())
 
-    def place_of(self, spot: Spot) -> Array:
+    def place_of(self, spot: SidePoint) -> Array:
         """Where a point is in the widget."""
         side = self.overlay.sides[spot[0]]
         return self.views[spot[0]].to_screen(side.xy[side.points.row(spot[1])])

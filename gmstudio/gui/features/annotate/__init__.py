@@ -1,0 +1,1 @@
+"""Placing, linking, reviewing and checking points by hand."""

@@ -1,0 +1,150 @@
+"""Chooses the entries of a comparison, and their parameters."""
+
+from PySide6.QtCore import QSignalBlocker, QSize, Qt
+from PySide6.QtGui import QShowEvent
+from PySide6.QtWidgets import (
+    QCheckBox,
+    QDialog,
+    QFrame,
+    QHBoxLayout,
+    QListWidget,
+    QListWidgetItem,
+    QMenu,
+    QScrollArea,
+    QVBoxLayout,
+    QWidget,
+)
+
+from gmstudio.core.parameters import Parameters
+from gmstudio.gui.features.compare.comparison import SolverList
+from gmstudio.gui.features.compare.looks import swatch
+from gmstudio.gui.session.state import AppState
+from gmstudio.gui.widgets.buttons import button
+from gmstudio.gui.widgets.forms import ParameterForm
+from gmstudio.gui.widgets.theme import plain_label, tooltip
+from gmstudio.project.analysis.comparison import Entry
+from gmstudio.project.document.settings import fitting
+from gmstudio.solvers.registry import SET_SOLVERS, SOLVERS, Solver
+
+
+class SolverListEditor(QWidget):
+    def __init__(self, studio: AppState, lineup: SolverList) -> None:
+        super().__init__()
+        self._studio, self._lineup = studio, lineup
+        self.whole = QCheckBox("The whole set, not just the pair on show")
+        self.list = QListWidget()
+        self.list.setAccessibleName("Solvers to compare")
+        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.list.setIconSize(QSize(16, 16))
+        self.list.setMinimumHeight(84)
+        self.add = button("Add", "Add a solver. Add it twice to compare its settings.")
+        self.add.setMenu(menu := QMenu(self.add))
+        menu.setToolTipsVisible(True)
+        self.duplicate = button("Duplicate", "Add this solver again, to try it with other values.")
+        self.remove = button("Remove", "Leave this solver out.")
+        self.form, self._summary = ParameterForm(), plain_label("", True, True)
+        self._lay_out()
+        self.form.unfold(True)
+        menu.aboutToShow.connect(self._fill_menu)
+        menu.triggered.connect(lambda action: self._insert(Entry(action.text()), self.list.count()))
+        self.duplicate.clicked.connect(lambda: self._insert(lineup.entries[self._row], self._row + 1))
+        self.remove.clicked.connect(self._remove)
+        self.list.currentRowChanged.connect(self._show_entry)
+        self.form.edited.connect(self._change)
+        self.whole.clicked.connect(lineup.set_whole_set)
+        lineup.changed.connect(self._refresh)
+        studio.changed.connect(self._refresh)
+        self._refresh()
+
+    def _lay_out(self) -> None:
+        buttons, details = QHBoxLayout(), QVBoxLayout(content := QWidget())
+        for each in (self.add, self.duplicate, self.remove):
+            buttons.addWidget(each)
+        details.setContentsMargins(0, 0, 0, 0)
+        details.addWidget(self._summary)
+        details.addWidget(self.form)
+        details.addStretch()
+        scroll = QScrollArea()
+        scroll.setWidget(content)
+        content.setAutoFillBackground(False)
+        scroll.viewport().setAutoFillBackground(False)
+        scroll.setWidgetResizable(True)
+        scroll.setFrameShape(QFrame.Shape.NoFrame)
+        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.addWidget(self.whole)
+        column.addWidget(self.list, 2)
+        column.addLayout(buttons)
+        column.addWidget(scroll, 3)
+
+    @property
+    def _row(self) -> int:
+        return max(self.list.currentRow(), 0)
+
+    @property
+    def _solvers(self) -> dict[str, Solver]:
+        return dict(SET_SOLVERS if self._lineup.multi else SOLVERS)
+
+    def _fill_menu(self) -> None:
+        (menu := self.add.menu()).clear()
+        for name, solver in self._solvers.items():
+            menu.addAction(name).setToolTip(tooltip(solver.summary))
+
+    def _insert(self, entry: Entry, row: int) -> None:
+        entries = self._lineup.entries
+        self._lineup.set_entries([*entries[:row], entry, *entries[row:]])
+        self.list.setCurrentRow(row)
+
+    def _remove(self) -> None:
+        self._lineup.set_entries([entry for n, entry in enumerate(self._lineup.entries) if n != self._row])
+
+    def _change(self, params: Parameters) -> None:
+        entries = list(self._lineup.entries)
+        entries[self._row] = Entry.of(entries[self._row].solver, params)
+        self._lineup.set_entries(entries)
+
+    def _refresh(self) -> None:
+        entries, row = self._lineup.entries, self._row
+        self.whole.setVisible(self._studio.project.is_set)
+        self.whole.setChecked(self._lineup.whole_set)
+        with QSignalBlocker(self.list):
+            self.list.clear()
+            for n, entry in enumerate(entries):
+                QListWidgetItem(swatch(n), entry.label, self.list).setToolTip(tooltip(entry.label))
+            self.list.setCurrentRow(min(row, len(entries) - 1))
+        self.remove.setEnabled(len(entries) > 1)
+        self._show_entry()
+
+    def _show_entry(self) -> None:
+        entry = self._lineup.entries[self._row]
+        solver = self._solvers.get(entry.solver)
+        self._summary.setText(solver.summary if solver else "This solver is not loaded.")
+        self.form.show_values(fitting(solver.parameters if solver else Parameters, entry.values))
+
+
+class SolverListDialog(QDialog):
+    """It is accepted in order to run."""
+
+    def __init__(self, parent: QWidget, studio: AppState, lineup: SolverList) -> None:
+        super().__init__(parent)
+        self._lineup = lineup
+        self.editor, self.limits = SolverListEditor(studio, lineup), ParameterForm()
+        self.limits.unfold(True)
+        self.limits.edited.connect(lineup.set_params)
+        self.run, close = button("Run", "Run them one after another."), button("Close", "Keep this choice.")
+        layout, bottom = QVBoxLayout(self), QHBoxLayout()
+        bottom.addStretch()
+        bottom.addWidget(self.run)
+        bottom.addWidget(close)
+        for part in (self.editor, plain_label("For every run:"), self.limits):
+            layout.addWidget(part)
+        layout.addLayout(bottom)
+        self.run.clicked.connect(self.accept)
+        close.clicked.connect(self.reject)
+        self.setWindowTitle("Solvers to compare")
+        self.resize(340, 520)
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self.limits.show_values(self._lineup.params)
+        super().showEvent(event)

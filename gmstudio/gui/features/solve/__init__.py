@@ -1,0 +1,1 @@
+"""The four steps, and the commands that start a solver."""

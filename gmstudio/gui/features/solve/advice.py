@@ -1,0 +1,92 @@
+"""What the window says when Match or Transfer has ended: the verdict, and the next step."""
+
+from collections.abc import Callable
+
+from gmstudio.gui.features.solve.weights_offer import WeightsOffer
+from gmstudio.gui.session.runner import SolveRunner
+from gmstudio.gui.session.solve_jobs import Finished
+from gmstudio.gui.session.state import AppState
+from gmstudio.gui.widgets.banner import Banner
+from gmstudio.gui.widgets.commands import Commands
+from gmstudio.project.document.settings import AUTOMATIC
+from gmstudio.project.solve.describe import NO_MATCH, describe_set_verdict
+from gmstudio.vision.network.weights import NotDownloaded
+
+_TAKEN = {
+    "multimodal": "Matched by multimodal, as one scene in two modalities.",
+    "semantic": "Matched by semantic, as objects of one kind.",
+}
+_AFTER_MATCH = "Link three points by hand and press Match again, or choose another preset."
+_AFTER_TRANSFER = (
+    "The points marked ? are guesses, and are not exported. Drag three to their places, and press Transfer "
+    "again."
+)
+_AFTER_UNFOUND = "A point marked ? is a guess. It is not exported until you drag or accept it."
+
+
+def _describe_unfound(count: int) -> str:
+    if count > 1:
+        return f"{count:,} landmarks were not found."
+    return "One landmark was not found." if count else ""
+
+
+class Advice:
+    def __init__(
+        self,
+        studio: AppState,
+        matcher: SolveRunner,
+        banner: Banner,
+        commands: Commands,
+        weights: WeightsOffer,
+    ) -> None:
+        self._studio, self._matcher, self._banner = studio, matcher, banner
+        self._commands, self._weights = commands, weights
+        self.is_wanted: Callable[[], bool] = lambda: True  # a lesson has its own words for a poor result
+        matcher.finished.connect(self._advise)
+
+    def _advise(self, end: Finished) -> None:
+        verdict = self._bad_verdict(end) if end.completed and self.is_wanted() else ""
+        doubt = verdict or _describe_unfound(end.unfound)
+        if doubt:  # what the job itself has just said must not be lost
+            doubt = f"{doubt} {self._banner.notice}".strip()
+        unasked = isinstance(end.trouble, NotDownloaded) and not self._weights.declined
+        if end.trouble and (doubt or unasked or not end.completed):
+            self._weights.tell(end.trouble, doubt, self._matcher.repeat)
+        elif verdict and end.name == "Match":
+            self._offer_other_ways(doubt)
+        elif verdict:
+            self._banner.show_choices(f"{doubt} {_AFTER_TRANSFER}", {})
+        elif doubt:
+            self._banner.show_notice(f"{doubt} {_AFTER_UNFOUND}")
+        elif end.name == "Match":
+            self._tell_preset()
+
+    def _bad_verdict(self, end: Finished) -> str:
+        """As a sentence. It is empty for a good one, and for jobs other than Match and Transfer."""
+        project, pair = self._studio.project, self._studio.pair
+        if pair is None or end.name not in ("Match", "Transfer"):
+            return ""
+        if end.whole_set:
+            verdict = describe_set_verdict(project)
+            return verdict and f"{verdict}."
+        return f"{NO_MATCH}." if project.verdict(pair) is False else ""
+
+    def _offer_other_ways(self, verdict: str) -> None:
+        project = self._studio.project
+        choices: dict[str, Callable[[], None]] = {"Link points": lambda: self._commands.check("link", True)}
+        if project.settings.preset != AUTOMATIC:
+            choices["Try automatic"] = self._try_automatic
+        self._banner.show_choices(f"{verdict} {_AFTER_MATCH}", choices)
+
+    def _try_automatic(self) -> None:
+        project = self._studio.project
+        self._studio.document.edit(
+            "Change settings", project.with_settings(project.settings.with_preset(AUTOMATIC))
+        )
+        self._matcher.repeat()
+
+    def _tell_preset(self) -> None:
+        project = self._studio.project
+        taken = project.preset_for(self._studio.pair)
+        if project.settings.preset == AUTOMATIC and taken in _TAKEN and self._banner.isHidden():
+            self._banner.show_notice(_TAKEN[taken])

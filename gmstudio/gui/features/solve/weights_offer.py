@@ -1,0 +1,112 @@
+"""Asking for the network's weights, and downloading them in the background."""
+
+from collections.abc import Callable
+
+from PySide6.QtCore import QObject, QTimer
+from PySide6.QtWidgets import QWidget
+
+from gmstudio.core.cancelling import checkpoint
+from gmstudio.gui.session.workers import Worker
+from gmstudio.gui.widgets import dialogs
+from gmstudio.gui.widgets.banner import Banner
+from gmstudio.gui.widgets.preferences import Preferences
+from gmstudio.vision.network import weights
+
+_DECLINED = "weights declined"
+_REFRESH_MS = 200
+_QUESTION = (
+    f"Matching different objects of one kind needs the network {weights.MODEL}: one download of "
+    f"{weights.SIZE} from huggingface.co. Your images stay on this computer."
+)
+_REMINDER = (
+    f"The preset semantic was not tried, since its network ({weights.SIZE}) is not downloaded. "
+    "Solve > Network weights gets it."
+)
+
+
+class WeightsOffer(QObject):
+    def __init__(self, banner: Banner, window: QWidget) -> None:
+        super().__init__(window)
+        self._banner, self._window = banner, window
+        self._share = 0.0  # of the download; the job's thread writes it
+        self._then: Callable[[], None] | None = None
+        self._lane = Worker(self)
+        self._lane.failed.connect(self._show_failure)
+        self._lane.busy_changed.connect(self._follow)
+        self._clock = QTimer(self, interval=_REFRESH_MS)
+        self._clock.timeout.connect(self._show_progress)
+
+    @property
+    def declined(self) -> bool:
+        return bool(Preferences().text(_DECLINED))
+
+    def tell(self, trouble: weights.WeightsMissing, lead_in: str, then: Callable[[], None] | None) -> None:
+        """Say why the network did not run. ``then`` repeats the user's command once it can."""
+        self._then = then
+        if self._lane.busy:
+            self._show_progress()
+        elif not isinstance(trouble, weights.NotDownloaded):
+            self._show_failure(f"{lead_in} {trouble}".strip())
+        elif self.declined:
+            self._banner.show_choices(f"{lead_in} {_REMINDER}".strip(), {"Download": self._download})
+        else:
+            self._ask(lead_in)
+
+    def show(self) -> None:
+        """For the menu: say where the weights are, or ask for them."""
+        self._then = None
+        file = weights.local_weights()
+        if self._lane.busy:
+            self._show_progress()
+        elif file is None or not file.is_file():
+            self._ask("")
+        else:
+            self._banner.show_choices(
+                f"The network's weights are in {file}.", {"Use a folder…": self._choose_folder}
+            )
+
+    def _ask(self, lead_in: str) -> None:
+        choices = {"Download": self._download, "Use a folder…": self._choose_folder, "Not now": self._decline}
+        self._banner.show_choices(f"{lead_in} {_QUESTION}".strip(), choices, on_close=self._decline)
+
+    def _decline(self) -> None:
+        Preferences().remember(_DECLINED, "yes")
+
+    def _download(self) -> None:
+        def report(share: float) -> None:
+            self._share = share
+            checkpoint()
+
+        self._share = 0.0
+        self._lane.call(lambda: weights.download(report), self._go_on)
+        self._show_progress()
+
+    def _choose_folder(self) -> None:
+        if folder := dialogs.ask_folder(self._window, f"The folder that holds {weights.FILE}"):
+            self._share = 1.0
+            self._lane.call(lambda: weights.use_folder(folder), self._go_on)
+
+    def _follow(self) -> None:
+        if self._lane.busy:
+            self._clock.start()
+        else:
+            self._clock.stop()
+
+    def _show_progress(self) -> None:
+        text = f"Downloading the network: {self._share:.0%} of {weights.SIZE}"
+        self._banner.show_choices(
+            text if self._share < 1 else "Checking the network's weights…",
+            {"Cancel": self._lane.cancel},
+            on_close=self._clock.stop,
+        )
+
+    def _show_failure(self, text: str) -> None:
+        self._banner.show_choices(
+            text, {"Download": self._download, "Use a folder…": self._choose_folder}, error=True
+        )
+
+    def _go_on(self, _: object) -> None:
+        self._clock.stop()
+        self._banner.show_notice("The network is ready.")
+        if self._then:
+            self._then()

@@ -1,0 +1,1 @@
+"""Why two points are matched, or are not."""

@@ -1,1 +1,0 @@
-"""One module per menu. Each adds its commands to the window."""

@@ -1,1 +1,0 @@
-"""Pausing, stepping and rewinding a run."""

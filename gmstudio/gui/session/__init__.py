@@ -1,0 +1,1 @@
+"""The state of an open project and the work on it, without any widget."""

@@ -1,0 +1,108 @@
+"""Pixels and graphs for display, made in the background."""
+
+import threading
+from collections.abc import Iterator
+
+import numpy as np
+from PySide6.QtCore import QObject, Signal
+
+from gmstudio.core.arrays import Array
+from gmstudio.core.errors import InputError
+from gmstudio.gui.session.state import AppState
+from gmstudio.gui.session.thumbnails import Thumbnails
+from gmstudio.gui.session.workers import Worker
+from gmstudio.project.document.picture import Picture
+from gmstudio.project.document.points import Points
+from gmstudio.vision.graphs import GraphParameters
+from gmstudio.vision.pyramid import Pyramid
+
+_MOST_EDGES = 60_000  # drawn; a complete graph can have millions
+
+
+class Previews(QObject):
+    """Follows the studio. Images are known by their digest, graphs by their image's id."""
+
+    changed = Signal()
+
+    def __init__(self, studio: AppState) -> None:
+        super().__init__(studio)
+        self._studio = studio
+        self.pyramids: dict[str, Pyramid] = {}
+        self.errors: dict[tuple[str, str], str] = {}  # by digest and path
+        self.thumbnails = Thumbnails(studio, self.errors)
+        self.thumbnails.refused.connect(self.changed)
+        self.edges: dict[int, Array] = {}  # pairs of point ids
+        self.graph_notices: dict[int, str] = {}
+        self._pixel_lane, self._graph_lane = Worker(self), Worker(self)
+        self._decoding = threading.Lock()
+        self._pixels_for: object = None
+        self._graphs_for: object = None
+        self._pixel_lane.failed.connect(studio.failed)
+        self._graph_lane.failed.connect(studio.failed)
+        studio.changed.connect(self._follow)
+        studio.replaced.connect(self._forget)
+
+    @property
+    def busy(self) -> bool:
+        return self._pixel_lane.busy or self._graph_lane.busy
+
+    def error(self, picture: Picture) -> str | None:
+        return self.errors.get((picture.digest, str(picture.path)))
+
+    def _forget(self) -> None:
+        self._pixel_lane.cancel()
+        self._graph_lane.cancel()
+        self.pyramids, self.edges = {}, {}
+        self.errors.clear()
+        self._pixels_for = self._graphs_for = None
+
+    def _follow(self) -> None:
+        studio = self._studio
+        shown = studio.pictures
+        wanted = [(picture.digest, picture.path) for picture in shown]
+        if wanted != self._pixels_for:
+            self._pixels_for = wanted
+            self.pyramids = {p.digest: self.pyramids[p.digest] for p in shown if p.digest in self.pyramids}
+            jobs = [p for p in shown if p.digest not in self.pyramids]
+            self._pixel_lane.stream(lambda: self._load(jobs, wanted), self._loaded)
+
+        params = studio.project.settings.graph
+        sides = {key: studio.project.points(key) for key in studio.shown}
+        if (sides, params) != self._graphs_for:
+            self._graphs_for = sides, params
+            self._graph_lane.call(lambda: self._join(sides, params), self._joined)
+
+    def _load(self, pictures: list[Picture], request: object) -> Iterator[tuple[Picture, Pyramid | str]]:
+        """One image at a time, so that a held key does not decode all that it passes."""
+        for picture in pictures:
+            with self._decoding:
+                if request is not self._pixels_for:
+                    return
+                try:
+                    made: Pyramid | str = Pyramid(self._studio.cache.image(picture).pixels)
+                except InputError as error:
+                    made = str(error)
+            yield picture, made
+
+    def _loaded(self, items: list[tuple[Picture, Pyramid | str]]) -> None:
+        for picture, made in items:
+            self.errors.pop((picture.digest, str(picture.path)), None)
+            if isinstance(made, str):
+                self.errors[picture.digest, str(picture.path)] = made
+            else:
+                self.pyramids[picture.digest] = made
+        self.changed.emit()
+
+    def _join(self, sides: dict[int, Points], params: GraphParameters) -> dict[int, tuple[Array, str]]:
+        graphs = {}
+        for key, points in sides.items():
+            edges, notice = self._studio.cache.graph(points, params)
+            if len(edges) > _MOST_EDGES:
+                edges = edges[np.linspace(0, len(edges) - 1, _MOST_EDGES).astype(int)]
+            graphs[key] = points.ids[edges], notice if len(points) else ""
+        return graphs
+
+    def _joined(self, graphs: dict[int, tuple[Array, str]]) -> None:
+        self.edges = {key: edges for key, (edges, _) in graphs.items()}
+        self.graph_notices = {key: notice for key, (_, notice) in graphs.items() if notice}
+        self.changed.emit()

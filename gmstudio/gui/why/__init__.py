@@ -1,1 +1,0 @@
-"""Why a pair is matched, or is not."""

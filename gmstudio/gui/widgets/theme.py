@@ -1,0 +1,126 @@
+"""Light and dark, icons that follow them, presentation mode, and labels that never interpret text."""
+
+import html
+
+from PySide6.QtCore import QByteArray, QPoint, QRect, QRectF, QSize, Qt
+from PySide6.QtGui import QColor, QFont, QIcon, QIconEngine, QPainter, QPalette, QPixmap
+from PySide6.QtSvg import QSvgRenderer
+from PySide6.QtWidgets import QApplication, QLabel, QWidget
+
+from gmstudio.core.files import packaged_folder
+
+APPEARANCES = ("system", "light", "dark")
+_Role = QPalette.ColorRole
+_USUAL_FONT = "usual font"  # a property of the application, while it is presenting
+_LINE_SCALE, _MARKER_SCALE, _TYPE_SCALE = 2.0, 1.5, 1.4
+
+
+def set_appearance(name: str) -> None:
+    """Follow the system, or force light or dark."""
+    QApplication.setStyle("Fusion")
+    if name not in APPEARANCES[1:]:
+        QApplication.setPalette(QPalette())
+        return
+    dark = name == "dark"
+    palette = QPalette(QColor("#36383c" if dark else "#efefef"), QColor("#2b2d30" if dark else "#efefef"))
+    colours = {
+        _Role.Base: ("#ffffff", "#1e1f22"),
+        _Role.AlternateBase: ("#f5f5f5", "#26282b"),
+        _Role.Highlight: ("#0072B2", "#2f7fb8"),
+        _Role.Accent: ("#0072B2", "#56B4E9"),
+        _Role.HighlightedText: ("#ffffff", "#ffffff"),
+        _Role.PlaceholderText: ("#6b6b6b", "#a0a4aa"),
+    }
+    for role, pair in colours.items():
+        palette.setColor(role, QColor(pair[dark]))
+    for role in (_Role.WindowText, _Role.Text, _Role.ButtonText):
+        palette.setColor(role, QColor("#e6e6e6" if dark else "#1a1a1a"))
+        palette.setColor(QPalette.ColorGroup.Disabled, role, QColor("#7b7e84" if dark else "#a0a0a0"))
+    QApplication.setPalette(palette)
+
+
+def is_dark() -> bool:
+    return QApplication.palette().window().color().lightness() < 128
+
+
+def set_presenting(presenting: bool) -> None:
+    """Switch large type and thick lines on or off. Widgets hear of it as a change of their font."""
+    if (application := QApplication.instance()) is None or presenting == is_presenting():
+        return
+    font = QApplication.font() if presenting else application.property(_USUAL_FONT)
+    application.setProperty(_USUAL_FONT, QApplication.font() if presenting else None)
+    if presenting and font.pixelSize() > 0:
+        font.setPixelSize(round(_TYPE_SCALE * font.pixelSize()))
+    elif presenting:
+        font.setPointSizeF(_TYPE_SCALE * font.pointSizeF())
+    QApplication.setFont(font)
+
+
+def is_presenting() -> bool:
+    application = QApplication.instance()
+    return application is not None and application.property(_USUAL_FONT) is not None
+
+
+def line_scale() -> float:
+    """What the widths of lines are multiplied by: more than 1 in presentation mode."""
+    return _LINE_SCALE if is_presenting() else 1.0
+
+
+def marker_scale() -> float:
+    return _MARKER_SCALE if is_presenting() else 1.0
+
+
+def type_scale() -> float:
+    """The same for whatever holds text."""
+    return _TYPE_SCALE if is_presenting() else 1.0
+
+
+class _TintedIcon(QIconEngine):
+    """An SVG drawn in the current palette's text colour."""
+
+    def __init__(self, source: str) -> None:
+        super().__init__()
+        self._source = source
+
+    def paint(self, painter: QPainter, rect: QRect, mode: QIcon.Mode, state: QIcon.State) -> None:
+        group = QPalette.ColorGroup.Disabled if mode == QIcon.Mode.Disabled else QPalette.ColorGroup.Active
+        colour = QApplication.palette().color(group, _Role.ButtonText).name()
+        renderer = QSvgRenderer(QByteArray(self._source.replace("currentColor", colour).encode()))
+        renderer.render(painter, QRectF(rect))
+
+    def pixmap(self, size: QSize, mode: QIcon.Mode, state: QIcon.State) -> QPixmap:
+        pixmap = QPixmap(size)
+        pixmap.fill(Qt.GlobalColor.transparent)
+        with QPainter(pixmap) as painter:
+            self.paint(painter, QRect(QPoint(), size), mode, state)
+        return pixmap
+
+    def clone(self) -> QIconEngine:
+        return _TintedIcon(self._source)
+
+
+def icon(name: str) -> QIcon:
+    return QIcon(_TintedIcon((packaged_folder("resources") / "icons" / f"{name}.svg").read_text("utf-8")))
+
+
+def plain_label(text: str = "", wrap: bool = False, muted: bool = False) -> QLabel:
+    """A label that shows file names and users' labels as they are, never as markup."""
+    label = QLabel()
+    label.setTextFormat(Qt.TextFormat.PlainText)
+    label.setWordWrap(wrap)
+    label.setText(text)
+    if muted:
+        label.setForegroundRole(_Role.PlaceholderText)
+    return label
+
+
+def tooltip(text: str) -> str:
+    """Plain text as a tooltip that wraps."""
+    return "<p>" + html.escape(text).replace("\n", "<br>") + "</p>"
+
+
+def small_font(widget: QWidget, bold: bool = False) -> QFont:
+    font = widget.font()
+    font.setPointSizeF(0.88 * font.pointSizeF())
+    font.setBold(bold)
+    return font

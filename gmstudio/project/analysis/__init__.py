@@ -1,0 +1,1 @@
+"""Questions about a project, which leave it as it is."""

@@ -1,0 +1,1 @@
+"""The project as an immutable value, and its undo."""

@@ -1,0 +1,1 @@
+"""Functions from a project to a new project."""

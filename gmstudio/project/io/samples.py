@@ -1,0 +1,86 @@
+"""The sample pairs and the sample set. ``scripts/make_samples.py`` makes their files."""
+
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+
+from gmstudio.core.files import packaged_folder
+from gmstudio.project.document.cache import ProjectCache
+from gmstudio.project.document.project import Project
+from gmstudio.project.edits.images import add_pictures, load_homography, load_points
+
+
+@dataclass(frozen=True)
+class Sample:
+    title: str
+    summary: str
+    files: tuple[str, ...]
+    with_points: bool = False
+    from_skimage: bool = False
+    homography: str = ""
+
+    def paths(self) -> list[Path]:
+        folder = packaged_folder("sample_images")
+        if self.from_skimage and (package := find_spec("skimage")) and package.origin:
+            folder = Path(package.origin).parent / "data"  # where skimage.data reads them from
+        return [folder / name for name in self.files]
+
+    def open(self, cache: ProjectCache) -> Project:
+        paths = self.paths()
+        project = add_pictures(Project(), [cache.open_picture(path) for path in paths])
+        for key, path in enumerate(paths if self.with_points else []):
+            project = load_points(project, key, path.with_suffix(".csv"))
+        if self.homography:
+            project = load_homography(project, (0, 1), paths[0].with_name(self.homography))
+        return project
+
+
+SAMPLES = {
+    "viewpoint": Sample(
+        "Change of viewpoint",
+        "A photograph, turned and tilted.",
+        ("viewpoint_a.jpg", "viewpoint_b.jpg"),
+        homography="viewpoint_homography.txt",
+    ),
+    "stereo": Sample(
+        "Stereo motorcycle",
+        "A real stereo pair, with depth and occlusion.",
+        ("motorcycle_left.png", "motorcycle_right.png"),
+        from_skimage=True,
+    ),
+    "modalities": Sample(
+        "Map and aerial view",
+        "One drawn landscape in two modalities, turned against each other.",
+        ("town_a.jpg", "town_b.jpg"),
+        homography="town_homography.txt",
+    ),
+    "objects": Sample(
+        "Two kinds of fish",
+        "Two drawn fish with the same parts. Matching them needs a pretrained network.",
+        ("fish_a.jpg", "fish_b.jpg"),
+    ),
+    "warp": Sample(
+        "Warp with clutter",
+        "A bent photograph, with placed points of which some have no partner.",
+        ("warp_a.jpg", "warp_b.jpg"),
+        with_points=True,
+    ),
+    "landmarks": Sample(
+        "Leaf landmarks",
+        "Two drawn leaves with 16 landmarks each.",
+        ("leaf_a.png", "leaf_b.png"),
+        with_points=True,
+    ),
+    "set": Sample(
+        "Set of butterflies",
+        "Eight drawn butterflies with 18 landmarks; some are missing, and some points are clutter.",
+        tuple(f"butterfly_{n}.jpg" for n in range(1, 9)),
+        with_points=True,
+    ),
+}
+
+
+def is_sample(project: Project) -> bool:
+    """Whether the project's images are all of one sample."""
+    paths = {picture.path for picture in project.pictures.values()}
+    return bool(paths) and any(paths <= set(sample.paths()) for sample in SAMPLES.values())

@@ -1,1 +1,0 @@
-"""Icons; installed as gmstudio.resources."""

@@ -1,1 +1,0 @@
-"""Sample pairs; installed as gmstudio.sample_images."""

@@ -1,0 +1,92 @@
+import errno
+import os
+import shutil
+
+import pytest
+
+from gmstudio.gui.widgets.preferences import Preferences
+from gmstudio.project.io.autosave import read_copy
+from gmstudio.project.io.project_file import load_project
+from tests.support import SAMPLES
+
+
+@pytest.fixture
+def file(user, tmp_path):
+    """A saved project with one pin, on copies of the leaves."""
+    user.drop(*(shutil.copy(path, tmp_path) for path in sorted(SAMPLES.glob("leaf_*"))))
+    user.press("M")
+    accept(user, "base")
+    user.answer(tmp_path / "leaves")
+    user.press("Ctrl+S")
+    return tmp_path / "leaves.gmstudio"
+
+
+def accept(user, label):
+    user.click(user.at(0, label))
+    user.press("Y")
+
+
+def test_a_saved_project_opens_again_and_is_listed_as_recent(user, file):
+    saved = user.studio.project
+    assert not user.window.isWindowModified()
+    user.press("Ctrl+N")
+    assert not user.studio.shown
+    user.drop(file)
+    assert user.studio.project == saved
+    assert Preferences().recent_files() == [file]
+
+
+@pytest.mark.parametrize(
+    ("reply", "closes", "pins"), [("Cancel", False, 1), ("Don't", True, 1), ("Save", True, 2)]
+)
+def test_closing_asks_about_unsaved_work(user, file, reply, closes, pins):
+    accept(user, "stalk")
+    user.answer(reply)
+    user.press("Ctrl+Q")
+    assert user.window.isVisible() != closes
+    assert len(load_project(file).pairing((0, 1)).pins) == pins
+
+
+def test_a_failed_save_keeps_the_window_open_and_the_document_unsaved(user, file, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    accept(user, "stalk")
+    monkeypatch.setattr(os, "fsync", full)
+    user.answer("Save")
+    user.press("Ctrl+Q")
+    assert "No space left" in user.message
+    assert user.window.isVisible()
+    assert user.window.isWindowModified()
+
+
+def test_edits_are_autosaved_and_recovered_after_a_crash(user, file):
+    copy = user.window.saver.autosave.file
+    accept(user, "stalk")
+    edited = user.studio.project
+    user.qtbot.waitUntil(lambda: copy.exists() and read_copy(copy)[0] == edited)
+    left_behind = copy.rename(copy.with_name("99999999-0.gmstudio"))
+    user.answer("Don't")
+    user.press("Ctrl+N")
+    user.answer("Recover")
+    assert user.window.saver.offer_recovery()
+    assert (user.studio.project, user.studio.document.path) == (edited, file)
+    assert (left_behind.exists(), copy.exists(), user.window.isWindowModified()) == (False, True, True)
+    user.press("Ctrl+S")
+    assert not copy.exists()
+
+
+@pytest.mark.parametrize("fate", ["no such file", "has changed"])
+def test_a_missing_or_changed_image_is_located_and_keeps_its_points(user, file, tmp_path, fate):
+    points = user.studio.project.points(1)
+    (tmp_path / "leaf_b.png").rename(tmp_path / "moved.png")
+    if fate == "has changed":
+        shutil.copy(SAMPLES / "leaf_a.png", tmp_path / "leaf_b.png")
+    user.drop(file)
+    assert fate in user.message
+    user.answer(tmp_path / "moved.png")
+    user.push(user.window.banner.button)
+    picture = user.studio.pictures[1]
+    assert (picture.path.name, picture.points) == ("moved.png", points)
+    assert picture.digest in user.window.previews.pyramids
+    assert not user.message

@@ -1,0 +1,92 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from gmstudio.core.errors import InputError
+from gmstudio.models.presets import PRESETS
+from gmstudio.project.document.presets import NamedPreset, read_preset, write_preset
+from gmstudio.project.document.settings import Settings
+from gmstudio.project.edits.synthetic import problem_project
+from gmstudio.project.io.autosave import Autosave, read_copy
+from gmstudio.project.io.project_file import load_project, save_project
+from gmstudio.project.solve.pair import prepare
+from gmstudio.project.solve.set import prepare_set
+from gmstudio.solvers.driver import collect
+from tests.corruption import corrupt, corrupt_json, saved_project, survives
+
+NAMES = ["version-1", "version-1-conflicting", "version-2"]
+
+
+def matched(project, cache):
+    if project.is_set and project.settings.set_solver != "independent":
+        task = prepare_set(project, cache)
+        project = task.conclude(collect(task.problem, task.solve(0.01))).project
+    if len(project.pictures) > 1:
+        task = prepare(project, cache, tuple(project.pictures)[:2])
+        project = task.conclude(collect(task.problem, task.solve(0.01))).project
+    return project
+
+
+@pytest.mark.parametrize("harm", [corrupt, corrupt_json])
+@pytest.mark.parametrize("name", NAMES)
+def test_a_corrupt_project_is_refused_or_can_be_saved_and_matched(cache, tmp_path, name, harm):
+    def assert_kept(project):
+        save_project(project, again := tmp_path / "again.gmstudio")
+        try:
+            assert load_project(again).pictures.keys() == project.pictures.keys()
+        except ValueError as error:
+            pytest.fail(f"what was saved does not open: {error}")
+
+    def use(path):
+        assert_kept(project := load_project(path))
+        assert_kept(matched(project, cache))
+
+    survives(use, tmp_path / "p.gmstudio", saved_project(name), count=40, harm=harm)
+
+
+@pytest.mark.parametrize("harm", [corrupt, corrupt_json])
+def test_a_corrupt_autosave_is_refused_or_can_be_written_again(tmp_path, harm):
+    (file := tmp_path / "copy.gmstudio").write_bytes(saved_project("version-2"))
+    autosave = Autosave()
+    autosave.write(load_project(file), Path("work.gmstudio"), 0)
+    survives(lambda path: autosave.write(*read_copy(path), 0), file, autosave.file.read_bytes(), 60, harm)
+
+
+@pytest.mark.parametrize("harm", [corrupt, corrupt_json])
+@pytest.mark.parametrize("base", ["photo", "landmarks", "cmu", "torresani"])
+def test_a_corrupt_preset_is_refused_or_can_be_used(cache, tmp_path, base, harm):
+    (file := tmp_path / "p").write_bytes(saved_project("version-1"))
+    project = load_project(file)
+    write_preset(NamedPreset.of("mine", base, PRESETS[base].parameters(), Settings()), file)
+
+    def use(path):
+        write_preset(preset := read_preset(path), tmp_path / "again")
+        prepare(project.with_settings(preset.applied_to(project.settings)), cache, (0, 1))
+
+    survives(use, file, file.read_bytes(), count=40, harm=harm)
+
+
+def edited(file, change):
+    change(record := json.loads(file.read_text("utf-8")))
+    file.write_text(json.dumps(record))
+    return load_project(file)
+
+
+def test_points_that_are_not_the_problem_file_s_are_refused(cache, tmp_path):
+    (source := tmp_path / "a.dd").write_text("p 2 2 2 0\na 0 0 0 -1\na 1 1 1 -1\n")
+    save_project(problem_project(cache, source), file := tmp_path / "p")
+    project = edited(file, lambda record: record["images"][0]["points"].append({"id": 9, "x": 1, "y": 1}))
+    with pytest.raises(InputError, match=r"not those of a\.dd"):
+        matched(project, cache)
+
+
+def test_absurd_angles_and_counters_are_brought_into_range(tmp_path):
+    def change(record):
+        record["images"][0]["next_point_id"] = 2**62 - 1
+        record["images"][0]["points"][0]["angle"] = 1e308
+
+    (file := tmp_path / "p").write_bytes(saved_project("version-2"))
+    points = edited(file, change).points(0)
+    assert 0 <= points.angle[0] < 7
+    assert points.next_id < 2**53
