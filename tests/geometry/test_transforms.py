@@ -56,3 +56,9 @@ def test_warping_lands_on_the_right_pixels_across_tiles():
     )
     assert np.abs(warped[:-3, :-7].astype(int) - pixels[3:, 7:]).max() <= 1
     assert not warped[-3:].any()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_similarity_onto_one_point_is_explained():
+    with pytest.raises(InputError, match="coincide"):
+        fit_transform("similarity", P[:5], np.ones((5, 2)))
