@@ -2,7 +2,6 @@ import json
 import os
 import subprocess
 import sys
-from xml.etree import ElementTree
 
 import numpy as np
 import PIL.Image
@@ -12,10 +11,7 @@ from gmstudio.cli.main import main
 from gmstudio.formats.problems import write_problem_file
 from tests.plain_sets import frustrated_set
 from tests.support import ROOT, SAMPLES
-
-
-def elements(path, name):
-    return ElementTree.parse(path).findall(f".//{{*}}{name}")
+from tests.svg import elements, line_ends, markers
 
 
 def test_an_svg_joins_the_matched_points_keeps_labels_as_text_and_needs_no_display(tmp_path):
@@ -36,9 +32,7 @@ def test_an_svg_joins_the_matched_points_keeps_labels_as_text_and_needs_no_displ
     record = json.loads(subprocess.run(command, env=bare, cwd=ROOT, capture_output=True, check=True).stdout)
 
     assert "<b>é & 名\ufffd" in [text.text for text in elements(figure, "text")]
-    lines = np.array(
-        [[float(line.get(name)) for name in ("x1", "y1", "x2", "y2")] for line in elements(figure, "line")]
-    )
+    lines = line_ends(figure)
     expected = []
     for image, side, name in zip(elements(figure, "image"), "ab", ("leaf_a.png", "leaf_b.png"), strict=True):
         scale = float(image.get("height")) / PIL.Image.open(SAMPLES / name).height
@@ -55,7 +49,7 @@ def test_solve_draws_a_problem_of_a_pair_or_a_set(sizes, tmp_path, capsys):
     write_problem_file(problem if len(sizes) > 2 else problem.pairs[0, 1], file := tmp_path / "p.dd")
     for name in ("f.svg", "f.PNG"):
         assert main(["solve", str(file), "--figure", str(tmp_path / name)]) == 0
-    assert len(elements(tmp_path / "f.svg", "circle")) == sum(sizes)
+    assert len(markers(tmp_path / "f.svg")) == sum(sizes)
     assert not elements(tmp_path / "f.svg", "image")
     assert len(PIL.Image.open(tmp_path / "f.PNG").getcolors(10**6)) > 20
     assert main(["solve", str(file), "--figure", str(tmp_path / "f.pdf")]) == 2

@@ -1,6 +1,6 @@
-"""From a project to the figures of its matches and tracks."""
+"""Figures of a project's matches and tracks, and the film of a run."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,7 @@ import PIL.Image
 
 from gmstudio.core.arrays import Array
 from gmstudio.core.files import PathLike
-from gmstudio.formats.animation import add_bounds, shared_palette, spread, write_gif
+from gmstudio.formats.animation import LEAST_FRAME_WIDTH, shared_palette, spread, stack_frame, write_gif
 from gmstudio.formats.drawing import Drawing
 from gmstudio.formats.figure import (
     FEW,
@@ -21,6 +21,7 @@ from gmstudio.formats.figure import (
     Panel,
     Source,
     draw_figure,
+    figure_size,
     in_grid,
     side_by_side,
 )
@@ -38,135 +39,222 @@ from gmstudio.project.solve.task import Task
 from gmstudio.solvers.driver import Progress
 from gmstudio.vision.colours import PALETTE, match_colours
 
-_RIGHT, _WRONG = 0, 6  # in PALETTE: sky blue and vermilion, as in the window
-_MOST_NAMES = 500
-
 MOST_FRAMES = 60
-_ROOM, _GRID_WIDTH = (560, 440), 1100
+_FILM_PAIR_ROOM = (560, 440)  # the width and height that each image of a pair is fitted into
+_FILM_GRID_WIDTH = 1100
+
+# Indices into PALETTE: sky blue and vermilion, as in the window.
+_RIGHT_COLOUR = 0
+_WRONG_COLOUR = 6
+
+_NO_TRACK = -1
+_MOST_REQUESTED_NAMES = 500  # in an image, even if the user asks for names
+_MOST_TRACK_NUMBERS = FEW // 2  # in an image, for a solver's tracks
 
 
 @dataclass(frozen=True)
 class Look:
-    """What a figure shows. By default: graphs where there is no image, and names where points are few."""
+    """The layers that a figure shows."""
 
     points: bool = True
     lines: bool = True
-    graphs: bool | None = None
-    labels: bool | None = None
-    truth: bool = False
+    graphs: bool | None = None  # None shows the graph that a blank image was given
+    labels: bool | None = None  # None shows the names if they are few
+    truth: bool = False  # colours the matches as right or wrong
 
 
 class Figures:
-    """Draws one state of a project, with any matches."""
+    """Draws one state of a project, with any matches.
+
+    A method that takes ``panels`` draws on those, which spares resizing the images for every frame of a film.
+    """
 
     def __init__(self, project: Project, cache: ProjectCache, look: Look | None = None) -> None:
-        self._project, self._cache, self._look = project, cache, look or Look()
+        self._project = project
+        self._cache = cache
+        self._look = look or Look()
 
-    def source(self, key: int) -> Source:
-        picture = self._project.pictures[key]
-        load = None if picture.blank else lambda: self._cache.image(picture, keep=False).pixels
-        return Source(picture.size, picture.path.name, load)
+    def sources(self, keys: Iterable[int]) -> list[Source]:
+        """Describe the images with these ids, without loading them."""
+        return [self._source(key) for key in keys]
 
     def of_pair(self, pair: Pair, links: list[Link], panels: Sequence[Panel] = ()) -> Drawing:
-        project, marks = self._project, [self._unmatched(key) for key in pair]
-        rows = project.rows(pair, links)
-        colours = match_colours(marks[0].xy[rows[:, 0]], project.pictures[pair[0]].size)
+        """Draw two images side by side, with these matches between them."""
+        project = self._project
+        marks = [self._unmatched_marks(key) for key in pair]
+        matches = project.rows(pair, links)
         pins = project.pairing(pair).pins
         states = np.array([PINNED if link in pins else SUGGESTED for link in links], np.int64)
-        if self._look.truth and (verdict := judge(project, pair, links)):
+        colours = match_colours(marks[0].xy[matches[:, 0]], project.pictures[pair[0]].size)
+
+        verdict = judge(project, pair, links) if self._look.truth else None
+        if verdict:
             wrong = np.array([link in verdict.wrong for link in links], bool)
-            colours, states[wrong & (states != PINNED)] = np.where(wrong, _WRONG, _RIGHT), WRONG
-        for side, own in enumerate(marks):
-            own.states[rows[:, side]], own.colours[rows[:, side]] = states, colours
-        panels = panels or side_by_side(self.source(pair[0]), self.source(pair[1]))
-        return draw_figure(panels, marks, rows if self._look.lines else None, self._look.points)
+            colours = np.where(wrong, _WRONG_COLOUR, _RIGHT_COLOUR)
+            states[wrong & (states != PINNED)] = WRONG
+
+        for image_marks, matched in zip(marks, matches.T, strict=True):
+            image_marks.states[matched] = states
+            image_marks.colours[matched] = colours
+        if not panels:
+            source_a, source_b = self.sources(pair)
+            panels = side_by_side(source_a, source_b)
+        return draw_figure(panels, marks, matches if self._look.lines else None, self._look.points)
 
     def of_set(self) -> Drawing:
-        """A track has one colour and name throughout."""
-        tracks, marks = self._project.tracks, []
+        """Draw all images with the project's tracks. A track has the same colour and name in every image."""
+        tracks = self._project.tracks
+        marks = []
         for key in self._project.pictures:
-            marks.append(own := self._tracked(key, indices := tracks.indices(key)))
-            own.states[tracks.confirmed(key)] = PINNED
+            indices = tracks.indices(key)
+            image_marks = self._track_marks(key, indices)
+            image_marks.states[tracks.confirmed(key)] = PINNED
             if len(indices) <= FEW:
-                own.names = [tracks.name(index) if index >= 0 else "" for index in indices.tolist()]
-        return draw_figure(in_grid([*map(self.source, self._project.pictures)]), marks)
+                image_marks.names = [tracks.name(index) if index >= 0 else "" for index in indices.tolist()]
+            marks.append(image_marks)
+        return draw_figure(self._grid(), marks)
 
     def of_labeling(self, problem: Problem | MultiProblem, labeling: Any) -> Drawing:
-        """A solver's answer to the problem of all the project's images."""
+        """Draw a solver's answer to the problem of all the project's images."""
         if isinstance(problem, MultiProblem):
             if len(problem.sizes) > 2:
                 return self.of_tracks(problem.tracks(labeling))
             labeling = labeling[0, 1]
-        return self.of_pair((0, 1), [(i, k) for i, k in enumerate(labeling.tolist()) if k >= 0])
+        links = [(i, k) for i, k in enumerate(labeling.tolist()) if k >= 0]
+        return self.of_pair((0, 1), links)
 
     def of_tracks(self, tracks: Array, panels: Sequence[Panel] = ()) -> Drawing:
-        """A solver's tracks: a number for each point of all images."""
-        numbering, joined = self._project.implied.numbering, np.bincount(tracks)[tracks] > 1
-        _, first, track = np.unique(tracks, return_index=True, return_inverse=True)
-        numbers = np.where(joined, first[track], -1)  # so that a track keeps its colour through a run
-        marks = [self._tracked(key, numbers[numbering.span(key)]) for key in self._project.pictures]
-        for key, own in zip(self._project.pictures, marks, strict=True):
-            if len(own.xy) <= FEW // 2:
-                own.names = [str(n) * (n >= 0) for n in numbers[numbering.span(key)].tolist()]
-        return draw_figure(panels or in_grid([*map(self.source, self._project.pictures)]), marks)
+        """Draw all images with a solver's tracks. ``tracks`` has a number for each point of all images."""
+        all_numbers = _numbered_by_first_point(tracks)
+        marks = []
+        for key in self._project.pictures:
+            numbers = all_numbers[self._project.implied.numbering.span(key)]
+            image_marks = self._track_marks(key, numbers)
+            if len(numbers) <= _MOST_TRACK_NUMBERS:
+                image_marks.names = [str(number) if number >= 0 else "" for number in numbers.tolist()]
+            marks.append(image_marks)
+        return draw_figure(panels or self._grid(), marks)
 
-    def _tracked(self, key: int, tracks: Array) -> Marks:
-        marks = self._unmatched(key)
-        marks.states[tracks >= 0], marks.colours, marks.names = SUGGESTED, tracks % len(PALETTE), ()
+    def _source(self, key: int) -> Source:
+        picture = self._project.pictures[key]
+
+        def load() -> Array:
+            return self._cache.image(picture, keep=False).pixels
+
+        return Source(picture.size, picture.path.name, None if picture.blank else load)
+
+    def _grid(self) -> list[Panel]:
+        return in_grid(self.sources(self._project.pictures))
+
+    def _track_marks(self, key: int, tracks: Array) -> Marks:
+        """Colour an image's points by their tracks, without names. A point in no track has a negative one."""
+        marks = self._unmatched_marks(key)
+        marks.states[tracks >= 0] = SUGGESTED
+        marks.colours = tracks % len(PALETTE)
+        marks.names = ()
         return marks
 
-    def _unmatched(self, key: int) -> Marks:
-        project, look = self._project, self._look
-        picture, points = project.pictures[key], project.points(key)
-        marks = Marks(points.xy, np.full(len(points), UNMATCHED), np.zeros(len(points), np.int64))
-        if picture.blank and points.own_graph if look.graphs is None else look.graphs:
+    def _unmatched_marks(self, key: int) -> Marks:
+        """Mark all of an image's points as unmatched, with the graph and the names that the look asks for."""
+        project = self._project
+        points = project.points(key)
+        states = np.full(len(points), UNMATCHED)
+        colours = np.zeros(len(points), np.int64)
+        marks = Marks(points.xy, states, colours, self._names(points.labels))
+        show_graph = self._look.graphs
+        if show_graph is None:
+            show_graph = project.pictures[key].blank and bool(points.own_graph)
+        if show_graph:
             marks.edges = self._cache.graph(points, project.settings.graph).edges
-        names = [name or str(n) for n, name in enumerate(points.labels)] if project.problem else points.labels
-        if look.labels is not False and sum(map(bool, names)) <= (_MOST_NAMES if look.labels else FEW):
-            marks.names = names
         return marks
+
+    def _names(self, labels: Sequence[str]) -> Sequence[str]:
+        """Return the names to draw for points with these labels, or none if they would be too many."""
+        if self._look.labels is False:
+            return ()
+        if self._project.problem:  # the points of a problem file are known by their numbers
+            labels = [label or str(index) for index, label in enumerate(labels)]
+        count = sum(1 for label in labels if label)
+        most = _MOST_REQUESTED_NAMES if self._look.labels else FEW
+        return labels if count <= most else ()
+
+
+def _numbered_by_first_point(tracks: Array) -> Array:
+    """Give each point the index of its track's first point, so that a track keeps its colour through a run.
+
+    A point that is alone in its track gets ``_NO_TRACK``.
+    """
+    _, first_points, track_of_point, sizes = np.unique(
+        tracks, return_index=True, return_inverse=True, return_counts=True
+    )
+    numbers = np.where(sizes > 1, first_points, _NO_TRACK)
+    return numbers[track_of_point]
 
 
 @dataclass(frozen=True, eq=False)
 class Film:
-    """A copy of what the frames need, so that the run may go on while they are drawn."""
+    """The moments of a run that an animation shows. It is a copy, so the run may go on while it is drawn."""
 
     task: Task
-    rows: Array
-    moments: list[Progress]
+    rows: Array  # (n, 4): iteration, seconds, energy and lower bound
+    moments: list[Progress]  # one per frame
 
     @classmethod
     def of(cls, task: Task, recording: Recording) -> "Film":
-        """Up to half of the frames show new matchings, and the others the way of the bound."""
-        rows, changes = recording.rows.copy(), np.array(recording.changes)
+        """Choose the moments: up to half show a new matching, and the others are spread over the run."""
+        rows = recording.rows.copy()
+        changes = np.array(recording.changes)
         changes = changes[spread(len(changes), MOST_FRAMES // 2)]
-        room = MOST_FRAMES - len(changes) * (len(rows) > MOST_FRAMES)
-        wanted = np.union1d(changes, rows[spread(len(rows), room), 0]).astype(int).tolist()
-        moments = {moment.iteration: moment for moment in map(recording.at, wanted)}
+        other_frames = MOST_FRAMES
+        if len(rows) > MOST_FRAMES:  # otherwise every iteration gets a frame
+            other_frames -= len(changes)
+        others = rows[spread(len(rows), other_frames), 0]
+
+        moments = {}  # by iteration, since a thinned recording may answer several with the same moment
+        for iteration in np.union1d(changes, others):
+            moment = recording.at(int(iteration))
+            moments[moment.iteration] = moment
         return cls(task, rows, list(moments.values()))
 
     def writing(self, cache: ProjectCache, look: Look, path: PathLike) -> Iterator[int]:
-        """Yields how many frames are drawn. The file is written when the last has been read."""
-        task, project = self.task, self.task.project
-        figures = Figures(project, cache, look)
-        if isinstance(task, PairTask):
-            panels = side_by_side(figures.source(task.pair[0]), figures.source(task.pair[1]), _ROOM)
-        else:
-            panels = in_grid([*map(figures.source, project.pictures)], _GRID_WIDTH)
+        """Draw the frames, and yield their number after each. The GIF is written when the iterator ends."""
+        from gmstudio.formats.bounds_plot import BoundsPlot  # matplotlib is slow to import
 
-        def frame(moment: Progress) -> PIL.Image.Image:
-            if isinstance(task, PairTask):
-                drawing = figures.of_pair(task.pair, task.links(moment.labeling), panels)
-            else:
-                assert isinstance(task, SetTask)
-                drawing = figures.of_tracks(task.problem.tracks(moment.labeling), panels)
-            state = describe_energy(moment.energy, moment.lower_bound, moment.optimal)
-            when = f"iteration {moment.iteration:,}, {describe_seconds(moment.seconds)}"
-            add_bounds(drawing, self.rows, moment.iteration, f"{task.solver}, {when}: {state}")
-            return drawing.pixels()
+        figures = Figures(self.task.project, cache, look)
+        panels = self._panels(figures)
+        figure_width, _ = figure_size(panels)
+        plot = BoundsPlot(self.rows, max(figure_width, LEAST_FRAME_WIDTH))
 
-        palette, frames = shared_palette(frame(self.moments[-1])), []
+        def draw_frame(figure: PIL.Image.Image, moment: Progress) -> PIL.Image.Image:
+            return stack_frame(figure, plot.pixels(moment.iteration, self._caption(moment)))
+
+        shown = self.moments[-1]  # the moment that ``figure`` was drawn for
+        figure = self._figure(figures, panels, shown).pixels()
+        palette = shared_palette(draw_frame(figure, shown))
+        frames = []
         for moment in self.moments:
-            frames.append(frame(moment).quantize(palette=palette, dither=PIL.Image.Dither.NONE))
+            if moment.labeling is not shown.labeling:  # in many frames only the plot changes
+                figure = self._figure(figures, panels, moment).pixels()
+                shown = moment
+            frame = draw_frame(figure, moment)
+            frames.append(frame.quantize(palette=palette, dither=PIL.Image.Dither.NONE))
             yield len(frames)
         write_gif(path, frames)
+
+    def _panels(self, figures: Figures) -> list[Panel]:
+        if isinstance(self.task, PairTask):
+            source_a, source_b = figures.sources(self.task.pair)
+            return side_by_side(source_a, source_b, _FILM_PAIR_ROOM)
+        return in_grid(figures.sources(self.task.project.pictures), _FILM_GRID_WIDTH)
+
+    def _figure(self, figures: Figures, panels: Sequence[Panel], moment: Progress) -> Drawing:
+        task = self.task
+        if isinstance(task, PairTask):
+            return figures.of_pair(task.pair, task.links(moment.labeling), panels)
+        assert isinstance(task, SetTask)
+        return figures.of_tracks(task.problem.tracks(moment.labeling), panels)
+
+    def _caption(self, moment: Progress) -> str:
+        when = f"iteration {moment.iteration:,}, {describe_seconds(moment.seconds)}"
+        energy = describe_energy(moment.energy, moment.lower_bound, moment.optimal)
+        return f"{self.task.solver}, {when}: {energy}"

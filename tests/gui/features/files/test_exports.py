@@ -1,5 +1,4 @@
 import csv
-from xml.etree import ElementTree
 
 import numpy as np
 import PIL.Image
@@ -11,16 +10,13 @@ from gmstudio.gui.widgets.plots import ThemedPlot
 from gmstudio.gui.widgets.snapshot import save_view
 from gmstudio.project.io.figures import MOST_FRAMES
 from tests.plain_sets import frustrated_set
+from tests.svg import elements, line_ends
 
 
 def export(user, keys, path):
     user.answer(path)
     user.press(keys)
     return path
-
-
-def elements(path, name):
-    return ElementTree.parse(path).findall(f".//{{*}}{name}")
 
 
 def test_a_run_exports_as_figure_plot_trace_and_animation(user, tmp_path):
@@ -36,7 +32,7 @@ def test_a_run_exports_as_figure_plot_trace_and_animation(user, tmp_path):
 
     user.window.commands.check("graph", False)
     figure = export(user, "Ctrl+Alt+F", tmp_path / "f.svg")
-    assert len(elements(figure, "line")) == len(user.studio.pairing.links)
+    assert len(line_ends(figure)) == len(user.studio.pairing.links)
 
     plot = export(user, "Ctrl+Alt+P", tmp_path / "p.svg")
     assert {"energy", "lower bound"} <= {text.text for text in elements(plot, "text")}
