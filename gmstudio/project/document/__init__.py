@@ -1,1 +1,1 @@
-"""The project as an immutable value, and its undo."""
+"""Defines the project as an immutable value, and keeps its history for undo."""

@@ -1,4 +1,4 @@
-"""The current project, with unlimited undo."""
+"""Holds the current project, with unlimited undo."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,8 +9,10 @@ from gmstudio.project.document.project import Project
 
 @dataclass(frozen=True)
 class _Step:
-    name: str
-    project: Project
+    """An entry of the undo or redo stack."""
+
+    name: str  # of the edit, as the menu shows it
+    project: Project  # the state that taking this step restores
     merge: object = None
 
 
@@ -31,7 +33,7 @@ class Document:
 
     @property
     def edit_names(self) -> set[str]:
-        """The kinds of edit that led to the current project."""
+        """The names of the edits that led to the current project."""
         return {step.name for step in self._undo}
 
     @property
@@ -46,42 +48,57 @@ class Document:
         """Make ``project`` the current one. Successive edits with an equal ``merge`` key undo as one."""
         if project is self.project:
             return
-        if merge is None or self._redo or not self._undo or self._undo[-1].merge != merge:
+        if not self._continues_last_edit(merge):
             self._undo.append(_Step(name, self.project, merge))
         self._redo.clear()
-        self._show(project)
+        self._set_project(project)
 
     def amend(self, base: Project, project: Project) -> bool:
-        """Fold a result into the last edit, unless the ``base`` it was computed for is outdated."""
+        """Fold a result into the last edit, and return whether that was done.
+
+        The result is dropped if the ``base`` that it was computed from is no longer the current project.
+        """
         if base is not self.project:
             return False
-        self._show(project)
+        self._set_project(project)
         return True
 
     def undo(self) -> None:
-        self._travel(self._undo, self._redo)
+        self._take_step(self._undo, self._redo)
 
     def redo(self) -> None:
-        self._travel(self._redo, self._undo)
+        self._take_step(self._redo, self._undo)
 
     def reset(self, project: Project, path: Path | None = None, saved: bool = True) -> None:
-        """Start afresh with another project."""
+        """Switch to another project, and forget the history."""
         self._undo.clear()
         self._redo.clear()
-        self.path, self._saved = path, project if saved else None
-        self._show(project)
+        self.path = path
+        self._saved = project if saved else None
+        self._set_project(project)
 
     def mark_saved(self, path: Path) -> None:
-        self.path, self._saved = path, self.project
-        self._show(self.project)
+        self.path = path
+        self._saved = self.project
+        self._notify_listeners()
 
-    def _travel(self, source: list[_Step], target: list[_Step]) -> None:
-        if source:
-            step = source.pop()
-            target.append(_Step(step.name, self.project))
-            self._show(step.project)
+    def _continues_last_edit(self, merge: object) -> bool:
+        if merge is None or self._redo or not self._undo:
+            return False
+        return self._undo[-1].merge == merge
 
-    def _show(self, project: Project) -> None:
+    def _take_step(self, source: list[_Step], target: list[_Step]) -> None:
+        """Restore the top of one stack, and put the way back on the other."""
+        if not source:
+            return
+        step = source.pop()
+        target.append(_Step(step.name, self.project))
+        self._set_project(step.project)
+
+    def _set_project(self, project: Project) -> None:
         self.project = project
+        self._notify_listeners()
+
+    def _notify_listeners(self) -> None:
         for listener in self.listeners:
             listener()

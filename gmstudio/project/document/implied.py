@@ -1,143 +1,229 @@
-"""What the stored decisions and suggestions imply, through all images and for any pair."""
+"""Works out what the stored decisions and suggestions imply, through all images and for any pair."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from gmstudio.core.arrays import Array
 from gmstudio.project.document.grouping import Grouping, Numbering, stacked
-from gmstudio.project.document.pairing import NONE, Link, Pair, Pairing
+from gmstudio.project.document.pairing import CONFIDENCE_DECIMALS, NONE, Link, Pair, Pairing
 from gmstudio.project.document.points import Points
-from gmstudio.project.document.set_result import SetResult
+from gmstudio.project.document.set_result import Memberships, SetResult
+
+
+class _RatedLinks(NamedTuple):
+    links: Array  # (m, 2) point numbers, the most confident link first
+    confidence: Array  # (m,)
+
+
+def best_confidence(point_count: int, links: Array, confidence: Array) -> Array:
+    """Return, per point, the highest confidence among the (m, 2) links that end at it, or else -1."""
+    best = np.full(point_count, -1.0)
+    np.maximum.at(best, links.ravel(), np.repeat(confidence, 2))
+    return best
 
 
 class ImpliedMatches:
-    """Three groupings, each of which adds weaker evidence to the last. All are computed on first use."""
+    """Follows matches from image to image: if a matches b and b matches c, then a matches c.
+
+    There are three groupings of the points: ``confirmed``, ``fixed`` and ``suggested``. Each adds weaker
+    evidence to the one before. Everything is computed on first use.
+    """
 
     def __init__(
         self, points: Mapping[int, Points], pairings: Mapping[Pair, Pairing], set_result: SetResult | None
     ) -> None:
-        self._pairings = pairings
-        self._set_result = set_result
         self.numbering = Numbering(points)
-        self._last: tuple[Pair, Pairing] | None = None
+        self._pairings = pairings
+        self._memberships: Mapping[int, Memberships] = set_result.images if set_result else {}
+        self._last_shown: tuple[Pair, Pairing] | None = None
 
     @cached_property
     def pins(self) -> Array:
-        """The stored pins between two points, as numbers."""
-        links = self.numbering.links
-        return stacked([links(pair, own.pinned_links) for pair, own in self._pairings.items() if own.pins])
+        """The stored pins between two points, as (m, 2) point numbers."""
+        parts = []
+        for pair, pairing in self._pairings.items():
+            if pairing.pins:
+                parts.append(self.numbering.links(pair, pairing.pinned_links))
+        return stacked(parts)
 
     @cached_property
     def confirmed(self) -> Grouping:
-        """By the pins. Files from before pins were transitive may hold some that no group can obey."""
-        numbering, apart, absent = self.numbering, [], []
-        for pair, own in self._pairings.items():
-            if own.forbids:
-                apart.append(numbering.links(pair, sorted(own.forbids)))
-            for side in range(2) if len(own.pins) > len(own.pinned_links) else ():
-                alone = numbering.numbers(
-                    pair[side], [pin[side] for pin in own.pins if pin[1 - side] == NONE]
-                )
-                absent.append(np.column_stack([alone, np.full(len(alone), numbering.place[pair[1 - side]])]))
-        lone = Grouping(numbering, np.arange(len(numbering.ids)), stacked(apart), stacked(absent))
-        return lone.joined(self.pins)
+        """The points grouped by the pins, under the rules that the user's other decisions set."""
+        single_points = Grouping.of_single_points(self.numbering, self._apart(), self._absent())
+        return single_points.joined(self.pins)
 
     @cached_property
     def disobeyed(self) -> Array:
-        """The pins that contradict decisions in other pairs."""
+        """The (m, 2) pins that contradict decisions in other pairs. Files of version 1 may hold such pins."""
         labels = self.confirmed.labels[self.pins]
         return self.pins[labels[:, 0] != labels[:, 1]]
 
     @cached_property
     def fixed(self) -> Grouping:
-        """By the pins and the proposals: what solvers leave alone."""
-        return self.confirmed.joined(self._proposals[0])
+        """The points grouped by the pins and the proposals. Solvers leave these groups alone."""
+        return self.confirmed.joined(self._proposals.links)
 
     @cached_property
     def suggested(self) -> Grouping:
-        """The tracks: also by the set's solution, and then by the pairs' own, the most confident first."""
+        """The tracks: the fixed groups, merged by the set's solution and then by those of single pairs."""
         grouping = self.fixed
-        if self._set_result and self._set_result.images:
-            images = self._set_result.images
-            numbers = np.concatenate([self.numbering.numbers(key, own.ids) for key, own in images.items()])
-            tracks = np.concatenate([own.tracks for own in images.values()])
-            order = np.lexsort((numbers, tracks))
-            numbers, tracks = numbers[order], tracks[order]
-            star = np.column_stack([numbers[np.searchsorted(tracks, tracks)], numbers])
-            # The chain keeps the rest of a track together when a decision has taken its first point away.
-            chain = np.column_stack([numbers[:-1], numbers[1:]])[tracks[:-1] == tracks[1:]]
-            grouping = grouping.joined(np.concatenate([star, chain]))
-        return grouping.joined(self._independent[0])
+        if self._memberships:
+            grouping = grouping.joined(self._set_solution_links())
+        return grouping.joined(self._pair_suggestions.links)
 
     @cached_property
     def confidence(self) -> Array:
-        """Per point, of its place in its track."""
-        result, labels = np.ones(len(self.numbering.ids)), self.suggested.labels
-        links, values = self._independent
-        ends = links.ravel()
-        count = np.bincount(ends, minlength=len(result))
-        obeyed = np.repeat(values * (labels[links[:, 0]] == labels[links[:, 1]]), 2)
-        np.divide(np.bincount(ends, obeyed, len(result)), count, out=result, where=count > 0)
-        for key, own in self._set_result.images.items() if self._set_result else ():
-            result[self.numbering.numbers(key, own.ids)] = own.confidence
-        links, values = self._proposals
-        best = np.full(len(result), -1.0)  # a source of many proposals is as sure as the best of them
-        np.maximum.at(best, links.ravel(), np.repeat(values, 2))
-        return np.where(best >= 0, best, result)
+        """The confidence, per point, that the point belongs in its track.
 
-    @cached_property
-    def _proposals(self) -> tuple[Array, Array]:
-        return self._rated({pair: sorted(own.proposed) for pair, own in self._pairings.items()})
-
-    @cached_property
-    def _independent(self) -> tuple[Array, Array]:
-        return self._rated(
-            {pair: sorted(own.suggestions.keys() - own.proposed) for pair, own in self._pairings.items()}
-        )
-
-    def _rated(self, chosen: dict[Pair, list[Link]]) -> tuple[Array, Array]:
-        """Stored suggestions as numbers, with their confidence, the highest first."""
-        links = stacked([self.numbering.links(pair, some) for pair, some in chosen.items() if some])
-        values = np.array(
-            [self._pairings[pair].suggestions[n] for pair, some in chosen.items() for n in some]
-        )
-        order = np.argsort(-values, kind="stable")
-        return links[order], values[order]
+        A proposal's confidence overrides that of the set's solution, which overrides that of single pairs.
+        """
+        confidence = self._confidence_from_pairs()
+        for key, memberships in self._memberships.items():
+            confidence[self.numbering.numbers(key, memberships.ids)] = memberships.confidence
+        from_proposals = best_confidence(len(confidence), self._proposals.links, self._proposals.confidence)
+        return np.where(from_proposals >= 0, from_proposals, confidence)
 
     def pairing(self, pair: Pair, stored: Pairing) -> Pairing:
-        """A pair's stored state, with what the other pairs imply. Its own result goes before the tracks."""
-        if (last := self._last) and last[0] == pair:
-            return last[1]
-        implied, forbids = self.confirmed.decisions(pair)
-        taken: tuple[set[int], set[int]] = set(), set()
-        forbids = (stored.forbids | forbids) - stored.pins
-
-        def claim(links: "frozenset[Link] | dict[Link, float]") -> list[Link]:
-            free = [n for n in links if n[0] not in taken[0] and n[1] not in taken[1] and n not in forbids]
-            for side in range(2):
-                taken[side].update(link[side] for link in free if link[side] != NONE)
-            return free
-
-        def suggest(rated: dict[Link, float]) -> dict[Link, float]:
-            return {link: rated[link] for link in claim(rated)}
-
-        pins = frozenset(claim(stored.pins) + claim(implied))
-        proposed = suggest({link: stored.suggestions[link] for link in stored.proposed})
-        if len(self._proposals[0]):
-            proposed |= suggest(self._implied(self.fixed, pair))
-        rest = suggest(
-            dict(stored.suggestions) if stored.independent else self._implied(self.suggested, pair)
-        )
-        shown = replace(
-            stored, pins=pins, forbids=forbids, suggestions=proposed | rest, proposed=frozenset(proposed)
-        )
-        self._last = pair, shown
+        """Return a pair's stored matches together with those that the other pairs imply."""
+        last_shown = self._last_shown  # read once, since another thread may replace it
+        if last_shown and last_shown[0] == pair:
+            return last_shown[1]
+        shown = self._with_implied(pair, stored)
+        self._last_shown = (pair, shown)
         return shown
 
-    def _implied(self, grouping: Grouping, pair: Pair) -> dict[Link, float]:
+    def _with_implied(self, pair: Pair, stored: Pairing) -> Pairing:
+        """Give each point one match: a pin, or else a proposal, or else a suggestion; stored ones first."""
+        implied_pins, implied_forbids = self.confirmed.decisions(pair)
+        forbids = (stored.forbids | implied_forbids) - stored.pins
+        free_points = _FreePoints(forbids)
+
+        pins = free_points.take(stored.pins)
+        pins += free_points.take(implied_pins)
+
+        proposals = free_points.take_rated({link: stored.suggestions[link] for link in stored.proposed})
+        if len(self._proposals.links):
+            proposals |= free_points.take_rated(self._links_within(self.fixed, pair))
+
+        if stored.independent:
+            suggestions = free_points.take_rated(stored.suggestions)
+        else:
+            suggestions = free_points.take_rated(self._links_within(self.suggested, pair))
+        return replace(
+            stored,
+            pins=frozenset(pins),
+            forbids=forbids,
+            suggestions=proposals | suggestions,
+            proposed=frozenset(proposals),
+        )
+
+    def _links_within(self, grouping: Grouping, pair: Pair) -> dict[Link, float]:
+        """Return a pair's links within the groups, each with the lower confidence of its two points."""
         links = grouping.links(pair)
-        values = self.confidence[links].min(axis=1).round(4).tolist()
-        return dict(zip(self.numbering.named(links), values, strict=True))
+        confidence = self.confidence[links].min(axis=1).round(CONFIDENCE_DECIMALS)
+        return dict(zip(self.numbering.named(links), confidence.tolist(), strict=True))
+
+    def _apart(self) -> Array:
+        """Gather the stored forbids, as ``Grouping.apart`` holds them."""
+        parts = []
+        for pair, pairing in self._pairings.items():
+            if pairing.forbids:
+                parts.append(self.numbering.links(pair, sorted(pairing.forbids)))
+        return stacked(parts)
+
+    def _absent(self) -> Array:
+        """Gather the stored pins to no partner, as ``Grouping.absent`` holds them."""
+        parts = []
+        for pair, pairing in self._pairings.items():
+            if len(pairing.pins) == len(pairing.pinned_links):
+                continue
+            for side in range(2):
+                ids = [pin[side] for pin in pairing.pins if pin[1 - side] == NONE]
+                numbers = self.numbering.numbers(pair[side], ids)
+                other_place = self.numbering.place[pair[1 - side]]
+                parts.append(np.column_stack([numbers, np.full(len(numbers), other_place)]))
+        return stacked(parts)
+
+    def _set_solution_links(self) -> Array:
+        """Return (m, 2) links of point numbers that connect each track of the set's solution."""
+        images = self._memberships
+        numbers = np.concatenate([self.numbering.numbers(key, image.ids) for key, image in images.items()])
+        tracks = np.concatenate([image.tracks for image in images.values()])
+        by_track = np.lexsort((numbers, tracks))
+        numbers = numbers[by_track]
+        tracks = tracks[by_track]
+
+        first_of_track = numbers[np.searchsorted(tracks, tracks)]
+        to_first = np.column_stack([first_of_track, numbers])
+        # These keep the rest of a track together when a decision has taken its first point away.
+        to_next = np.column_stack([numbers[:-1], numbers[1:]])[tracks[:-1] == tracks[1:]]
+        return np.concatenate([to_first, to_next])
+
+    def _confidence_from_pairs(self) -> Array:
+        """Return, per point, the mean confidence of its suggestions from single pairs, or 1 if it has none.
+
+        A suggestion that the tracks do not follow counts as 0.
+        """
+        links, confidence = self._pair_suggestions
+        labels = self.suggested.labels
+        is_followed = labels[links[:, 0]] == labels[links[:, 1]]
+        ends = links.ravel()
+        totals = np.bincount(ends, weights=np.repeat(confidence * is_followed, 2), minlength=len(labels))
+        counts = np.bincount(ends, minlength=len(labels))
+        return np.divide(totals, counts, out=np.ones(len(labels)), where=counts > 0)
+
+    @cached_property
+    def _proposals(self) -> _RatedLinks:
+        return self._rated({pair: pairing.proposed for pair, pairing in self._pairings.items()})
+
+    @cached_property
+    def _pair_suggestions(self) -> _RatedLinks:
+        """The suggestions that come from solving single pairs."""
+        return self._rated(
+            {pair: pairing.suggestions.keys() - pairing.proposed for pair, pairing in self._pairings.items()}
+        )
+
+    def _rated(self, chosen: Mapping[Pair, Iterable[Link]]) -> _RatedLinks:
+        """Look up the point numbers and the confidence of some stored suggestions of each pair."""
+        parts = []
+        confidence_values = []
+        for pair, unsorted_links in chosen.items():
+            links = sorted(unsorted_links)
+            if links:
+                suggestions = self._pairings[pair].suggestions
+                parts.append(self.numbering.links(pair, links))
+                confidence_values += [suggestions[link] for link in links]
+        confidence = np.array(confidence_values)
+        order = np.argsort(-confidence, kind="stable")
+        return _RatedLinks(stacked(parts)[order], confidence[order])
+
+
+class _FreePoints:
+    """Hands out the points of a pair, so that each goes to the first link that asks for it."""
+
+    def __init__(self, forbids: frozenset[Link]) -> None:
+        self._forbids = forbids
+        self._taken_a: set[int] = set()
+        self._taken_b: set[int] = set()
+
+    def take(self, links: Iterable[Link]) -> list[Link]:
+        """Return the allowed links whose points are still free, and mark those points as taken.
+
+        The given links must not share points with each other.
+        """
+        accepted = [
+            link
+            for link in links
+            if link[0] not in self._taken_a and link[1] not in self._taken_b and link not in self._forbids
+        ]
+        self._taken_a.update(a for a, _ in accepted if a != NONE)
+        self._taken_b.update(b for _, b in accepted if b != NONE)
+        return accepted
+
+    def take_rated(self, rated: Mapping[Link, float]) -> dict[Link, float]:
+        """Do as ``take`` does, and keep each link's confidence."""
+        return {link: rated[link] for link in self.take(rated)}

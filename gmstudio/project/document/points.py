@@ -1,4 +1,4 @@
-"""The points of one image, with ids that never change."""
+"""Holds the points of one image, with ids that never change."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -13,17 +13,30 @@ from gmstudio.vision.detectors import Detections
 Edge = tuple[int, int]  # two point ids, the lower first
 
 
+def _equal(one: object, other: object) -> bool:
+    """Compare two values of a field of ``Points``. In arrays, NaN equals NaN."""
+    if one is other:
+        return True
+    if isinstance(one, np.ndarray) and isinstance(other, np.ndarray):
+        return np.array_equal(one, other, equal_nan=True)
+    return one == other
+
+
 @dataclass(frozen=True, eq=False)
 class Points:
-    """Parallel arrays in the order of ``ids``, which ascend. Never changed in place."""
+    """Holds parallel arrays with one row per point, in the order of ``ids``, which ascend.
+
+    A point keeps its id for good, while its row changes when earlier points are removed.
+    The arrays are never changed in place.
+    """
 
     ids: Array = field(default_factory=lambda: np.empty(0, np.int64))
-    xy: Array = field(default_factory=lambda: np.empty((0, 2)))
+    xy: Array = field(default_factory=lambda: np.empty((0, 2)))  # (n, 2) pixels
     angle: Array = field(default_factory=lambda: np.empty(0))  # radians, or NaN
     size: Array = field(default_factory=lambda: np.empty(0))  # pixels, or NaN
-    placed: Array = field(default_factory=lambda: np.empty(0, bool))  # by hand or from a file
-    labels: tuple[str, ...] = ()
-    next_id: int = 0
+    placed: Array = field(default_factory=lambda: np.empty(0, bool))  # by hand or from a file, not detected
+    labels: tuple[str, ...] = ()  # "" for a point without one
+    next_id: int = 0  # the id of a removed point is never used again
     own_graph: bool = False  # whether ``added_edges`` is the whole graph
     added_edges: frozenset[Edge] = frozenset()
     removed_edges: frozenset[Edge] = frozenset()
@@ -35,11 +48,7 @@ class Points:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Points):
             return NotImplemented
-        pairs = ((getattr(self, item.name), getattr(other, item.name)) for item in fields(self))
-        return all(
-            a is b or (np.array_equal(a, b, equal_nan=True) if isinstance(a, np.ndarray) else a == b)
-            for a, b in pairs
-        )
+        return all(_equal(getattr(self, item.name), getattr(other, item.name)) for item in fields(self))
 
     @cached_property
     def id_set(self) -> frozenset[int]:
@@ -51,10 +60,12 @@ class Points:
 
     @property
     def mostly_placed(self) -> bool:
-        return bool(len(self) and self.placed.mean() > 0.5)
+        """Whether more points were placed than detected."""
+        placed_count = int(self.placed.sum())
+        return placed_count > len(self) - placed_count
 
     def rows(self, ids: ArrayLike) -> Array:
-        """The row of each id, in any shape; -1 for one that is not here."""
+        """Return the row of each id, in the shape of ``ids``. An unknown id gets -1."""
         wanted = np.asarray(ids, np.int64)
         if not len(self):
             return np.full(wanted.shape, -1)
@@ -64,11 +75,17 @@ class Points:
     def row(self, point: int) -> int:
         return int(self.rows(point))
 
+    def label(self, point: int) -> str:
+        return self.labels[self.row(point)]
+
     def name(self, point: int) -> str:
-        return self.labels[self.row(point)] or f"#{point}"
+        """Return what the user sees a point called: its label, or else its id."""
+        return self.label(point) or f"#{point}"
 
     def extended(self, new: Detections, placed: bool, labels: Sequence[str] | None = None) -> "Points":
+        """Return a copy with more points at its end, which get the next ids."""
         count = len(new.xy)
+        new_labels = labels or [""] * count
         return replace(
             self,
             ids=np.append(self.ids, self.next_id + np.arange(count)),
@@ -76,12 +93,12 @@ class Points:
             angle=np.append(self.angle, new.angle),
             size=np.append(self.size, new.size),
             placed=np.append(self.placed, np.full(count, placed)),
-            labels=(*self.labels, *(labels or [""] * count)),
+            labels=(*self.labels, *new_labels),
             next_id=self.next_id + count,
         )
 
     def kept(self, keep: Array) -> "Points":
-        """The points under a mask, with the edges among them."""
+        """Return the points under an (n,) mask, with the edges among them."""
         ids = set(self.ids[keep].tolist())
         return replace(
             self,

@@ -1,4 +1,4 @@
-"""A project as one immutable value. An edit makes a new one that shares what did not change."""
+"""Defines a project as one immutable value. An edit makes a new one that shares what did not change."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -17,27 +17,32 @@ from gmstudio.project.document.set_result import SetResult
 from gmstudio.project.document.settings import AUTOMATIC, Settings
 from gmstudio.project.document.tracks import Tracks
 
-_EMPTY = Pairing()
+_EMPTY_PAIRING = Pairing()
 
 
 @dataclass(frozen=True)
 class Project:
+    """Holds the images, their points and matches, and the settings. An image's id is called its ``key``."""
+
     pictures: Mapping[int, Picture] = field(default_factory=dict)
     pairings: Mapping[Pair, Pairing] = field(default_factory=dict)  # each pair once, in either order
     settings: Settings = field(default_factory=Settings)
     problem: ProblemFile | None = None  # gives the costs between the images, in place of a model
     set_result: SetResult | None = None  # what the set solver suggests, once it has run
-    names: Mapping[PointRef, str] = field(default_factory=dict)  # of tracks, each resting on one point
+    names: Mapping[PointRef, str] = field(default_factory=dict)  # of tracks, each stored with one point
     chosen_reference: int | None = None
 
     @property
     def is_set(self) -> bool:
+        """Whether the project has more images than one pair."""
         return len(self.pictures) > 2
 
     @property
     def reference(self) -> int | None:
         """The image whose landmarks the others follow: the chosen one, or else the first."""
-        return next(iter(self.pictures), None) if self.chosen_reference is None else self.chosen_reference
+        if self.chosen_reference is not None:
+            return self.chosen_reference
+        return next(iter(self.pictures), None)
 
     @cached_property
     def implied(self) -> ImpliedMatches:
@@ -53,74 +58,94 @@ class Project:
         return self.pictures[picture].points
 
     def pairing(self, pair: Pair) -> Pairing:
-        """The matches of two images, with all that tracks imply. Edits start from ``stored`` instead."""
-        return self.implied.pairing(pair, self.stored(pair)) if self.is_set else self.stored(pair)
+        """Return the matches of two images, with all that tracks imply. Edits start from ``stored``."""
+        stored = self.stored(pair)
+        return self.implied.pairing(pair, stored) if self.is_set else stored
 
     def stored(self, pair: Pair) -> Pairing:
+        """Return what is stored for two images alone, with ``pair[0]`` as image A."""
         if pair in self.pairings:
             return self.pairings[pair]
         reverse = self.pairings.get((pair[1], pair[0]))
-        return reverse.flipped() if reverse else _EMPTY
+        return reverse.flipped() if reverse else _EMPTY_PAIRING
 
     def rows(self, pair: Pair, links: list[Link]) -> Array:
-        """Links of ids as (m, 2) rows of the two images' points."""
+        """Turn links of point ids into (m, 2) rows of the two images' points."""
         ids = np.array(links, np.int64).reshape(-1, 2)
         return np.column_stack([self.points(pair[side]).rows(ids[:, side]) for side in range(2)])
 
     def ends(self, pair: Pair, links: list[Link]) -> tuple[Array, Array]:
-        """The positions of links' points in A and in B."""
+        """Return the (m, 2) positions of the links' points in A, and those in B, in pixels."""
         rows = self.rows(pair, links)
-        return self.points(pair[0]).xy[rows[:, 0]], self.points(pair[1]).xy[rows[:, 1]]
+        xy_a = self.points(pair[0]).xy[rows[:, 0]]
+        xy_b = self.points(pair[1]).xy[rows[:, 1]]
+        return xy_a, xy_b
 
     def held_links(self, pair: Pair) -> list[Link]:
-        """The pins, and the proposals but for mere guesses: what a model takes as known."""
+        """List the matches that a model takes as known: the pins, and the proposals that are no guesses."""
         pairing = self.pairing(pair)
-        return [*pairing.pinned_links, *sorted(pairing.proposed - self.guessed_links(pair))]
+        found = pairing.proposed - self.guessed_links(pair)
+        return pairing.pinned_links + sorted(found)
 
     def unfound(self, key: int) -> frozenset[int]:
-        """The points of an image that Transfer only guessed, and that the user has not moved or pinned."""
+        """Return the points of an image that Transfer only guessed, and the user has not moved or pinned."""
         guesses = self.points(key).unfound
-        for pair, pairing in self.pairings.items() if guesses else ():
+        if not guesses:
+            return guesses
+        for pair, pairing in self.pairings.items():
             if key in pair:
-                guesses -= {link[pair.index(key)] for link in pairing.pinned_links}
+                side = pair.index(key)
+                guesses -= {link[side] for link in pairing.pinned_links}
         return guesses
 
     def guessed_links(self, pair: Pair) -> frozenset[Link]:
-        in_a, in_b = map(self.unfound, pair)
-        return frozenset(link for link in self.pairing(pair).proposed if link[0] in in_a or link[1] in in_b)
+        """Return the proposals that end at a point which Transfer only guessed."""
+        guesses_a = self.unfound(pair[0])
+        guesses_b = self.unfound(pair[1])
+        return frozenset((a, b) for a, b in self.pairing(pair).proposed if a in guesses_a or b in guesses_b)
 
     def verdict(self, pair: Pair) -> bool | None:
-        """Whether a pair's matches are far more consistent than chance. None if that can't be told."""
+        """Tell whether a pair's matches are far more consistent than chance, or None if that is unknown.
+
+        Where most matches come from Transfer, the answer is whether it found them or guessed them.
+        """
         pairing = self.pairing(pair)
-        guessed = len(self.guessed_links(pair))
-        if 2 * guessed > len(pairing.links):
+        guessed_count = len(self.guessed_links(pair))
+        found_count = len(pairing.proposed) - guessed_count
+        if _is_majority(guessed_count, len(pairing.links)):
             return False
-        if 2 * (len(pairing.proposed) - guessed) > len(pairing.links):
+        if _is_majority(found_count, len(pairing.links)):
             return True
-        if self.set_result and not self.stored(pair).independent:
-            return None if self.set_result.unreliable is None else self.set_result.unreliable.isdisjoint(pair)
-        return pairing.reliable
+        if self.set_result is None or self.stored(pair).independent:
+            return pairing.reliable
+        if self.set_result.unreliable is None:
+            return None
+        return self.set_result.unreliable.isdisjoint(pair)
 
     @property
     def unreliable_images(self) -> list[int]:
-        """The images of a set that don't seem to match the others, by its solution or by Transfer."""
-        by_solver = (self.set_result and self.set_result.unreliable) or ()
-        return [
-            key
-            for key in self.pictures
-            if key in by_solver or 2 * len(self.unfound(key)) > len(self.points(key))
-        ]
+        """The images of a set that don't seem to match the others, by the set's solution or by Transfer."""
+        by_solver: Collection[int] = ()
+        if self.set_result and self.set_result.unreliable:
+            by_solver = self.set_result.unreliable
+        return [key for key in self.pictures if key in by_solver or self._is_mostly_guessed(key)]
+
+    def _is_mostly_guessed(self, key: int) -> bool:
+        return _is_majority(len(self.unfound(key)), len(self.points(key)))
 
     def preset_for(self, keys: Collection[int] | None) -> str:
-        """The chosen preset, or else the one that suits how these images got their points."""
+        """Return the chosen preset, or else the one that suits how these images got their points."""
         if self.settings.preset != AUTOMATIC:
             return self.settings.preset
-        taken = {self.pictures[key].preset for key in keys or ()}
-        if len(taken) == 1 and "" not in taken:
-            return taken.pop()
-        return "landmarks" if keys and self.all_placed(keys) else "photo"
+        if not keys:
+            return "photo"
+        presets = {self.pictures[key].preset for key in keys}
+        if len(presets) == 1 and "" not in presets:
+            return presets.pop()
+        return "landmarks" if self.all_placed(keys) else "photo"
 
     def all_placed(self, keys: Collection[int]) -> bool:
+        """Tell whether each of these images got most of its points by hand or from a file."""
         return all(self.points(key).mostly_placed for key in keys)
 
     @property
@@ -130,11 +155,11 @@ class Project:
 
     @property
     def set_preset(self) -> str:
-        """The same for all images. One that has no points yet does not count."""
+        """The preset for matching all images together. An image without points has no say in it."""
         return self.preset_for(self.filled)
 
     def same_work(self, other: "Project") -> bool:
-        """Whether the two differ in nothing but brightness, contrast and the names of tracks."""
+        """Tell whether two projects differ in nothing but brightness, contrast and the names of tracks."""
         return (
             self.pairings is other.pairings
             and self.set_result is other.set_result
@@ -142,24 +167,29 @@ class Project:
             and self.settings is other.settings
             and self.pictures.keys() == other.pictures.keys()
             and all(
-                own.points is other.points(key) and own.digest == other.pictures[key].digest
-                for key, own in self.pictures.items()
+                picture.points is other.points(key) and picture.digest == other.pictures[key].digest
+                for key, picture in self.pictures.items()
             )
         )
 
     def displayed_like(self, other: "Project") -> "Project":
-        """With the other's brightness and contrast and names, as far as both have their images and points."""
-        pictures = dict(self.pictures)
-        for key in pictures.keys() & other.pictures.keys():
-            own, shown = pictures[key], other.pictures[key]
-            if (own.brightness, own.contrast) != (shown.brightness, shown.contrast):
-                pictures[key] = replace(own, brightness=shown.brightness, contrast=shown.contrast)
-        names = {(key, n): name for (key, n), name in other.names.items() if n in self.points(key).id_set}
-        same = names == self.names and all(pictures[key] is own for key, own in self.pictures.items())
-        return self if same else replace(self, pictures=pictures, names=names)
+        """Take over another project's brightness, contrast and track names, for what both projects have."""
+        changed = {}
+        for key in self.pictures.keys() & other.pictures.keys():
+            picture = self.pictures[key]
+            shown = other.pictures[key]
+            if picture.brightness != shown.brightness or picture.contrast != shown.contrast:
+                changed[key] = replace(picture, brightness=shown.brightness, contrast=shown.contrast)
+        names = {}
+        for (key, point), name in other.names.items():
+            if point in self.points(key).id_set:
+                names[key, point] = name
+        if not changed and names == self.names:
+            return self
+        return replace(self, pictures={**self.pictures, **changed}, names=names)
 
     def require_own_points(self) -> None:
-        """Refuse a change that a problem file would not know of."""
+        """Raise an InputError if the points come from a problem file, whose costs cannot follow a change."""
         if self.problem:
             raise InputError(
                 f"The points and costs come from {self.problem.path.name}, and cannot be changed here."
@@ -172,18 +202,25 @@ class Project:
         """Add to an image's points, or change them. ``edits.points.replace_points`` can also remove some."""
         before = self.points(key)
         if not before.id_set <= points.id_set:
-            raise ValueError("with_points cannot remove points, since matches may rest on them")
+            raise ValueError(
+                "with_points cannot remove points, since matches may rest on them; "
+                "use edits.points.replace_points"
+            )
         if len(points) != len(before):
             self.require_own_points()
-        pairings = {
-            pair: _outdated(pairing) if key in pair else pairing for pair, pairing in self.pairings.items()
-        }
+        pairings = dict(self.pairings)
+        for pair, pairing in self.pairings.items():
+            if key in pair:
+                pairings[pair] = _without_outcome(pairing)
         project = self.with_picture(key, replace(self.pictures[key], points=points))
-        return replace(project, pairings=pairings).outdated(())
+        return replace(project, pairings=pairings).outdated()
 
     def with_pairing(self, pair: Pair, pairing: Pairing) -> "Project":
-        others = {key: value for key, value in self.pairings.items() if key != pair[::-1]}
-        return replace(self, pairings={**others, pair: pairing})
+        """Store a pair's matches, in place of what was stored for its images in either order."""
+        pairings = dict(self.pairings)
+        pairings.pop((pair[1], pair[0]), None)
+        pairings[pair] = pairing
+        return replace(self, pairings=pairings)
 
     def with_settings(self, settings: Settings) -> "Project":
         return replace(self.outdated(self.pictures), settings=settings)
@@ -191,19 +228,24 @@ class Project:
     def with_reference(self, key: int) -> "Project":
         if key == self.reference:
             return self
-        project = self.outdated(()) if self.settings.sets.pairs == "reference" else self
-        return replace(project, chosen_reference=key)
+        project = replace(self, chosen_reference=key)
+        if self.settings.sets.pairs == "reference":  # the set would now be solved over other pairs
+            return project.outdated()
+        return project
 
-    def outdated(self, keys: Collection[int]) -> "Project":
-        """Without the set's outcome, and those of the pairs among these images."""
-        pairings = {
-            pair: _outdated(own) if pair[0] in keys and pair[1] in keys else own
-            for pair, own in self.pairings.items()
-        }
-        return replace(
-            self, pairings=pairings, set_result=self.set_result and replace(self.set_result, outcome=None)
-        )
+    def outdated(self, keys: Collection[int] = ()) -> "Project":
+        """Return a copy without the set's outcome, and without those of the pairs among these images."""
+        pairings = dict(self.pairings)
+        for pair, pairing in self.pairings.items():
+            if pair[0] in keys and pair[1] in keys:
+                pairings[pair] = _without_outcome(pairing)
+        set_result = replace(self.set_result, outcome=None) if self.set_result else None
+        return replace(self, pairings=pairings, set_result=set_result)
 
 
-def _outdated(pairing: Pairing) -> Pairing:
+def _is_majority(count: int, total: int) -> bool:
+    return 2 * count > total
+
+
+def _without_outcome(pairing: Pairing) -> Pairing:
     return replace(pairing, outcome=None) if pairing.outcome else pairing
