@@ -1,1 +1,1 @@
-"""Functions from a project to a new project."""
+"""Holds the edits: functions that take a project and return a new one."""

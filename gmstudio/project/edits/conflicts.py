@@ -2,41 +2,51 @@
 
 from collections import defaultdict, deque
 
-import numpy as np
-
 from gmstudio.project.document.grouping import PointRef
 from gmstudio.project.document.project import Project
 
-_LONGEST_CHAIN = 7
+_POINTS_SHOWN_PER_END = 3  # of a long chain of pins, whose middle is left out
+_LONGEST_WHOLE_CHAIN = 2 * _POINTS_SHOWN_PER_END + 1
 _ADVICE = "First take back one of these pins (U), or split the wrong point off its track."
 
 
 def describe_point(project: Project, member: PointRef) -> str:
-    picture = project.pictures[member[0]]
-    return f"{picture.points.name(member[1])} in {picture.path.name}"
+    """Name a point and its image, as in "nose in cat.png"."""
+    key, point = member
+    picture = project.pictures[key]
+    return f"{picture.points.name(point)} in {picture.path.name}"
 
 
 def explain_conflict(project: Project, one: PointRef, other: PointRef) -> str:
-    """Why the confirmed tracks of two points cannot be joined, and what to do."""
-    groups, numbering = project.implied.confirmed, project.implied.numbering
-    own, others = groups.members(one), groups.members(other)
-    for key in sorted(own.keys() & others.keys()):
-        first, last = (key, own[key]), (key, others[key])
-        chain = _in_words(project, _chain(project, first, one) + _chain(project, other, last))
-        points, image = project.points(key), project.pictures[key].path.name
+    """Say why the confirmed tracks of two points cannot be joined, and what the user can do."""
+    groups = project.implied.confirmed
+    numbering = project.implied.numbering
+    one_track = groups.members(one)
+    other_track = groups.members(other)
+
+    shared_images = one_track.keys() & other_track.keys()
+    if shared_images:
+        key = min(shared_images)
+        chain = _chain_of_pins(project, (key, one_track[key]), one)
+        chain += _chain_of_pins(project, other, (key, other_track[key]))
+        points = project.points(key)
         return (
-            f"This would put two points of {image}, {points.name(first[1])} and {points.name(last[1])}, "
-            f"into one track: {chain}. {_ADVICE}"
+            f"This would put two points of {project.pictures[key].path.name}, "
+            f"{points.name(one_track[key])} and {points.name(other_track[key])}, "
+            f"into one track: {_describe_chain(project, chain)}. {_ADVICE}"
         )
+
     for number, place in groups.absent.tolist():
-        member, key = numbering.member(number), numbering.keys[place]
-        for here, there in ((own, others), (others, own)):
-            if member in here.items() and key in there:
+        marked = numbering.member(number)
+        key = numbering.keys[place]
+        for track, joining_track in ((one_track, other_track), (other_track, one_track)):
+            if marked in track.items() and key in joining_track:
                 return (
-                    f"This would put {describe_point(project, (key, there[key]))} into one track with "
-                    f"{describe_point(project, member)}, which is marked as having no partner there. "
+                    f"This would put {describe_point(project, (key, joining_track[key]))} into one track "
+                    f"with {describe_point(project, marked)}, which is marked as having no partner there. "
                     "Take that back (U) first."
                 )
+
     return (
         f"{describe_point(project, one)} and {describe_point(project, other)} cannot be in one track, "
         "since a match between their tracks was rejected. Take that back (U) first."
@@ -44,27 +54,34 @@ def explain_conflict(project: Project, one: PointRef, other: PointRef) -> str:
 
 
 def explain_partner(project: Project, member: PointRef, partner: PointRef) -> str:
-    """Why a point cannot be marked as having no partner."""
-    chain = _in_words(project, _chain(project, member, partner))
-    return f"This point has a partner through other pins: {chain}. {_ADVICE}"
+    """Say why a point cannot be marked as having no partner, and what the user can do."""
+    chain = _chain_of_pins(project, member, partner)
+    return f"This point has a partner through other pins: {_describe_chain(project, chain)}. {_ADVICE}"
 
 
-def _in_words(project: Project, chain: list[PointRef]) -> str:
+def _describe_chain(project: Project, chain: list[PointRef]) -> str:
     names = [describe_point(project, member) for member in chain]
-    return " = ".join(names if len(names) <= _LONGEST_CHAIN else [*names[:3], "…", *names[-3:]])
+    if len(names) > _LONGEST_WHOLE_CHAIN:
+        names = [*names[:_POINTS_SHOWN_PER_END], "…", *names[-_POINTS_SHOWN_PER_END:]]
+    return " = ".join(names)
 
 
-def _chain(project: Project, start: PointRef, goal: PointRef) -> list[PointRef]:
-    """The shortest way along pins between two points of a confirmed track."""
-    implied, neighbours = project.implied, defaultdict(list)
-    inside = np.all(implied.confirmed.labels[implied.pins] == implied.confirmed.label(start), axis=1)
-    for a, b in (map(implied.numbering.member, pin) for pin in implied.pins[inside]):
-        neighbours[a].append(b)
-        neighbours[b].append(a)
-    ways, queue = {start: [start]}, deque([start])
-    while goal not in ways:
-        for member in neighbours[here := queue.popleft()]:
-            if member not in ways:
-                ways[member] = [*ways[here], member]
-                queue.append(member)
-    return ways[goal]
+def _chain_of_pins(project: Project, start: PointRef, goal: PointRef) -> list[PointRef]:
+    """Find the shortest path along pins between two points of a confirmed track, breadth first."""
+    implied = project.implied
+    is_in_track = implied.confirmed.labels[implied.pins] == implied.confirmed.label(start)
+    neighbours = defaultdict(list)
+    for pin in implied.pins[is_in_track.all(axis=1)]:
+        one, other = map(implied.numbering.member, pin)
+        neighbours[one].append(other)
+        neighbours[other].append(one)
+
+    paths = {start: [start]}
+    queue = deque([start])
+    while goal not in paths:
+        current = queue.popleft()
+        for neighbour in neighbours[current]:
+            if neighbour not in paths:
+                paths[neighbour] = [*paths[current], neighbour]
+                queue.append(neighbour)
+    return paths[goal]

@@ -1,59 +1,77 @@
-"""Detecting points without disturbing the user's."""
+"""Detects points, and leaves alone those that the user has worked on."""
 
 from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
+from gmstudio.core.arrays import Array
 from gmstudio.geometry.neighbours import nearest_points
 from gmstudio.project.document.cache import ProjectCache
+from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.project import Project
 from gmstudio.project.edits.points import replace_points
 from gmstudio.vision.detectors import Detections, DetectorParameters, Region, detect
 
-_CLEARANCE = 2.0  # pixels between a new point and a kept one
+_CLEARANCE = 2.0  # pixels; a new point this near to a kept one is dropped
 
 
 def what_is_found(params: DetectorParameters | None) -> DetectorParameters | None:
-    return params and replace(params, descriptor="none")
+    """Return the parameters without the descriptor, which has no effect on where points are found."""
+    if params is None:
+        return None
+    return replace(params, descriptor="none")
 
 
 def needs_detection(project: Project, keys: Iterable[int]) -> list[int]:
-    """The images that have no points, or whose points come from other settings or a guided preset."""
-    wanted = what_is_found(project.settings.detector)
-    return [
-        key
-        for key in keys
-        if not len(project.points(key))
-        or project.pictures[key].placement
-        or what_is_found(project.pictures[key].detected_with) not in (None, wanted)
-    ]
+    """List the images that have no points, or whose points come from other settings or a guided preset."""
+    return [key for key in keys if _needs_detection(project.pictures[key], project.settings.detector)]
+
+
+def _needs_detection(picture: Picture, params: DetectorParameters) -> bool:
+    if not len(picture.points) or picture.placement:
+        return True
+    if picture.detected_with is None:
+        return False
+    return what_is_found(picture.detected_with) != what_is_found(params)
 
 
 def detect_points(project: Project, cache: ProjectCache, key: int, region: Region | None = None) -> Project:
-    """Replace the detected points of an image, or of a region of it."""
-    picture, params = project.pictures[key], project.settings.detector
+    """Run the detector, and replace the detected points of an image or of a region of it."""
+    picture = project.pictures[key]
+    params = project.settings.detector
+    found = detect(cache.image(picture), params, region)
     if region is None:
         project = project.with_picture(key, replace(picture, detected_with=params, preset="", placement=""))
-    return replace_detected(project, key, detect(cache.image(picture), params, region), region)
+    return replace_detected(project, key, found, region)
 
 
 def replace_detected(project: Project, key: int, found: Detections, region: Region | None = None) -> Project:
-    """Points stay that were placed, named, or used in a pin, a forbid or an added edge."""
+    """Put new detections in place of an image's points, but for those that the user has worked on."""
     points = project.points(key)
-    used = [point for edge in points.added_edges for point in edge]
-    for pair, pairing in project.pairings.items():
-        if key in pair:
-            used += [link[pair.index(key)] for link in pairing.pins | pairing.forbids]
-    used += [point for image, point in project.names if image == key]
-    keep = points.placed | np.isin(points.ids, used) | np.array(list(map(bool, points.labels)), bool)
+    keep = _worked_on(project, key)
     if region is not None:
-        keep |= ((points.xy < region[:2]) | (points.xy > region[2:])).any(axis=1)
+        is_outside = (points.xy < region[:2]) | (points.xy > region[2:])
+        keep |= is_outside.any(axis=1)
     kept = points.kept(keep)
 
     if len(kept) and len(found.xy):
-        clear = nearest_points(kept.xy, found.xy, 1)[0][:, 0] > _CLEARANCE
-        found = Detections(*(values[clear] for values in found))
+        distances, _ = nearest_points(kept.xy, found.xy, 1)
+        is_clear = distances[:, 0] > _CLEARANCE
+        found = Detections(found.xy[is_clear], found.angle[is_clear], found.size[is_clear])
     if len(found.xy):
         kept = replace(kept, own_graph=False)  # given edges do not reach the new points
     return replace_points(project, key, kept.extended(found, placed=False))
+
+
+def _worked_on(project: Project, key: int) -> Array:
+    """Return a mask of the points that are placed, named, or used in a pin, a forbid or an added edge."""
+    points = project.points(key)
+    used = [point for edge in points.added_edges for point in edge]
+    used += [point for image, point in project.names if image == key]
+    for pair, pairing in project.pairings.items():
+        if key in pair:
+            side = pair.index(key)
+            used += [link[side] for link in pairing.pins | pairing.forbids]
+    has_label = np.array([label != "" for label in points.labels], bool)
+    return points.placed | has_label | np.isin(points.ids, used)

@@ -1,31 +1,49 @@
-"""Which file the name of an image means, when a file of points wrote it on any system."""
+"""Finds the image file that a name in a file of points means, whichever system wrote that name."""
 
 import os
-from itertools import takewhile
 from pathlib import Path
 from typing import TypeVar
 
 from gmstudio.vision.image import IMAGE_SUFFIXES
 
-T = TypeVar("T")
+Key = TypeVar("Key")
+
+_SAME_STEM_SCORE = 1
+_SHARED_PART_SCORE = 2
+_SAME_CASE_SCORE = 1  # less than a shared part, so that it only breaks ties
 
 
 def name_parts(name: str) -> list[str]:
-    """The folders and the file of a name written on any system."""
+    """Split a name into its folders and its file, at either kind of slash."""
     return [part for part in name.replace("\\", "/").split("/") if part not in ("", ".")]
 
 
 def base_name(name: str) -> str:
-    return "".join(name_parts(name)[-1:])
+    """Return a name without its folders."""
+    parts = name_parts(name)
+    return parts[-1] if parts else ""
 
 
 def likeness(name: str, path: Path) -> int:
-    """0 if a name cannot mean this file, 1 if their endings differ, and more for each shared part."""
-    ours, theirs = [part.casefold() for part in path.parts], [part.casefold() for part in name_parts(name)]
-    shared = sum(takewhile(bool, map(str.__eq__, ours[::-1], theirs[::-1])))
-    if shared or not theirs:
-        return 2 * shared + (base_name(name) == path.name)
-    return int(_without_ending(theirs[-1]) == path.stem.casefold())
+    """Score how well a name fits a file. The score is 0 if the name cannot mean the file.
+
+    It is lowest if only their endings differ, and grows with each part that they share, from the right.
+    """
+    written_parts = [part.casefold() for part in name_parts(name)]
+    path_parts = [part.casefold() for part in path.parts]
+    shared_count = 0
+    for written_part, path_part in zip(reversed(written_parts), reversed(path_parts), strict=False):
+        if written_part != path_part:
+            break
+        shared_count += 1
+
+    if written_parts and not shared_count:
+        has_same_stem = _without_ending(written_parts[-1]) == path.stem.casefold()
+        return _SAME_STEM_SCORE if has_same_stem else 0
+    score = _SHARED_PART_SCORE * shared_count
+    if base_name(name) == path.name:
+        score += _SAME_CASE_SCORE
+    return score
 
 
 def _without_ending(name: str) -> str:
@@ -34,12 +52,16 @@ def _without_ending(name: str) -> str:
 
 
 def name_key(name: str) -> str:
-    """Equal for a name and every file that it has a likeness to."""
+    """Return a key for looking names up: it is equal for a name and every file that the name can mean."""
     return _without_ending(base_name(name)).casefold()
 
 
-def likest(name: str, paths: dict[T, Path]) -> T | None:
-    """The key of the path that a name means, unless it means none or is in doubt."""
+def likest(name: str, paths: dict[Key, Path]) -> Key | None:
+    """Return the key of the path that fits a name best, or None if none fits or different paths tie."""
     scores = {key: likeness(name, path) for key, path in paths.items()}
-    best = [key for key, score in scores.items() if score == max(1, *scores.values())]
-    return best[0] if len({paths[key] for key in best}) == 1 else None
+    best_score = max(scores.values(), default=0)
+    if best_score == 0:
+        return None
+    best_keys = [key for key, score in scores.items() if score == best_score]
+    best_paths = {paths[key] for key in best_keys}
+    return best_keys[0] if len(best_paths) == 1 else None

@@ -1,4 +1,7 @@
-"""A file's correspondences as a project's pins, suggestions or ground truth."""
+"""Turns a file's correspondences into a project's pins, suggestions or ground truth.
+
+Links are (m, 2) arrays of point numbers, as ``Numbering`` gives them.
+"""
 
 from collections import Counter, defaultdict
 from dataclasses import replace
@@ -7,95 +10,136 @@ import numpy as np
 
 from gmstudio.core.arrays import Array
 from gmstudio.project.document.grouping import Grouping, Numbering, stacked
+from gmstudio.project.document.implied import best_confidence
 from gmstudio.project.document.project import Project
 from gmstudio.project.document.set_result import Memberships, SetResult
 from gmstudio.project.edits.relink import by_pair
 
-PINS, AS_SAVED, TRUTH, NO_LINKS = "pins", "saved", "truth", "none"
+# The user chooses one of these uses for a file's links.
+PINS = "pins"
+AS_SAVED = "saved"
+TRUTH = "truth"
+NO_LINKS = "none"
+
+_MOST_LABELS_IN_NAME = 2  # a track whose points have different labels is named after this many of them
 
 
 def consistent(numbering: Numbering, links: Array) -> tuple[Array, Array]:
-    """Per point the first of its track, and per link whether it is obeyed.
+    """Join points into tracks, and return the first point of each point's track and a mask of used links.
 
     Links count in their order. One that would put two points of an image into a track is left out.
     """
-    labels = Grouping(numbering, np.arange(len(numbering.ids)), stacked([]), stacked([])).joined(links).labels
-    return labels, (labels[links[:, 0]] == labels[links[:, 1]]) & (links[:, 0] != links[:, 1])
+    single_points = Grouping.of_single_points(numbering, apart=stacked([]), absent=stacked([]))
+    labels = single_points.joined(links).labels
+    one, other = links.T
+    is_obeyed = (labels[one] == labels[other]) & (one != other)
+    return labels, is_obeyed
 
 
 def bridged(links: Array, present: Array) -> Array:
-    """The links, led past the points that are not present, so that a track outlasts a missing image.
+    """Lead the links past the points that are not ``present``, so that a track outlasts a missing image.
 
-    A link that is of no use for that keeps an end that is not present.
+    The result has the same rows as ``links``. A row that is not needed keeps an end that is not present.
     """
-    links, parent = links.copy(), dict[int, int]()
+    links = links.copy()
+    parent: dict[int, int] = {}  # a union-find forest, in which only missing points have a parent
 
     def root(point: int) -> int:
         while point in parent:
-            parent[point] = point = parent.get(parent[point], parent[point])
+            grandparent = parent.get(parent[point], parent[point])
+            parent[point] = grandparent  # shortens the path for the next search
+            point = grandparent
         return point
 
-    for n in np.flatnonzero(~present[links].all(axis=1)).tolist():
-        a, b = sorted(map(root, links[n].tolist()), key=present.__getitem__)
-        if a != b and present[a]:
-            links[n] = a, b
-        elif a != b:
-            parent[a] = b
+    has_missing_end = ~present[links].all(axis=1)
+    for row in np.flatnonzero(has_missing_end).tolist():
+        one, other = map(root, links[row].tolist())
+        if one == other:
+            continue
+        if not present[one]:
+            parent[one] = other
+        elif not present[other]:
+            parent[other] = one
+        else:
+            links[row] = (one, other)
     return links
 
 
 def with_pins(project: Project, numbering: Numbering, links: Array) -> Project:
     """Pin consistent links among points that no decision concerns yet."""
+    point_links = ((numbering.member(one), numbering.member(other)) for one, other in links.tolist())
+    # One copy serves all pairs, where Project.with_pairing would make one for each.
     pairings = dict(project.pairings)
-    for pair, new in by_pair((numbering.member(a), numbering.member(b)) for a, b in links.tolist()).items():
-        pairings.pop(pair[::-1], None)
-        pairings[pair] = project.stored(pair).pinning(new)
+    for pair, pins in by_pair(point_links).items():
+        pairings.pop((pair[1], pair[0]), None)
+        pairings[pair] = project.stored(pair).pinning(pins)
     return replace(project, pairings=pairings)
 
 
 def with_suggestions(project: Project, numbering: Numbering, links: Array, confidence: Array) -> Project:
-    """Suggest consistent links between new points, as a solver would have."""
+    """Suggest consistent links between new points, each with a confidence, as a solver would have."""
     if not len(links):
         return project
-    if not project.is_set:
-        pair = (numbering.keys[0], numbering.keys[1])
-        stored = project.stored(pair)
-        rated = dict(zip(numbering.named(np.sort(links, axis=1)), confidence.tolist(), strict=True))
-        return project.with_pairing(pair, replace(stored, suggestions={**stored.suggestions, **rated}))
+    if project.is_set:
+        return _with_set_suggestions(project, numbering, links, confidence)
+    pair = (numbering.keys[0], numbering.keys[1])
+    stored = project.stored(pair)
+    from_a_to_b = numbering.named(np.sort(links, axis=1))
+    rated = dict(zip(from_a_to_b, confidence.tolist(), strict=True))
+    return project.with_pairing(pair, replace(stored, suggestions={**stored.suggestions, **rated}))
+
+
+def _with_set_suggestions(project: Project, numbering: Numbering, links: Array, confidence: Array) -> Project:
     images = dict(project.set_result.images) if project.set_result else {}
-    first = 1 + max((int(own.tracks.max(initial=0)) for own in images.values()), default=0)
-    tracks, sure = consistent(numbering, links)[0] + first, np.full(len(numbering.ids), -1.0)
-    np.maximum.at(sure, links.ravel(), np.repeat(confidence, 2))
+    last_track = max((int(image.tracks.max(initial=0)) for image in images.values()), default=0)
+    labels, _ = consistent(numbering, links)
+    tracks = last_track + 1 + labels
+    point_confidence = best_confidence(len(numbering.ids), links, confidence)
     for key in numbering.keys:
-        own = numbering.span(key).start + np.flatnonzero(sure[numbering.span(key)] >= 0)
-        images[key] = Memberships(numbering.ids[own], tracks[own], sure[own])
+        span = numbering.span(key)
+        linked = span.start + np.flatnonzero(point_confidence[span] >= 0)
+        images[key] = Memberships(numbering.ids[linked], tracks[linked], point_confidence[linked])
     return replace(project, set_result=SetResult(images))
 
 
 def truth_labels(numbering: Numbering, tracks: Array) -> list[str]:
-    """Per point, a label that it shares with its track alone. Labels stay where they do that already."""
+    """Give each point a label that it shares with its track alone. Labels that do so already are kept.
+
+    ``tracks`` holds a track number per point.
+    """
     labels = [label for points in numbering.points.values() for label in points.labels]
-    members = defaultdict(list)
-    for number in np.flatnonzero(np.bincount(tracks)[tracks] > 1).tolist():
-        members[int(tracks[number])].append(number)
+    has_partner = np.bincount(tracks)[tracks] > 1
+    points_by_track = defaultdict(list)
+    for number in np.flatnonzero(has_partner).tolist():
+        points_by_track[int(tracks[number])].append(number)
+
     uses = Counter(labels)
-    for count, own in enumerate(members.values(), 1):
-        given = Counter(labels[number] for number in own if labels[number])
-        name = stem = " / ".join(list(given)[:2]) or f"pair {count}"
-        copy = uses[stem] > given[stem] and count
-        while uses[name] > given[name]:
-            name, copy = f"{stem} ({copy})", copy + 1
-        for number in own:
+    for ordinal, numbers in enumerate(points_by_track.values(), 1):
+        uses_in_track = Counter(labels[number] for number in numbers if labels[number])
+        name = _unique_label(uses_in_track, uses, ordinal)
+        for number in numbers:
             uses[labels[number]] -= 1
             uses[name] += 1
             labels[number] = name
     return labels
 
 
+def _unique_label(uses_in_track: Counter[str], uses: Counter[str], ordinal: int) -> str:
+    """Make a label for a track from those of its points, such that no point outside the track has it."""
+    stem = " / ".join(list(uses_in_track)[:_MOST_LABELS_IN_NAME]) or f"pair {ordinal}"
+    label = stem
+    suffix = ordinal
+    while uses[label] > uses_in_track[label]:
+        label = f"{stem} ({suffix})"
+        suffix += 1
+    return label
+
+
 def with_truth(project: Project, numbering: Numbering, tracks: Array) -> Project:
-    """Ground truth is equal labels."""
-    labels, pictures = truth_labels(numbering, tracks), dict(project.pictures)
+    """Record tracks as ground truth, by giving equal labels to the points of each."""
+    labels = truth_labels(numbering, tracks)
+    pictures = dict(project.pictures)
     for key, points in numbering.points.items():
-        own = replace(points, labels=tuple(labels[numbering.span(key)]))
-        pictures[key] = replace(pictures[key], points=own)
+        labelled = replace(points, labels=tuple(labels[numbering.span(key)]))
+        pictures[key] = replace(pictures[key], points=labelled)
     return replace(project, pictures=pictures)

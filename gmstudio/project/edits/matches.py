@@ -1,6 +1,6 @@
-"""The user's decisions about matches: pin, reject, and take back.
+"""Applies the user's decisions about matches: pin, reject, and take back.
 
-In a set they hold along confirmed tracks.
+In a set, a decision holds along the confirmed tracks of its points, and so in other pairs too.
 """
 
 from collections.abc import Callable, Collection
@@ -9,43 +9,50 @@ from dataclasses import replace
 import numpy as np
 
 from gmstudio.core.errors import InputError
-from gmstudio.project.document.grouping import PointRef
-from gmstudio.project.document.pairing import NONE, Link, Pair, Pairing, touching
+from gmstudio.project.document.grouping import Grouping, PointRef
+from gmstudio.project.document.pairing import BY_HAND, NONE, Link, Pair, Pairing, touching
 from gmstudio.project.document.project import Project
 from gmstudio.project.edits.conflicts import explain_conflict, explain_partner
 from gmstudio.project.edits.relink import unlink_points
 
+_LinkTest = Callable[[Link], bool]
+
 
 def pin(project: Project, pair: Pair, links: Collection[Link]) -> tuple[Project, list[Link]]:
-    """Pin links that share no point; NONE on one side means no partner. Also returns the pins replaced.
+    """Pin links that share no point, and return the new project and the pins that were replaced.
 
-    The pair's own older pins give way. A pin that contradicts a track confirmed in other pairs is refused.
+    NONE on one side of a link means that the other point has no partner. Older pins of this pair give way.
+    A pin that contradicts a track confirmed in other pairs raises an InputError.
     """
-    shown, stored = project.pairing(pair), project.stored(pair)
-    if not (new := frozenset(links) - shown.pins):
+    shown = project.pairing(pair)
+    new_pins = frozenset(links) - shown.pins
+    if not new_pins:
         return project, []
-    conflicts = touching(new)
+    conflicts = touching(new_pins)
     replaced = sorted(filter(conflicts, shown.pins))
     if project.is_set:
-        cleared = replace(stored, pins=stored.pins.difference(replaced))
-        project = _lifted(project.with_pairing(pair, cleared), pair, new.__contains__, conflicts)
-        _require_consistent(project, pair, new)
-    return _decided(project, pair, project.stored(pair).pinning(new), new), replaced
+        project = _without_stored_pins(project, pair, replaced)
+        project = _lift_restrictions(
+            project, pair, lifts_forbid=lambda link: link in new_pins, lifts_no_partner=conflicts
+        )
+        _require_consistent(project, pair, new_pins)
+    pairing = project.stored(pair).pinning(new_pins)
+    return _store_decision(project, pair, pairing, new_pins), replaced
 
 
 def reject(project: Project, pair: Pair, links: Collection[Link]) -> Project:
-    """Forbid links, whether they were suggested or pinned. Where other pins imply one, B's point leaves."""
-    if not (new := frozenset(links) - project.pairing(pair).forbids):
+    """Forbid links, whether they were suggested or pinned.
+
+    Where the pins of other pairs imply such a link, the point of image B leaves its track.
+    """
+    new_forbids = frozenset(links) - project.pairing(pair).forbids
+    if not new_forbids:
         return project
     if project.is_set:
-        stored = project.stored(pair)
-        project = project.with_pairing(pair, replace(stored, pins=stored.pins - new))
-        if implied := new & project.implied.confirmed.decisions(pair)[0]:
-            project = unlink_points(project, [(pair[1], link[1]) for link in implied])
-        if project.set_result:
-            leaving = [link[1] for link in new & project.pairing(pair).suggestions.keys()]
-            project = replace(project, set_result=project.set_result.without(pair[1], leaving))
-    return _decided(project, pair, project.stored(pair).forbidding(new), new)
+        project = _without_stored_pins(project, pair, new_forbids)
+        project = _take_out_of_tracks(project, pair, new_forbids)
+    pairing = project.stored(pair).forbidding(new_forbids)
+    return _store_decision(project, pair, pairing, new_forbids)
 
 
 def release(project: Project, pair: Pair, links: Collection[Link]) -> Project:
@@ -53,86 +60,174 @@ def release(project: Project, pair: Pair, links: Collection[Link]) -> Project:
 
     A point that other pairs' pins tie to the other image leaves its track.
     """
-    shown, stored, concerned = project.pairing(pair), project.stored(pair), touching(links)
-    if not any(map(concerned, shown.pins | shown.forbids | shown.proposed)):
+    shown = project.pairing(pair)
+    is_released = touching(links)
+    if not any(map(is_released, shown.pins | shown.forbids | shown.proposed)):
         return project
-    pins, forbids, proposed = (
-        frozenset(link for link in group if not concerned(link))
-        for group in (stored.pins, stored.forbids, stored.proposed)
-    )
-    if project.set_result and not stored.independent:  # the set's solution goes on suggesting them
-        suggestions = {link: stored.suggestions[link] for link in proposed}
-    else:
-        suggestions = {**stored.suggestions, **{link: 1.0 for link in stored.pins - pins if NONE not in link}}
-    changed = Pairing(pins, forbids, suggestions, proposed, None, stored.homography, stored.reliable)
-    project = _decided(project, pair, changed, links)
-    if project.is_set:
-        project = _lifted(project, pair, concerned, concerned)
-        tied = project.implied.numbering.named(project.implied.fixed.links(pair))
-        chosen = {link[1] for link in links}
-        leaving = [(pair[1], b) if b in chosen else (pair[0], a) for a, b in filter(concerned, tied)]
-        project = unlink_points(project, leaving) if leaving else project
-    return project
+    project = _store_decision(project, pair, _released_pairing(project, pair, is_released), links)
+    if not project.is_set:
+        return project
+
+    project = _lift_restrictions(project, pair, lifts_forbid=is_released, lifts_no_partner=is_released)
+    still_tied = project.implied.numbering.named(project.implied.fixed.links(pair))
+    chosen_in_b = {b for _, b in links}
+    leaving = []
+    for a, b in filter(is_released, still_tied):
+        leaving.append((pair[1], b) if b in chosen_in_b else (pair[0], a))
+    return unlink_points(project, leaving) if leaving else project
 
 
 def propose(project: Project, pair: Pair, rated: dict[Link, float]) -> Project:
     """Suggest links between points that are not pinned, and keep solvers from changing them."""
-    pairing = project.stored(pair).without_suggestions(touching(rated))
-    suggestions, proposed = {**pairing.suggestions, **rated}, pairing.proposed.union(rated)
-    return _decided(project, pair, replace(pairing, suggestions=suggestions, proposed=proposed), rated)
+    cleared = project.stored(pair).without_suggestions(touching(rated))
+    pairing = replace(
+        cleared, suggestions={**cleared.suggestions, **rated}, proposed=cleared.proposed.union(rated)
+    )
+    return _store_decision(project, pair, pairing, rated)
 
 
 def oriented(side: int, point: int, other: int = NONE) -> Link:
-    """The link of a point on one side with one on the other."""
+    """Make the link between a point on the given side and a point on the other side."""
     return (point, other) if side == 0 else (other, point)
 
 
 def describe_link(project: Project, pair: Pair, link: Link) -> str:
-    names = [project.points(key).name(point) for key, point in zip(pair, link, strict=True) if point != NONE]
-    return " to ".join(names) if len(names) == 2 else f"{names[0]} to no partner"
+    """Name the points of a link, as in "nose to #4" or "nose to no partner"."""
+    names = []
+    for key, point in zip(pair, link, strict=True):
+        if point != NONE:
+            names.append(project.points(key).name(point))
+    if len(names) == 1:
+        names.append("no partner")
+    return " to ".join(names)
 
 
-def _decided(project: Project, pair: Pair, pairing: Pairing, links: Collection[Link]) -> Project:
-    """Store a pair's decisions. They outdate the outcomes of the images that their tracks reach."""
-    reached = list(pair)
-    if project.is_set:
-        groups, numbering = project.implied.confirmed, project.implied.numbering
-        ends = [numbering.numbers(pair[n], [link[n] for link in links if link[n] != NONE]) for n in range(2)]
-        inside = np.isin(groups.labels, groups.labels[np.concatenate(ends)])
-        reached += [numbering.keys[place] for place in np.unique(numbering.image[inside])]
-    return project.with_pairing(pair, pairing).outdated(set(reached))
+def _without_stored_pins(project: Project, pair: Pair, pins: Collection[Link]) -> Project:
+    stored = project.stored(pair)
+    return project.with_pairing(pair, replace(stored, pins=stored.pins.difference(pins)))
 
 
-def _lifted(
-    project: Project, pair: Pair, forbid_goes: Callable[[Link], bool], lone_goes: Callable[[Link], bool]
-) -> Project:
-    """Without the forbids and marks of no partner, in any pair, that imply the chosen ones in this."""
-    groups = project.implied.confirmed
-
-    def seen_here(one: PointRef, other: PointRef) -> list[Link]:
-        ends = [{key: NONE} if point == NONE else groups.members((key, point)) for key, point in (one, other)]
-        return [(a[pair[0]], b[pair[1]]) for a, b in (ends, ends[::-1]) if pair[0] in a and pair[1] in b]
-
-    implied, forbidden = groups.decisions(pair)
-    if not any(map(forbid_goes, forbidden)) and not any(lone_goes(n) for n in implied if NONE in n):
-        return project
-    for (p, q), own in project.pairings.items():
-        forbids = {n for n in own.forbids if any(map(forbid_goes, seen_here((p, n[0]), (q, n[1]))))}
-        lone = {n for n in own.pins if NONE in n and any(map(lone_goes, seen_here((p, n[0]), (q, n[1]))))}
-        if forbids or lone:
-            changed = replace(own, pins=own.pins - lone, forbids=own.forbids - forbids, outcome=None)
-            project = project.with_pairing((p, q), changed)
+def _take_out_of_tracks(project: Project, pair: Pair, links: frozenset[Link]) -> Project:
+    """Take B's point out of its track, for each link that other pairs' pins or the set's solution imply."""
+    key_b = pair[1]
+    implied_pins, _ = project.implied.confirmed.decisions(pair)
+    pinned = links & implied_pins
+    if pinned:
+        project = unlink_points(project, [(key_b, b) for _, b in pinned])
+    if project.set_result:
+        suggested = links & project.pairing(pair).suggestions.keys()
+        set_result = project.set_result.without(key_b, [b for _, b in suggested])
+        project = replace(project, set_result=set_result)
     return project
 
 
-def _require_consistent(project: Project, pair: Pair, new: frozenset[Link]) -> None:
-    """Each new pin joins two tracks of its own, so they can be checked apart from each other."""
-    groups, numbering = project.implied.confirmed, project.implied.numbering
-    for link in sorted(link for link in new if NONE in link):
-        side = int(link[0] == NONE)
-        if (partner := groups.members(member := (pair[side], link[side])).get(pair[1 - side])) is not None:
-            raise InputError(explain_partner(project, member, (pair[1 - side], partner)))
-    links = numbering.links(pair, sorted(link for link in new if NONE not in link))
+def _released_pairing(project: Project, pair: Pair, is_released: _LinkTest) -> Pairing:
+    """Return a pair's stored matches, with the released pins and proposals turned into plain suggestions."""
+
+    def remaining(links: frozenset[Link]) -> frozenset[Link]:
+        return frozenset(link for link in links if not is_released(link))
+
+    stored = project.stored(pair)
+    pins = remaining(stored.pins)
+    proposed = remaining(stored.proposed)
+    if project.set_result and not stored.independent:
+        # The set's solution goes on suggesting matches. A stored one would hide them all in this pair.
+        suggestions = {link: stored.suggestions[link] for link in proposed}
+    else:
+        former_pins = {link: BY_HAND for link in stored.pins - pins if NONE not in link}
+        suggestions = {**stored.suggestions, **former_pins}
+    return replace(
+        stored,
+        pins=pins,
+        forbids=remaining(stored.forbids),
+        suggestions=suggestions,
+        proposed=proposed,
+        outcome=None,
+    )
+
+
+def _store_decision(project: Project, pair: Pair, pairing: Pairing, links: Collection[Link]) -> Project:
+    """Store a pair's matches, and outdate the outcomes among the images that the links' tracks reach."""
+    reached = set(pair)
+    if project.is_set:
+        labels = project.implied.confirmed.labels
+        numbering = project.implied.numbering
+        ends = []
+        for side, key in enumerate(pair):
+            ids = [link[side] for link in links if link[side] != NONE]
+            ends.append(numbering.numbers(key, ids))
+        is_in_tracks = np.isin(labels, labels[np.concatenate(ends)])
+        reached.update(numbering.keys[place] for place in np.unique(numbering.image[is_in_tracks]))
+    return project.with_pairing(pair, pairing).outdated(reached)
+
+
+def _lift_restrictions(
+    project: Project, pair: Pair, lifts_forbid: _LinkTest, lifts_no_partner: _LinkTest
+) -> Project:
+    """Remove forbids and pins to no partner from any pair, by what they imply for this pair.
+
+    The two tests take a forbid, or a pin to no partner, as it appears in this pair.
+    """
+    groups = project.implied.confirmed
+    implied_pins, implied_forbids = groups.decisions(pair)
+    implied_no_partner = [link for link in implied_pins if NONE in link]
+    if not any(map(lifts_forbid, implied_forbids)) and not any(map(lifts_no_partner, implied_no_partner)):
+        return project
+
+    def is_lifted(source_pair: Pair, link: Link, lifts: _LinkTest) -> bool:
+        return any(map(lifts, _as_seen_in(pair, groups, source_pair, link)))
+
+    for source_pair, pairing in project.pairings.items():
+        no_partner = [link for link in pairing.pins if NONE in link]
+        lifted_pins = {link for link in no_partner if is_lifted(source_pair, link, lifts_no_partner)}
+        lifted_forbids = {link for link in pairing.forbids if is_lifted(source_pair, link, lifts_forbid)}
+        if lifted_pins or lifted_forbids:
+            changed = replace(
+                pairing,
+                pins=pairing.pins - lifted_pins,
+                forbids=pairing.forbids - lifted_forbids,
+                outcome=None,
+            )
+            project = project.with_pairing(source_pair, changed)
+    return project
+
+
+def _as_seen_in(pair: Pair, groups: Grouping, source_pair: Pair, link: Link) -> list[Link]:
+    """Follow both ends of another pair's link along their groups, and list the links they give in a pair."""
+    one = _group_of(groups, (source_pair[0], link[0]))
+    other = _group_of(groups, (source_pair[1], link[1]))
+    key_a, key_b = pair
+    links = []
+    for group_a, group_b in ((one, other), (other, one)):
+        if key_a in group_a and key_b in group_b:
+            links.append((group_a[key_a], group_b[key_b]))
+    return links
+
+
+def _group_of(groups: Grouping, end: PointRef) -> dict[int, int]:
+    """Return the group of a link's end. An end that stands for no partner holds for its image alone."""
+    key, point = end
+    return {key: NONE} if point == NONE else groups.members(end)
+
+
+def _require_consistent(project: Project, pair: Pair, new_pins: frozenset[Link]) -> None:
+    """Raise an InputError if a new pin contradicts the confirmed tracks.
+
+    No two new pins concern the same track, so each can be checked apart from the others.
+    """
+    groups = project.implied.confirmed
+    numbering = project.implied.numbering
+    for link in sorted(link for link in new_pins if NONE in link):
+        side = 1 if link[0] == NONE else 0
+        member = (pair[side], link[side])
+        other_key = pair[1 - side]
+        track = groups.members(member)
+        if other_key in track:
+            raise InputError(explain_partner(project, member, (other_key, track[other_key])))
+
+    links = numbering.links(pair, sorted(link for link in new_pins if NONE not in link))
     labels = groups.joined(links).labels[links]
-    for one, other in links[labels[:, 0] != labels[:, 1]]:
-        raise InputError(explain_conflict(project, numbering.member(one), numbering.member(other)))
+    refused = links[labels[:, 0] != labels[:, 1]]
+    if len(refused):
+        one, other = map(numbering.member, refused[0])
+        raise InputError(explain_conflict(project, one, other))

@@ -1,4 +1,4 @@
-"""Edits of whole tracks. Each names a track by any of its points, and returns the new project."""
+"""Edits whole tracks. Each edit takes any point of a track to mean that track, and returns a new project."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
@@ -11,36 +11,15 @@ from gmstudio.project.edits.conflicts import describe_point
 from gmstudio.project.edits.relink import by_pair, unlink_points
 
 
-def _members(project: Project, member: PointRef) -> list[PointRef]:
-    """The points of a track, its hub first."""
-    if (track := project.tracks.of(member)) is None:
-        return [member]
-    return list(dict.fromkeys([track.hub, *((key, point.id) for key, point in track.points.items())]))
-
-
-def _confirmed(project: Project, groups: Iterable[list[PointRef]]) -> Project:
-    """Pin the points of each group to its first, but for those that pins tie to it already.
-
-    Each group is part of a track, or was until now, and so contradicts no decision.
-    """
-    label, links, reached = project.implied.confirmed.label, [], set()
-    for hub, *others in groups:
-        pieces = {label(member): member for member in reversed([hub, *others])}
-        links += [(hub, member) for member in pieces.values() if member != hub]
-        reached |= {key for key, _ in (hub, *others)}
-    if not links:
-        return project
-    for pair, new in by_pair(links).items():
-        project = project.with_pairing(pair, project.stored(pair).pinning(new))
-    return project.outdated(reached)
-
-
 def name_track(project: Project, member: PointRef, name: str) -> Project:
-    """The name rests on the track's hub, and so follows that point. An empty one takes the name away."""
+    """Name a track, or remove its name if ``name`` is empty. The name is stored with the track's hub."""
     members = _members(project, member)
-    names = {other: old for other, old in project.names.items() if other not in members}
-    names |= {members[0]: name} if name else {}
-    return project if names == project.names else replace(project, names=names)
+    names = {other: other_name for other, other_name in project.names.items() if other not in members}
+    if name:
+        names[members[0]] = name
+    if names == project.names:
+        return project
+    return replace(project, names=names)
 
 
 def confirm_track(project: Project, member: PointRef) -> Project:
@@ -49,44 +28,111 @@ def confirm_track(project: Project, member: PointRef) -> Project:
 
 
 def confirm_tracks(project: Project, members: Iterable[PointRef]) -> Project:
-    return _confirmed(project, [_members(project, member) for member in members])
+    """Pin all points of several tracks."""
+    return _pin_together(project, [_members(project, member) for member in members])
 
 
 def merge_tracks(project: Project, one: PointRef, other: PointRef) -> Project:
-    """Confirm two tracks as one, under the first's name. Refused if an image has a point of each."""
-    first, second = _members(project, one), _members(project, other)
+    """Confirm two tracks as one, under the first's name. That is refused if both are in the same image."""
+    first = _members(project, one)
+    second = _members(project, other)
     if other in first:
         raise InputError("These points are in one track already. Choose points of two tracks to merge.")
-    if shared := [key for key in dict(first) if key in dict(second)]:
-        key, points = shared[0], project.points(shared[0])
-        more = f", and likewise in {len(shared) - 1} more images" if len(shared) > 1 else ""
-        raise InputError(
-            f"These tracks cannot be merged: that would put two points of {project.pictures[key].path.name}, "
-            f"{points.name(dict(first)[key])} and {points.name(dict(second)[key])}, into one track{more}. "
-            "Split the wrong point off its track first."
-        )
-    name = next((project.names[n] for n in first + second if n in project.names), "")
-    (p, a), (q, b) = first[0], second[0]
-    project = match_edits.pin(_confirmed(project, [first, second]), (p, q), [(a, b)])[0]
-    return name_track(project, one, name)
+    _require_no_shared_image(project, dict(first), dict(second))
+    names = [project.names[member] for member in first + second if member in project.names]
+
+    key_a, hub_a = first[0]
+    key_b, hub_b = second[0]
+    project = _pin_together(project, [first, second])
+    project, _ = match_edits.pin(project, (key_a, key_b), [(hub_a, hub_b)])
+    return name_track(project, one, names[0] if names else "")
 
 
 def split_track(project: Project, leaving: Collection[PointRef]) -> Project:
-    """Take some points out of their track for good. Several are confirmed as a track of their own."""
+    """Take some points out of their track for good. If there are several, they become a confirmed track."""
     members = _members(project, next(iter(leaving)))
-    if strangers := [member for member in leaving if member not in members]:
-        raise InputError(f"{describe_point(project, strangers[0])} is not in the track that is to be split.")
-    staying, going = [n for n in members if n not in leaving], [n for n in members if n in leaving]
+    for member in leaving:
+        if member not in members:
+            raise InputError(f"{describe_point(project, member)} is not in the track that is to be split.")
+    staying = [member for member in members if member not in leaving]
+    going = [member for member in members if member in leaving]  # as ``leaving``, but in the track's order
     if not staying:
         raise InputError("A split must leave at least one point in the track.")
-    names = {staying[0] if n in going else n: name for n, name in project.names.items()}
+
+    names = {}
+    for member, name in project.names.items():
+        holder = staying[0] if member in going else member
+        names[holder] = name
     project = replace(unlink_points(project, going), names=names)
-    joint, pairings, gone = project.set_result, dict(project.pairings), dict(going)
-    for key, point in going:
-        joint = joint and joint.without(key, [point])
-    for pair, own in pairings.items():
-        links = {own.link_of(side, gone[key]) for side, key in enumerate(pair) if key in gone}
-        if links & own.suggestions.keys():
-            pairings[pair] = own.without_suggestions(links.__contains__)
-    project = _confirmed(replace(project, set_result=joint, pairings=pairings), [going])
-    return match_edits.reject(project, (staying[0][0], going[0][0]), [(staying[0][1], going[0][1])])
+    project = _without_suggestions_at(project, going)
+    project = _pin_together(project, [going])
+
+    # One forbid between the two tracks keeps solvers from joining them again.
+    key_a, a = staying[0]
+    key_b, b = going[0]
+    return match_edits.reject(project, (key_a, key_b), [(a, b)])
+
+
+def _members(project: Project, member: PointRef) -> list[PointRef]:
+    """List the points of a point's track, the hub first. A point without a track is listed alone."""
+    track = project.tracks.of(member)
+    if track is None:
+        return [member]
+    members = [(key, point.id) for key, point in track.points.items()]
+    members.remove(track.hub)
+    return [track.hub, *members]
+
+
+def _pin_together(project: Project, groups: Iterable[list[PointRef]]) -> Project:
+    """Pin the points of each group to its first point, with as few new pins as that takes.
+
+    Each group is part of a track, or was until now, and so contradicts no decision.
+    """
+    confirmed = project.implied.confirmed
+    links = []
+    reached_images: set[int] = set()
+    for group in groups:
+        hub = group[0]
+        # Points that are pinned together already need one pin in all. Read backwards, the first one wins.
+        first_by_label = {confirmed.label(member): member for member in reversed(group)}
+        links += [(hub, member) for member in first_by_label.values() if member != hub]
+        reached_images.update(key for key, _ in group)
+    if not links:
+        return project
+    for pair, pins in by_pair(links).items():
+        project = project.with_pairing(pair, project.stored(pair).pinning(pins))
+    return project.outdated(reached_images)
+
+
+def _require_no_shared_image(project: Project, first: dict[int, int], second: dict[int, int]) -> None:
+    """Raise an InputError if two tracks, each given as a point id per image, have an image in common."""
+    shared_images = [key for key in first if key in second]
+    if not shared_images:
+        return
+    key = shared_images[0]
+    points = project.points(key)
+    more = f", and likewise in {len(shared_images) - 1} more images" if len(shared_images) > 1 else ""
+    raise InputError(
+        f"These tracks cannot be merged: that would put two points of {project.pictures[key].path.name}, "
+        f"{points.name(first[key])} and {points.name(second[key])}, into one track{more}. "
+        "Split the wrong point off its track first."
+    )
+
+
+def _without_suggestions_at(project: Project, members: list[PointRef]) -> Project:
+    """Remove what the set's solution and single pairs suggest for some points of one track."""
+    set_result = project.set_result
+    if set_result:
+        for key, point in members:
+            set_result = set_result.without(key, [point])
+
+    point_by_image = dict(members)
+    pairings = dict(project.pairings)
+    for pair, pairing in project.pairings.items():
+        links = set()
+        for side, key in enumerate(pair):
+            if key in point_by_image:
+                links.add(pairing.link_of(side, point_by_image[key]))
+        if any(link in pairing.suggestions for link in links):
+            pairings[pair] = pairing.without_suggestions(links.__contains__)
+    return replace(project, set_result=set_result, pairings=pairings)

@@ -42,9 +42,8 @@ def pinned(project, *links):
 
 def solved_set(project, cache, warm=False, kept=None):
     task = prepare_set(project, cache, kept)
-    return task.conclude(
-        collect(task.problem, itertools.islice(task.solve(warm=warm), 4)), keep_pairs=warm
-    ).project
+    first_steps = itertools.islice(task.solve(warm=warm), 4)
+    return task.conclude(collect(task.problem, first_steps), keep_pairs=warm).project
 
 
 def members(project, member):
@@ -57,12 +56,14 @@ def labelled(project, key, label):
 
 
 def confirmed_links(project):
-    """Every two points that a chain of stored pins joins."""
+    """Return every two points that a chain of stored pins joins."""
     groups = []
-    for (p, q), own in project.pairings.items():
-        for a, b in own.pinned_links:
+    for (p, q), pairing in project.pairings.items():
+        for a, b in pairing.pinned_links:
             ends = {(p, a), (q, b)}
-            groups = [g for g in groups if not g & ends] + [ends.union(*(g for g in groups if g & ends))]
+            touched = [group for group in groups if group & ends]
+            groups = [group for group in groups if not group & ends]
+            groups.append(ends.union(*touched))
     return {link for group in groups for link in itertools.combinations(sorted(group), 2)}
 
 
@@ -113,8 +114,10 @@ def test_undoing_an_implied_pin_takes_one_point_out_and_keeps_the_rest_together(
     "remove", [lambda p: remove_picture(p, 0), lambda p: point_edits.delete_points(p, 0, [1])]
 )
 def test_a_track_outlasts_the_point_that_its_decisions_rested_on(remove):
-    project = pinned(graphs(count=5), *(((0, 1), (key, key)) for key in (1, 2)), ((0, 1), (3, NONE)))
-    project = remove(track_edits.name_track(match_edits.reject(project, (0, 4), [(1, 9)]), (2, 2), "nose"))
+    project = pinned(graphs(count=5), ((0, 1), (1, 1)), ((0, 1), (2, 2)), ((0, 1), (3, NONE)))
+    project = match_edits.reject(project, (0, 4), [(1, 9)])
+    project = track_edits.name_track(project, (2, 2), "nose")
+    project = remove(project)
     assert project.pairing((1, 2)).pins == {(1, 2)}
     assert project.pairing((2, 3)).pins == {(2, NONE)}
     assert project.pairing((2, 4)).forbids == {(2, 9)}
@@ -140,23 +143,30 @@ def test_a_solved_set_shows_its_tracks_in_every_pair_and_stores_no_links(cache):
 def test_merging_and_splitting_hold_against_the_solver(cache):
     project = solved_set(graphs(), cache)
     track = sorted(members(project, (0, 0)))
-    project = track_edits.split_track(track_edits.name_track(project, track[0], "nose"), track[:2])
+    project = track_edits.name_track(project, track[0], "nose")
+    project = track_edits.split_track(project, track[:2])
     project = solved_set(project, cache)
     assert not members(project, track[0]) & {track[2]}
     assert track[1] in members(project, track[0])
     assert project.tracks.of(track[2]).name == "nose"
     with pytest.raises(InputError, match="two points of graph 1"):
         track_edits.merge_tracks(project, (0, 0), (0, 1))
-    project = track_edits.split_track(
-        track_edits.confirm_track(solved_set(graphs(), cache), track[0]), track[2:]
-    )
+    project = track_edits.confirm_track(solved_set(graphs(), cache), track[0])
+    project = track_edits.split_track(project, track[2:])
     project = solved_set(track_edits.merge_tracks(project, track[0], track[3]), cache)
     assert members(project, track[0]) == set(track)
 
 
 def test_a_repair_builds_only_the_pairs_whose_pins_changed(cache, monkeypatch):
-    built, cmu, kept = [], PRESETS["cmu"], PairCache()
-    monkeypatch.setitem(PRESETS, "cmu", replace(cmu, model=lambda *args: built.append(1) or cmu.model(*args)))
+    built = []
+    cmu = PRESETS["cmu"]
+
+    def counting_model(*args):
+        built.append(args)
+        return cmu.model(*args)
+
+    monkeypatch.setitem(PRESETS, "cmu", replace(cmu, model=counting_model))
+    kept = PairCache()
     project = solved_set(graphs(count=6), cache, kept=kept)
     assert len(built) == 15
     project = pinned(project, ((0, 1), (1, 2)), ((0, 1), (2, 3)))
@@ -178,30 +188,41 @@ def test_the_automatic_choice_of_pairs_follows_the_size_of_the_set(cache):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_cycles_break_just_where_independent_pairs_contradict_each_other(seed):
-    project, rng, follows = graphs(), np.random.default_rng(seed), {}
+    project = graphs()
+    rng = np.random.default_rng(seed)
+    follows = {}  # from a point and an image to the point's partner in that image
     for p, q in itertools.combinations(range(4), 2):
-        partners, swapped = np.arange(10), rng.choice(10, 2)
+        partners = np.arange(10)
+        swapped = rng.choice(10, 2)
         partners[swapped] = swapped[::-1]
         links = [(a, int(b)) for a, b in enumerate(partners) if rng.random() < 0.9]
         project = project.with_pairing((p, q), Pairing(suggestions=dict.fromkeys(links, 0.5)))
-        follows |= {((p, a), q): (q, b) for a, b in links} | {((q, b), p): (p, a) for a, b in links}
-    expected = {
-        frozenset((a[0], b[0], r))
-        for (a, _), b in follows.items()
-        for r in range(4)
-        if r != a[0] and (b, r) in follows and follows.get((follows[b, r], a[0])) != a
-    }
+        for a, b in links:
+            follows[(p, a), q] = (q, b)
+            follows[(q, b), p] = (p, a)
+
+    expected = set()
+    for (first, _), second in follows.items():
+        for third_image in range(4):
+            third = follows.get((second, third_image))
+            if third and third_image != first[0] and follows.get((third, first[0])) != first:
+                expected.add(frozenset((first[0], second[0], third_image)))
+
     cycles = broken_cycles(project)
     assert {frozenset(key for key, _ in cycle.path) for cycle in cycles} == expected
-    for (a, b, c), end in ((cycle.path, cycle.end) for cycle in cycles):
-        assert (follows[a, b[0]], follows[b, c[0]], follows.get((c, a[0]))) == (b, c, end)
-        assert end != a
+    for cycle in cycles:
+        a, b, c = cycle.path
+        assert follows[a, b[0]] == b
+        assert follows[b, c[0]] == c
+        assert follows.get((c, a[0])) == cycle.end
+        assert cycle.end != a
     assert pair_quality(project).broken.sum() == 6 * len(cycles)
 
 
 def test_tracks_export_with_their_names_and_states(cache, tmp_path):
     project = solved_set(graphs(), cache)
-    project = pinned(project, (nose := labelled(project, 0, "p3"), labelled(project, 2, "p3")))
+    nose = labelled(project, 0, "p3")
+    project = pinned(project, (nose, labelled(project, 2, "p3")))
     assert export_tracks(track_edits.name_track(project, nose, "nose"), tmp_path / "t.csv") == 10
     rows = list(csv.DictReader((tmp_path / "t.csv").read_text("utf-8-sig").splitlines()))
     assert len(rows) == 40
@@ -223,69 +244,99 @@ def test_a_version_1_file_whose_pins_conflict_across_pairs_opens_whole_and_solve
 
 def random_edit(project, cache, rng, kept):
     keys = rng.permutation(list(project.pictures)).tolist()
-    pair, (a, b) = (keys[0], keys[1]), (int(rng.choice(project.points(key).ids[:4])) for key in keys[:2])
-    one, other = (pair[0], a), (pair[1], b)
-    options = (
-        *[lambda: pinned(project, (one, other))] * 4,
+    pair = (keys[0], keys[1])
+    a = int(rng.choice(project.points(pair[0]).ids[:4]))
+    b = int(rng.choice(project.points(pair[1]).ids[:4]))
+    one = (pair[0], a)
+    other = (pair[1], b)
+
+    def pin():
+        return pinned(project, (one, other))
+
+    def propose_if_free():
+        pairing = project.pairing(pair)
+        is_pinned = any(link[0] == a or link[1] == b for link in pairing.pins)
+        if is_pinned or (a, b) in pairing.forbids:
+            return project
+        return match_edits.propose(project, pair, {(a, b): 0.5})
+
+    def replace_point():
+        without_point = point_edits.delete_points(project, pair[0], [a])
+        return point_edits.add_point(without_point, pair[0], 500 * rng.random(2))[0]
+
+    def split_track():
+        count = rng.integers(1, 3)
+        return track_edits.split_track(project, sorted(members(project, one))[-count:])
+
+    def solve_set():
+        return solved_set(project, cache, bool(rng.integers(2)), kept)
+
+    def remove_or_add_picture():
+        if len(keys) > 3:
+            return remove_picture(project, keys[0])
+        return add_pictures(project, [graphs().pictures[0]])
+
+    edits = (
+        *[pin] * 4,
         lambda: pinned(project, (one, (pair[1], NONE))),
         lambda: match_edits.reject(project, pair, [(a, b), *project.pairing(pair).links[:1]]),
         lambda: match_edits.release(project, pair, [(a, NONE)]),
-        lambda: (
-            project
-            if any(a == n[0] or b == n[1] for n in project.pairing(pair).pins)
-            or (a, b) in project.pairing(pair).forbids
-            else match_edits.propose(project, pair, {(a, b): 0.5})
-        ),
-        lambda: point_edits.add_point(
-            point_edits.delete_points(project, pair[0], [a]), pair[0], 500 * rng.random(2)
-        )[0],
+        propose_if_free,
+        replace_point,
         lambda: track_edits.name_track(project, one, str(rng.choice(["", "nose", "=1"]))),
         lambda: track_edits.confirm_track(project, one),
         lambda: track_edits.merge_tracks(project, one, other),
-        lambda: track_edits.split_track(project, sorted(members(project, one))[-rng.integers(1, 3) :]),
+        split_track,
         lambda: project.with_reference(pair[0]),
-        lambda: solved_set(project, cache, bool(rng.integers(2)), kept),
+        solve_set,
         lambda: solved(project, cache, pair),
-        lambda: (
-            remove_picture(project, keys[0])
-            if len(keys) > 3
-            else add_pictures(project, [graphs().pictures[0]])
-        ),
+        remove_or_add_picture,
     )
-    kind = rng.integers(len(options))
-    if kind == len(options) - 3:  # a solve refuses nothing
-        return options[kind]()
+    edit = edits[rng.integers(len(edits))]
+    if edit is solve_set:  # it must refuse nothing
+        return edit()
     with suppress(InputError):
-        return options[kind]()
+        return edit()
     return project
+
+
+def assert_pair_agrees_with_tracks(project, pair):
+    p, q = pair
+    pairing = project.pairing(pair)
+    shared_tracks = [track for track in project.tracks if p in track.points and q in track.points]
+    in_tracks = {(track.points[p].id, track.points[q].id) for track in shared_tracks}
+    matched = in_tracks.union(pairing.links)
+    assert set(pairing.pinned_links) <= in_tracks
+    assert not pairing.forbids & matched
+    for side in range(2):
+        without_partner = {link[side] for link in pairing.pins if link[1 - side] == NONE}
+        assert not without_partner & {link[side] for link in matched}
+    stored = project.stored(pair)
+    if not stored.independent and not stored.proposed:
+        assert set(pairing.links) == in_tracks
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_random_edits_keep_the_tracks_sound_and_the_project_saveable(cache, tmp_path, seed):
-    project, rng, kept = graphs("outlier", 5), np.random.default_rng(seed), PairCache()
+    project = graphs("outlier", 5)
+    rng = np.random.default_rng(seed)
+    kept = PairCache()
     for _ in range(70):
-        before, record = project, encode_project(project, None)
-        project = random_edit(project, cache, rng, kept)
+        before = project
+        record = encode_project(before, None)
+        project = random_edit(before, cache, rng, kept)
         assert encode_project(before, None) == record  # so that undo is exact
-        expected, shown = confirmed_links(project), set()
+
+        expected = confirmed_links(project)
         assert all(a[0] != b[0] for a, b in expected)
+        shown = set()
         for p, q in itertools.combinations(sorted(project.pictures), 2):
-            pairing = project.pairing((p, q))
-            shown |= {((p, a), (q, b)) for a, b in pairing.pinned_links}
-            in_tracks = {
-                (t.points[p].id, t.points[q].id) for t in project.tracks if {p, q} <= t.points.keys()
-            }
-            assert set(pairing.pinned_links) <= in_tracks
-            assert not pairing.forbids & {*in_tracks, *pairing.links}
-            for side in range(2):
-                alone = {link[side] for link in pairing.pins if link[1 - side] == NONE}
-                assert not alone & {link[side] for link in {*in_tracks, *pairing.links}}
-            if not project.stored((p, q)).independent and not project.stored((p, q)).proposed:
-                assert set(pairing.links) == in_tracks
+            assert_pair_agrees_with_tracks(project, (p, q))
+            shown |= {((p, a), (q, b)) for a, b in project.pairing((p, q)).pinned_links}
         assert shown == expected
+
         if len(project.pictures) < len(before.pictures):
-            assert expected == {
-                n for n in confirmed_links(before) if {n[0][0], n[1][0]} <= project.pictures.keys()
-            }
+            remaining = project.pictures.keys()
+            assert expected == {(a, b) for a, b in confirmed_links(before) if {a[0], b[0]} <= remaining}
         save_project(project, tmp_path / "p.gmstudio")
         assert load_project(tmp_path / "p.gmstudio") == project
