@@ -1,4 +1,4 @@
-"""Seeded random edits, through the operations that the window uses."""
+"""Makes seeded random edits, through the operations that the window uses."""
 
 from dataclasses import replace
 
@@ -27,15 +27,14 @@ def solved(project, cache, pair):
 
 def random_edit(project, cache, rng):
     pair = tuple(rng.permutation(list(project.pictures))[:2].tolist())
-    key, label = pair[0], LABELS[rng.integers(len(LABELS))]
+    key = pair[0]
+    label = LABELS[rng.integers(len(LABELS))]
     if not all(len(project.points(side)) > 2 for side in pair):
         return point_edits.add_point(project, key, 300 * rng.random(2))[0]
-    (a, other), (b, _) = (
-        rng.choice(project.points(side).ids[:6], 2, replace=False).tolist() for side in pair
-    )
-    settings = replace(
-        project.settings.with_preset(str(rng.choice(["pascal", "landmarks", "cmu"]))), solver="hbp"
-    )
+    a, other = rng.choice(project.points(pair[0]).ids[:6], 2, replace=False).tolist()
+    b, _ = rng.choice(project.points(pair[1]).ids[:6], 2, replace=False).tolist()
+    preset = str(rng.choice(["pascal", "landmarks", "cmu"]))
+    settings = replace(project.settings.with_preset(preset), solver="hbp")
     options = (
         lambda: point_edits.add_point(project, key, 300 * rng.random(2), label)[0],
         lambda: point_edits.move_points(project, key, [a, other], rng.normal(size=2)),
@@ -57,7 +56,8 @@ def random_edit(project, cache, rng):
 
 
 def random_project(cache, seed, count=40):
-    project, rng = start(cache), np.random.default_rng(seed)
+    project = start(cache)
+    rng = np.random.default_rng(seed)
     for _ in range(count):
         project = random_edit(project, cache, rng)
     return project
