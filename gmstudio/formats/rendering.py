@@ -32,7 +32,14 @@ DASH_LENGTH = 6.0
 _JPEG_QUALITY = 92
 
 # The first comes with matplotlib. Those of the others that are installed add Chinese, Japanese and Korean.
-_FONT_FAMILIES = ("DejaVu Sans", "Arial Unicode MS", "Microsoft YaHei", "Malgun Gothic", "Noto Sans CJK JP")
+_FONT_FAMILIES = (
+    "DejaVu Sans",
+    "Arial Unicode MS",
+    "Microsoft YaHei",
+    "Malgun Gothic",
+    "Noto Sans CJK JP",
+    "Droid Sans Fallback",
+)
 _MOST_CACHED_TEXTS = 1024
 _TEXT_MARGIN = 2
 _DESCENT = 0.3  # how far letters reach below the baseline, as a share of the font's size
