@@ -1,15 +1,15 @@
-"""The ``@kernel`` decorator: numba, imported and compiled on first call.
+"""The ``@kernel`` decorator, which imports numba and compiles a function at its first call.
 
-Kernels release the GIL, and avoid ``fastmath`` because costs may be infinite. A kernel calls another
-file's by its imported name. numba's cache would miss a change in that file, so the cached name carries a
-digest of it.
+Kernels release the GIL, and avoid ``fastmath`` because costs may be infinite. A kernel calls a kernel of
+another file by its imported name. numba's cache would miss a change in that other file, so the name under
+which a kernel is cached carries a checksum of it.
 """
 
 import functools
 import threading
 import time
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar, cast
@@ -18,76 +18,112 @@ import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# As arguments, literal numbers would each compile another copy of the callee. These do not.
-NONE, ZERO = cast(int, np.int64(-1)), cast(int, np.int64(0))
+# numba compiles another copy of a kernel for each literal number that is passed to it. These avoid that.
+NONE = cast(int, np.int64(-1))
+ZERO = cast(int, np.int64(0))
 
-_ALLOCATING = frozenset({"empty", "zeros", "ones", "full", "copy", "arange"})
+_ALLOCATING_FUNCTIONS = frozenset({"empty", "zeros", "ones", "full", "copy", "arange"})
 _lock = threading.RLock()
 _loading = threading.local()
 
 
 def loading_seconds() -> float:
-    """How long this thread has spent compiling kernels or loading them from the cache."""
+    """Return how long this thread has spent compiling kernels or loading them from the cache."""
     return getattr(_loading, "seconds", 0.0)
-
-
-class _Kernel:
-    def __init__(self, function: Callable[..., Any]) -> None:
-        functools.update_wrapper(self, function)
-        self.function = function
-        self.dispatcher: Any = None
-        self.digest = b""  # of this file and those whose kernels it calls
-        self.ready = False
-
-    def __call__(self, *args: Any) -> Any:
-        if not self.ready:
-            started = time.perf_counter()
-            self._bind_module()
-            self.dispatcher.compile(tuple(map(self.dispatcher.typeof_pyval, args)))
-            _loading.seconds = loading_seconds() + time.perf_counter() - started
-            self.ready = True
-        return self.dispatcher(*args)
-
-    def _bind_module(self) -> None:
-        """Give every kernel of this file its dispatcher, and let them see each other's."""
-        import numba
-
-        with _lock:
-            if self.dispatcher is not None:
-                return
-            scope = self.function.__globals__
-            kernels = {name: value for name, value in scope.items() if isinstance(value, _Kernel)}
-            # The kernels get a namespace of their own, so that Python callers keep the timed wrapper.
-            compiled_scope, imported = dict(scope), 0
-            for name, other in kernels.items():
-                if other.function.__globals__ is not scope:
-                    other._bind_module()
-                    compiled_scope[name], imported = other.dispatcher, zlib.crc32(other.digest, imported)
-            digest = b"%d" % zlib.crc32(Path(scope["__file__"]).read_bytes(), imported)
-            for name, sibling in kernels.items():
-                if sibling.function.__globals__ is scope:
-                    function = FunctionType(sibling.function.__code__, compiled_scope, name)
-                    function.__qualname__ = f"{name}_{imported:x}"
-                    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-                    options["_nrt"] = _allocates(sibling, scope)
-                    # A private kernel that others call needs no entry from Python, which is slow to compile.
-                    called = any(name in other.function.__code__.co_names for other in kernels.values())
-                    options["no_cpython_wrapper"] = called and name.startswith("_")
-                    try:
-                        dispatcher = numba.njit(cache=True, **options)(function)
-                    except RuntimeError:  # no writable folder for the cache
-                        dispatcher = numba.njit(**options)(function)
-                    sibling.digest = digest
-                    compiled_scope[name] = sibling.dispatcher = dispatcher
-
-
-def _allocates(caller: _Kernel, scope: dict[str, Any]) -> bool:
-    """Whether a kernel or one that it calls makes arrays. The others do without atomic reference counts."""
-    names = caller.function.__code__.co_names
-    callees = (scope[name] for name in names if isinstance(scope.get(name), _Kernel))
-    return not _ALLOCATING.isdisjoint(names) or any(_allocates(k, k.function.__globals__) for k in callees)
 
 
 def kernel(function: F) -> F:
     """Mark a function as a numba kernel."""
     return cast(F, _Kernel(function))
+
+
+class _Kernel:
+    """A kernel as Python code sees it. Its first call is timed for ``loading_seconds``."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        functools.update_wrapper(self, function)
+        self.function = function
+        self.dispatcher: Any = None  # numba's version of the function
+        self.digest = b""  # the checksum of its file, and of the files whose kernels that file imports
+        self.ready = False
+
+    def __call__(self, *args: Any) -> Any:
+        if not self.ready:
+            self._compile(args)
+        return self.dispatcher(*args)
+
+    @property
+    def scope(self) -> dict[str, Any]:
+        """The global names of the kernel's module."""
+        return self.function.__globals__
+
+    @property
+    def used_names(self) -> tuple[str, ...]:
+        """The global names and the attributes that the kernel's code mentions."""
+        return self.function.__code__.co_names
+
+    def ensure_dispatcher(self) -> None:
+        """Give this kernel and the others of its module their dispatchers, unless they have them."""
+        import numba
+
+        with _lock:
+            if self.dispatcher is None:
+                _make_dispatchers(self.scope, numba.njit)
+
+    def _compile(self, args: tuple[Any, ...]) -> None:
+        started = time.perf_counter()
+        self.ensure_dispatcher()
+        argument_types = tuple(map(self.dispatcher.typeof_pyval, args))
+        self.dispatcher.compile(argument_types)
+        _loading.seconds = loading_seconds() + time.perf_counter() - started
+        self.ready = True
+
+
+def _make_dispatchers(scope: dict[str, Any], njit: Callable[..., Any]) -> None:
+    """Give every kernel of a module its dispatcher, and let the dispatchers call each other."""
+    kernels = {name: value for name, value in scope.items() if isinstance(value, _Kernel)}
+    defined = {name: value for name, value in kernels.items() if value.scope is scope}
+    imported = {name: value for name, value in kernels.items() if name not in defined}
+
+    # Compiled code gets a separate namespace, so that Python callers keep the timed wrappers.
+    compiled_scope = dict(scope)
+    imports_checksum = 0
+    for name, wrapper in imported.items():
+        wrapper.ensure_dispatcher()
+        compiled_scope[name] = wrapper.dispatcher
+        imports_checksum = zlib.crc32(wrapper.digest, imports_checksum)
+
+    source = Path(scope["__file__"]).read_bytes()
+    digest = b"%d" % zlib.crc32(source, imports_checksum)
+    for name, wrapper in defined.items():
+        function = FunctionType(wrapper.function.__code__, compiled_scope, name)
+        function.__qualname__ = f"{name}_{imports_checksum:x}"  # numba names the cache files after this
+        options = _numba_options(name, wrapper, kernels.values())
+        try:
+            dispatcher = njit(cache=True, **options)(function)
+        except RuntimeError:  # there is no writable folder for the cache
+            dispatcher = njit(**options)(function)
+        compiled_scope[name] = dispatcher
+        wrapper.digest = digest
+        wrapper.dispatcher = dispatcher
+
+
+def _numba_options(name: str, wrapper: _Kernel, module_kernels: Iterable[_Kernel]) -> dict[str, Any]:
+    called_by_kernel = any(name in other.used_names for other in module_kernels)
+    return {
+        "nogil": True,
+        "error_model": "numpy",
+        "no_cfunc_wrapper": True,
+        # A kernel that makes no arrays can do without atomic reference counts.
+        "_nrt": _allocates(wrapper),
+        # A private kernel that other kernels call needs no entry from Python, which is slow to compile.
+        "no_cpython_wrapper": called_by_kernel and name.startswith("_"),
+    }
+
+
+def _allocates(caller: _Kernel) -> bool:
+    """Return whether a kernel, or any kernel that it calls, makes arrays."""
+    if not _ALLOCATING_FUNCTIONS.isdisjoint(caller.used_names):
+        return True
+    used = (caller.scope.get(name) for name in caller.used_names)
+    return any(_allocates(callee) for callee in used if isinstance(callee, _Kernel))
