@@ -41,8 +41,8 @@ def register(function: Callable[..., Any], name: str | None = None, multi: bool 
     if name in BUILT_IN:
         raise InputError(f"the name {name} belongs to a built-in solver; choose another")
     text = inspect.getdoc(getattr(function, "func", function)) or "Your own solver."
-    guest = UserSolver(name, function, code.co_filename, code.co_firstlineno)
-    solver = Solver(guest, _parameters(function, name), " ".join(text.split("\n\n")[0].split())[:300])
+    user_solver = UserSolver(name, function, code.co_filename, code.co_firstlineno)
+    solver = Solver(user_solver, _parameters(function, name), " ".join(text.split("\n\n")[0].split())[:300])
     if (staged := getattr(_loading, "found", None)) is None:
         _install({(name, bool(multi)): solver})
     else:
@@ -157,10 +157,7 @@ def _load_entry_point(point: Any) -> None:
         file = getattr(find_spec(point.module), "origin", None) or ""
     with blaming(subject, file, point.value):
         target = point.load()
-        guests = [
-            own.function for own in (*_loading.found.values(), *SOLVERS.values(), *SET_SOLVERS.values())
-        ]
-        if not isinstance(target, ModuleType) and all(
-            getattr(guest, "function", None) is not target for guest in guests
-        ):
+        solvers = (*_loading.found.values(), *SOLVERS.values(), *SET_SOLVERS.values())
+        registered = any(getattr(solver.function, "function", None) is target for solver in solvers)
+        if not isinstance(target, ModuleType) and not registered:
             register(target, point.name)

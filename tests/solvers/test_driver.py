@@ -68,7 +68,8 @@ def test_margins_are_the_true_cost_of_a_swap(seed):
 def test_local_search_ends_where_no_move_or_swap_helps(seed):
     plain = random_plain(seed, largest=4, pinned=False)
     plain.complete = plain.complete and plain.n <= plain.m
-    problem, first = plain.problem(), next(plain.labelings())
+    problem = plain.problem()
+    first = next(plain.labelings())
     found = problem.labeling(LocalSearch(problem).improve(problem.chosen(first)))
     assert plain.feasible(found)
     assert plain.energy(found) <= plain.energy(first) + 1e-9
