@@ -1,4 +1,4 @@
-"""Getting images ready for a solver: their points and, for ``automatic``, the preset that suits them."""
+"""Gets images ready for a solver: detects their points and, for ``automatic``, chooses their preset."""
 
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
@@ -19,24 +19,24 @@ from gmstudio.vision.network.weights import WeightsMissing
 
 
 class Trying(NamedTuple):
-    """The next stage tries a preset, and is the first to need compiled kernels."""
+    """Announces that the next stage tries this preset, and so needs the compiled kernels."""
 
     preset: str
 
 
-# The name of a stage, the project with new points, or why the network could not be tried.
+# A step is the name of a stage, the project with new points, or the reason why the network was not tried.
 Step = str | Trying | Project | WeightsMissing
-Steps = Generator[Step, None, Project]
+Steps = Generator[Step, None, Project]  # returns the finished project
 
-_PROBES = 3  # pairs of a set on which a preset is tried
+_PROBED_PAIRS = 3  # a preset is tried on so many pairs of a set
 
 
 def iter_detect(
     project: Project, cache: ProjectCache, keys: Sequence[int], region: Region | None = None
 ) -> Steps:
-    """Detect the points of each image on its own."""
-    for n, key in enumerate(keys, 1):
-        count = f" ({n} of {len(keys)})" if len(keys) > 2 else ""
+    """Detect the points of each image, without regard to the other images."""
+    for number, key in enumerate(keys, 1):
+        count = f" ({number} of {len(keys)})" if len(keys) > 2 else ""
         yield f"Detecting points in {project.pictures[key].path.name}{count}"
         project = detect_points(project, cache, key, region)
         yield project
@@ -44,10 +44,10 @@ def iter_detect(
 
 
 def iter_detect_anew(project: Project, cache: ProjectCache, keys: Sequence[int]) -> Steps:
-    """Detect points in the way of the chosen preset, whatever points there are."""
-    name = project.settings.preset
-    if name != AUTOMATIC and find_preset(name).guide and len(keys) > 1:
-        return (yield from _iter_guided(project, cache, keys, name))
+    """Detect points in the way of the chosen preset, even in images that have points already."""
+    preset = project.settings.preset
+    if preset != AUTOMATIC and find_preset(preset).guide and len(keys) > 1:
+        return (yield from _iter_detect_guided(project, cache, keys, preset))
     return (yield from iter_detect(project, cache, keys))
 
 
@@ -58,39 +58,34 @@ def iter_prepare(project: Project, cache: ProjectCache, keys: Sequence[int]) -> 
     """
     if project.problem or any(project.pictures[key].blank for key in keys):
         return (yield from iter_detect(project, cache, needs_detection(project, keys)))
-    name = project.settings.preset
-    placed = project.all_placed(keys)
-    taken = project.preset_for(keys)
-    if find_preset(taken).guide and not placed:
+
+    setting = project.settings.preset
+    current_preset = project.preset_for(keys)
+    if find_preset(current_preset).guide and not project.all_placed(keys):
         # After a bad verdict, pins may have moved the guide away from the points.
         doubted = len(keys) == 2 and project.verdict((keys[0], keys[1])) is False
-        if is_placed_for(project, keys, taken) and not doubted:
+        if is_placed_for(project, keys, current_preset) and not doubted:
             return project
-        if name != AUTOMATIC:
-            yield Trying(name)
-            return (yield from _iter_guided(project, cache, keys, name))
-    project = yield from iter_detect(_taking(project, keys, ""), cache, needs_detection(project, keys))
-    if name != AUTOMATIC:
+        if setting != AUTOMATIC:
+            yield Trying(setting)
+            return (yield from _iter_detect_guided(project, cache, keys, setting))
+
+    undetected = needs_detection(project, keys)
+    project = _with_preset(project, keys, "")  # forgets the last automatic choice
+    project = yield from iter_detect(project, cache, undetected)
+    if setting != AUTOMATIC:
         return project
     if project.all_placed(keys):
         return (yield from _iter_choose_for_placed(project, cache, keys))
-    if _serve_other_images(project, keys):
+    if _has_matches_elsewhere(project, keys):
         return project
     return (yield from _iter_choose_for_detected(project, cache, keys))
-
-
-def _serve_other_images(project: Project, keys: Sequence[int]) -> bool:
-    """Whether these images' points have matches in further images, which new points would lose."""
-    if len(keys) == len(project.pictures):
-        return False
-    shared = (own for pair, own in project.pairings.items() if len(set(pair).intersection(keys)) == 1)
-    return project.set_result is not None or any(own.suggestions for own in shared)
 
 
 def prepared(
     project: Project, cache: ProjectCache, keys: Sequence[int], tell: Callable[[Step], object]
 ) -> Project:
-    """Run ``iter_prepare`` to its end, and pass on each of its steps."""
+    """Run ``iter_prepare`` to its end, pass each of its steps to ``tell``, and return its project."""
     steps = iter_prepare(project, cache, keys)
     while True:
         try:
@@ -100,74 +95,99 @@ def prepared(
             return result
 
 
-def _iter_guided(project: Project, cache: ProjectCache, keys: Sequence[int], name: str) -> Steps:
-    yield f"Aligning the images by {name}"
-    for step in iter_place(project, cache, keys, name):
-        yield step
-    assert isinstance(step, Project)
-    return step
+def _has_matches_elsewhere(project: Project, keys: Sequence[int]) -> bool:
+    """Return whether these images' points have matches in other images, which new points would lose."""
+    if len(keys) == len(project.pictures):
+        return False
+    if project.set_result is not None:
+        return True
+    for (a, b), pairing in project.pairings.items():
+        leads_outside = (a in keys) != (b in keys)
+        if leads_outside and pairing.suggestions:
+            return True
+    return False
 
 
-def _taking(project: Project, keys: Sequence[int], name: str) -> Project:
+def _iter_detect_guided(project: Project, cache: ProjectCache, keys: Sequence[int], preset: str) -> Steps:
+    yield f"Aligning the images by {preset}"
+    result = yield from iter_place(project, cache, keys, preset)
+    yield result
+    return result
+
+
+def _with_preset(project: Project, keys: Sequence[int], preset: str) -> Project:
+    """Record a preset as the automatic choice for these images."""
     for key in keys:
-        if project.pictures[key].preset != name:
-            project = project.with_picture(key, replace(project.pictures[key], preset=name))
+        picture = project.pictures[key]
+        if picture.preset != preset:
+            project = project.with_picture(key, replace(picture, preset=preset))
     return project
 
 
 def _is_promising(project: Project, cache: ProjectCache, pair: Pair) -> bool:
+    """Return whether the pair's current preset is likely to match its current points."""
     params = project.settings.model_parameters(project.preset_for(pair))
-    return preset_of(project, pair).is_promising(build_scene(project, cache, pair)[0], params)
+    scene, _ = build_scene(project, cache, pair)
+    return preset_of(project, pair).is_promising(scene, params)
 
 
 def _iter_choose_for_placed(project: Project, cache: ProjectCache, keys: Sequence[int]) -> Steps:
-    """Points that lie closely on each other need no network, and nor do those that the user has settled."""
-    pair = keys[0], keys[1]
-    fewest = min(len(project.points(key)) for key in pair)
-    if len(keys) > 2 or fewest < FEWEST_JUDGED or len(project.held_links(pair)) >= fewest:
+    """Keep ``landmarks`` for placed points, unless it fails on a pair for which ``semantic`` is promising."""
+    if len(keys) > 2 or _has_tuned_landmarks(project.settings):
         return project
-    if _is_tuned(project.settings):
+    pair = (keys[0], keys[1])
+    point_count = min(len(project.points(key)) for key in pair)
+    all_decided = len(project.held_links(pair)) >= point_count
+    if point_count < FEWEST_JUDGED or all_decided:
         return project
+
     yield Trying("landmarks")
     if _is_promising(project, cache, pair):
         return project
+
     yield Trying("semantic")
-    attempt = _taking(project, keys, "semantic")
+    with_semantic = _with_preset(project, keys, "semantic")
     try:
-        return attempt if _is_promising(attempt, cache, pair) else project
-    except WeightsMissing as trouble:
-        yield trouble
-        return project
+        if _is_promising(with_semantic, cache, pair):
+            return with_semantic
+    except WeightsMissing as error:
+        yield error
+    return project
 
 
-def _is_tuned(settings: Settings) -> bool:
-    """Whether the user has set the landmarks model's parameters or descriptor, and so means that model."""
-    usual = Settings()
-    same_model = settings.model_parameters("landmarks") == usual.model_parameters("landmarks")
-    return not same_model or settings.detector.descriptor != usual.detector.descriptor
+def _has_tuned_landmarks(settings: Settings) -> bool:
+    """Return whether the user has set the landmarks model's parameters or descriptor, and so wants it."""
+    defaults = Settings()
+    if settings.model_parameters("landmarks") != defaults.model_parameters("landmarks"):
+        return True
+    return settings.detector.descriptor != defaults.detector.descriptor
 
 
 def _iter_choose_for_detected(project: Project, cache: ProjectCache, keys: Sequence[int]) -> Steps:
-    """A set takes the preset that suits most of its first few pairs, and the network only if none does."""
-    probes = list(pairwise(keys))[:_PROBES]
-
-    def suited(name: str) -> int:
-        guides = (find_guide(project, cache, pair, name) for pair in probes)
-        return sum(guide is not None and guide.reliable for guide in guides)
+    """Take the preset that suits most of the first few pairs. ``semantic`` is tried only if none suits."""
+    probes = list(pairwise(keys))[:_PROBED_PAIRS]
 
     yield Trying("photo")
-    by_photo = sum(_is_promising(project, cache, pair) for pair in probes)
-    if 2 * by_photo > len(probes):
+    suited_by_photo = sum(_is_promising(project, cache, pair) for pair in probes)
+    if suited_by_photo > len(probes) / 2:
         return project
+
     yield Trying("multimodal")
-    if suited("multimodal") > by_photo:
-        return (yield from _iter_guided(project, cache, keys, "multimodal"))
-    if by_photo:
+    if _count_aligned(project, cache, probes, "multimodal") > suited_by_photo:
+        return (yield from _iter_detect_guided(project, cache, keys, "multimodal"))
+    if suited_by_photo > 0:
         return project
+
     yield Trying("semantic")
     try:
-        if suited("semantic"):
-            return (yield from _iter_guided(project, cache, keys, "semantic"))
-    except WeightsMissing as trouble:
-        yield trouble
+        if _count_aligned(project, cache, probes, "semantic") > 0:
+            return (yield from _iter_detect_guided(project, cache, keys, "semantic"))
+    except WeightsMissing as error:
+        yield error
     return project
+
+
+def _count_aligned(project: Project, cache: ProjectCache, pairs: Sequence[Pair], preset: str) -> int:
+    """Count the pairs that a guided preset aligns reliably."""
+    guides = (find_guide(project, cache, pair, preset) for pair in pairs)
+    return sum(guide is not None and guide.reliable for guide in guides)

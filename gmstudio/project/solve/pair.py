@@ -1,4 +1,4 @@
-"""From a project to a problem, and from a solver's progress back to suggestions."""
+"""Builds the problem of a pair of images, and turns a solver's labeling into suggestions."""
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
@@ -16,10 +16,10 @@ from gmstudio.problem.multi import MultiProblem, SetLabeling
 from gmstudio.problem.problem import Problem
 from gmstudio.problem.reduction import reduce
 from gmstudio.project.document.cache import ProjectCache
-from gmstudio.project.document.pairing import Link, Pair
+from gmstudio.project.document.pairing import Link, Pair, Pairing
 from gmstudio.project.document.picture import Picture, ProblemFile
 from gmstudio.project.document.project import Project
-from gmstudio.project.solve.task import Solution, Task, require_sizes
+from gmstudio.project.solve.task import CONFIDENCE_DIGITS, Solution, Task, require_sizes
 from gmstudio.solvers.confidence import confidence, margins
 from gmstudio.solvers.driver import Progress
 from gmstudio.vision.image_pair import ImagePair
@@ -59,48 +59,149 @@ class PairTask(Task):
         return {(0, 1): labeling}
 
     def current_labeling(self) -> Array:
-        """The project's matches, as far as they are candidates."""
         rows = self.project.rows(self.pair, self.project.pairing(self.pair).links)
-        rows = rows[self.problem.find(rows) >= 0]
-        labeling = np.full(self.problem.n_left, -1)
-        labeling[rows[:, 0]] = rows[:, 1]
-        return labeling
+        is_candidate = self.problem.find(rows) >= 0
+        return labels_of(rows[is_candidate], self.problem.n_left)
 
     def links(self, labeling: Array) -> list[Link]:
-        """A labeling as pairs of point ids."""
-        ids_a, ids_b = (self.project.points(key).ids for key in self.pair)
-        matched = labeling >= 0
-        return list(zip(ids_a[matched].tolist(), ids_b[labeling[matched]].tolist(), strict=True))
+        """Return a labeling's matches as pairs of point ids."""
+        rows = rows_of(labeling)
+        ids_a = self.project.points(self.pair[0]).ids[rows[:, 0]]
+        ids_b = self.project.points(self.pair[1]).ids[rows[:, 1]]
+        return list(zip(ids_a.tolist(), ids_b.tolist(), strict=True))
 
     def pair_links(self, labeling: Array, pair: Pair) -> list[Link] | None:
-        """The same as seen from these two images. None if they are not the task's."""
         if pair == self.pair[::-1]:
             return [(b, a) for a, b in self.links(labeling)]
-        return self.links(labeling) if pair == self.pair else None
+        if pair == self.pair:
+            return self.links(labeling)
+        return None
 
     def verdict(self, labeling: Array) -> bool | None:
-        """Whether the matches are far more consistent than chance. None if that can't be told."""
+        """Return whether the matches are far more consistent than chance, or None if that can't be told."""
         return self.judge(labeling) if self.judge else None
 
     def conclude(self, progress: Progress, keep_pairs: bool = False) -> Solution:
-        """The project with this labeling as its suggestions."""
-        found = margins(self.problem, progress.labeling)
-        sure = confidence(self.problem, progress.labeling, found)[progress.labeling >= 0].round(4)
-        shown, stored = self.project.pairing(self.pair), self.project.stored(self.pair)
-        rated = zip(self.links(progress.labeling), sure.tolist(), strict=True)
-        outcome = self.outcome(progress)
-        fixed, proposed = shown.pins | shown.proposed, shown.proposed & stored.proposed
-        suggestions = {link: value for link, value in rated if link not in fixed}
-        suggestions |= {link: stored.suggestions[link] for link in proposed}
+        labeling = progress.labeling
+        candidate_margins = margins(self.problem, labeling)
+        by_left_point = confidence(self.problem, labeling, candidate_margins)
+        by_match = by_left_point[labeling >= 0].round(CONFIDENCE_DIGITS)
+        rated_links = dict(zip(self.links(labeling), by_match.tolist(), strict=True))
         pairing = replace(
-            stored,
-            suggestions=suggestions,
-            proposed=proposed,
-            outcome=outcome,
-            reliable=self.verdict(progress.labeling),
+            self._pairing_with(rated_links), outcome=self.outcome(progress), reliable=self.verdict(labeling)
         )
-        terms = self.terms(progress.labeling) if self.terms else {}
-        return Solution(self, self.project.with_pairing(self.pair, pairing), found, terms)
+        terms = self.terms(labeling) if self.terms else {}
+        return Solution(self, self.project.with_pairing(self.pair, pairing), candidate_margins, terms)
+
+    def _pairing_with(self, rated_links: Mapping[Link, float]) -> Pairing:
+        """Return the stored pairing with these links as its suggestions. Pins and proposals stay."""
+        shown = self.project.pairing(self.pair)  # includes what the rest of a set implies
+        stored = self.project.stored(self.pair)
+        fixed = shown.pins | shown.proposed
+        suggestions = {link: value for link, value in rated_links.items() if link not in fixed}
+        proposed = shown.proposed & stored.proposed
+        for link in proposed:
+            suggestions[link] = stored.suggestions[link]
+        return replace(stored, suggestions=suggestions, proposed=proposed)
+
+
+def rows_of(labels: Array) -> Array:
+    """Return the (m, 2) matches of an (n_left,) labeling, as a left and a right row each."""
+    left = np.flatnonzero(labels >= 0)
+    return np.column_stack([left, labels[left]])
+
+
+def labels_of(rows: Array, n_left: int) -> Array:
+    """Return the (n_left,) labeling that has these (m, 2) matches, and -1 for the other left points."""
+    labels = np.full(n_left, -1)
+    labels[rows[:, 0]] = rows[:, 1]
+    return labels
+
+
+def preset_of(project: Project, keys: Collection[int]) -> Preset:
+    """Return the preset for these images, in its form for placed points if all of them have such points."""
+    preset = find_preset(project.preset_for(keys))
+    if preset.for_placed and project.all_placed(keys):
+        return preset.for_placed
+    return preset
+
+
+def judge_labeling(preset: Preset, params: Parameters, scene: Scene, labeling: Array) -> bool | None:
+    """Return whether a pair's matches beat chance, or None if that can't be told.
+
+    Nothing can be told without images. Placed points get no bad verdict if they are few or mostly pinned.
+    """
+    if scene.images is None:
+        return None
+    if preset.is_reliable(scene, params, rows_of(labeling)):
+        return True
+    placed = scene.focus is not None
+    point_count = min(scene.sizes)
+    too_few = 0 < point_count < FEWEST_JUDGED
+    mostly_pinned = len(scene.pins) > point_count / 2
+    if placed and (too_few or mostly_pinned):
+        return None
+    return False
+
+
+def images_of(cache: ProjectCache, a: Picture, b: Picture) -> ImagePair | None:
+    """Return the pixels of two pictures, or None if either is blank."""
+    return None if a.blank or b.blank else cache.image_pair(a, b)
+
+
+def focus_of(picture: Picture) -> Hull | None:
+    """Return the part of an image that its placed points mark, or None if most points were detected."""
+    points = picture.points
+    return Hull.of_object(points.xy, picture.size) if points.mostly_placed else None
+
+
+def build_scene(project: Project, cache: ProjectCache, pair: Pair) -> tuple[Scene, list[str]]:
+    """Return the model's input for a pair of images, and any notices about their graphs."""
+    settings = project.settings
+    preset = preset_of(project, pair)
+    descriptor = preset.own_descriptor or settings.detector.descriptor
+    a = project.pictures[pair[0]]
+    b = project.pictures[pair[1]]
+    graph_a = cache.graph(a.points, settings.graph)
+    graph_b = cache.graph(b.points, settings.graph)
+    notices = []
+    for picture, graph in ((a, graph_a), (b, graph_b)):
+        if graph.notice:
+            notices.append(f"{picture.path.name}: {graph.notice}.")
+    scene = Scene(
+        cache.keypoints(a, descriptor, preset.descriptors),
+        cache.keypoints(b, descriptor, preset.descriptors),
+        graph_a.edges,
+        graph_b.edges,
+        project.rows(pair, project.held_links(pair)),
+        cache.memo(a, b, (descriptor, preset.descriptors)),
+        images=images_of(cache, a, b),
+        focus=focus_of(a),
+    )
+    return scene, notices
+
+
+def prepare(project: Project, cache: ProjectCache, pair: Pair) -> PairTask:
+    """Build the task of a pair of images, with the user's decisions applied."""
+    return with_decisions(prepare_undecided(project, cache, pair))
+
+
+def prepare_undecided(project: Project, cache: ProjectCache, pair: Pair) -> PairTask:
+    """Build the task of a pair as its model or problem file gives it, before pins and forbids bind it."""
+    if project.problem:
+        problem = _problem_from_file(project.problem, cache, pair)
+        require_sizes(project, project.problem, pair, (problem.n_left, problem.n_right))
+        return PairTask(project, pair, problem, notices=(), terms=None)
+
+    preset = preset_of(project, pair)
+    params = project.settings.model_parameters(project.preset_for(pair))
+    scene, notices = build_scene(project, cache, pair)
+    problem = preset.build(scene, params)
+    terms = None
+    if preset.terms and min(scene.sizes) > 0:
+        terms = partial(preset.terms, scene, params)
+    judge = partial(judge_labeling, preset, params, scene)
+    return PairTask(project, pair, problem, tuple(notices), terms, judge)
 
 
 def _problem_from_file(source: ProblemFile, cache: ProjectCache, pair: Pair) -> Problem:
@@ -113,76 +214,28 @@ def _problem_from_file(source: ProblemFile, cache: ProjectCache, pair: Pair) -> 
     return pairs[pair]
 
 
-def preset_of(project: Project, keys: Collection[int]) -> Preset:
-    """The preset for these images, in its form for placed points if they all have such."""
-    preset = find_preset(project.preset_for(keys))
-    return preset.for_placed if preset.for_placed and project.all_placed(keys) else preset
+def with_decisions(task: PairTask) -> PairTask:
+    """Apply the project's pins, proposals and forbids to a task's problem."""
+    pairing = task.project.pairing(task.pair)
+    fixed = pairing.pins | pairing.proposed
+    if not fixed and not pairing.forbids:
+        return task
+    pins = task.project.rows(task.pair, sorted(fixed))
+    forbids = task.project.rows(task.pair, sorted(pairing.forbids))
+    problem = task.problem.constrained(pins.tolist(), forbids.tolist())
+    notices = task.notices
+    if pairing.forbids and not is_feasible(problem):
+        problem = replace(problem, complete=False)
+        notices += ("The rejections leave no way to match every point, so some stay unmatched.",)
+    return replace(task, problem=problem, notices=notices)
 
 
-def judge_labeling(preset: Preset, params: Parameters, scene: Scene, labeling: Array) -> bool | None:
-    """A pair's verdict. There is none without images, on a few placed points, or on the user's own pins."""
-    if scene.images is None:
-        return None
-    matched = np.flatnonzero(labeling >= 0)
-    if preset.is_reliable(scene, params, np.column_stack([matched, labeling[matched]])):
+def is_feasible(problem: Problem) -> bool:
+    """Return whether a problem has any answer. Only one that demands a complete matching can have none."""
+    if not problem.complete:
         return True
-    if scene.focus is not None and (
-        0 < min(scene.sizes) < FEWEST_JUDGED or 2 * len(scene.pins) > min(scene.sizes)
-    ):
-        return None
-    return False
-
-
-def images_of(cache: ProjectCache, a: Picture, b: Picture) -> ImagePair | None:
-    return None if a.blank or b.blank else cache.image_pair(a, b)
-
-
-def focus_of(picture: Picture) -> Hull | None:
-    """The part of an image that its points mark, if they were placed."""
-    points = picture.points
-    return Hull.of_object(points.xy, picture.size) if points.mostly_placed else None
-
-
-def build_scene(project: Project, cache: ProjectCache, pair: Pair) -> tuple[Scene, list[str]]:
-    """The model's input, and any notices about the graphs."""
-    settings, preset = project.settings, preset_of(project, pair)
-    descriptor = preset.own_descriptor or settings.detector.descriptor
-    a, b = pictures = [project.pictures[key] for key in pair]
-    graphs = [cache.graph(picture.points, settings.graph) for picture in pictures]
-    notices = [f"{p.path.name}: {g.notice}." for p, g in zip(pictures, graphs, strict=True) if g.notice]
-    scene = Scene(
-        cache.keypoints(a, descriptor, preset.descriptors),
-        cache.keypoints(b, descriptor, preset.descriptors),
-        graphs[0].edges,
-        graphs[1].edges,
-        project.rows(pair, project.held_links(pair)),
-        cache.memo(a, b, (descriptor, preset.descriptors)),
-        images=images_of(cache, a, b),
-        focus=focus_of(a),
-    )
-    return scene, notices
-
-
-def prepare(project: Project, cache: ProjectCache, pair: Pair) -> PairTask:
-    name, pairing = project.preset_for(pair), project.pairing(pair)
-    notices: list[str] = []
-    terms = judge = None
-    if project.problem:
-        problem = _problem_from_file(project.problem, cache, pair)
-        require_sizes(project, project.problem, pair, (problem.n_left, problem.n_right))
-    else:
-        preset, params = preset_of(project, pair), project.settings.model_parameters(name)
-        scene, notices = build_scene(project, cache, pair)
-        problem = preset.build(scene, params)
-        terms = partial(preset.terms, scene, params) if preset.terms and min(scene.sizes) else None
-        judge = partial(judge_labeling, preset, params, scene)
-    if (fixed := pairing.pins | pairing.proposed) or pairing.forbids:
-        pins, forbids = (project.rows(pair, sorted(links)) for links in (fixed, pairing.forbids))
-        problem = problem.constrained(pins.tolist(), forbids.tolist())
-    if problem.complete and pairing.forbids:
-        try:
-            reduce(problem)
-        except InfeasibleError:
-            problem = replace(problem, complete=False)
-            notices.append("The rejections leave no way to match every point, so some stay unmatched.")
-    return PairTask(project, pair, problem, tuple(notices), terms, judge)
+    try:
+        reduce(problem)
+    except InfeasibleError:
+        return False
+    return True

@@ -1,9 +1,10 @@
-"""From a project to the problem of its whole set, and from a solver's progress back to tracks."""
+"""Builds the problem of a whole set of images, and turns a solver's labeling into tracks."""
 
-import functools
-from collections.abc import Hashable, Iterator, Mapping
+import math
+from collections.abc import Generator, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,19 +17,22 @@ from gmstudio.problem.problem import Problem
 from gmstudio.project.document.cache import ProjectCache
 from gmstudio.project.document.pairing import Link, Pair
 from gmstudio.project.document.picture import ProblemFile
+from gmstudio.project.document.points import Points
 from gmstudio.project.document.project import Project
 from gmstudio.project.document.set_result import Memberships, SetResult
 from gmstudio.project.document.settings import INDEPENDENT
 from gmstudio.project.edits.conflicts import describe_point
 from gmstudio.project.solve.pair import focus_of, images_of, judge_labeling, preset_of
-from gmstudio.project.solve.task import Solution, Task, require_sizes
+from gmstudio.project.solve.task import CONFIDENCE_DIGITS, Solution, Task, require_sizes
 from gmstudio.solvers.confidence import set_confidence
 from gmstudio.solvers.driver import Progress
 from gmstudio.vision.keypoints import Keypoints
 
-_MOST_PAIRS = 300  # that the automatic choice takes; ...
-_MOST_PAIRED_POINTS = 30_000  # ... and of pairs times points per image
-_MOST_GUIDED = 4  # images of which all pairs are compared, where each pair needs its own alignment
+# The limits within which the automatic choice compares all pairs of images.
+_MOST_PAIRS = 300
+_MOST_PAIRED_POINTS = 30_000  # pairs times points per image
+_ALWAYS_AFFORDABLE_PAIRS = 6  # however many points the images have
+_MOST_GUIDED_IMAGES = 4  # for a guided preset, which has to align each pair
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,216 +69,293 @@ class SetTask(Task):
         return self.problem.labeling(self.project.implied.suggested.labels)
 
     def pair_links(self, labeling: SetLabeling, pair: Pair) -> list[Link] | None:
-        """The matches of any two images, as pairs of point ids. None if one is not of this set."""
-        if not self.project.pictures.keys() >= set(pair):
+        if any(key not in self.project.pictures for key in pair):
             return None
-        tracks, numbering = self.problem.tracks(labeling), self.project.implied.numbering
-        a, b = map(numbering.span, pair)
-        _, in_a, in_b = np.intersect1d(tracks[a], tracks[b], return_indices=True)
-        return sorted(zip(numbering.ids[a][in_a].tolist(), numbering.ids[b][in_b].tolist(), strict=True))
+        tracks = self.problem.tracks(labeling)
+        numbering = self.project.implied.numbering
+        span_a = numbering.span(pair[0])
+        span_b = numbering.span(pair[1])
+        _, rows_a, rows_b = np.intersect1d(tracks[span_a], tracks[span_b], return_indices=True)
+        ids_a = numbering.ids[span_a][rows_a]
+        ids_b = numbering.ids[span_b][rows_b]
+        return sorted(zip(ids_a.tolist(), ids_b.tolist(), strict=True))
 
     def conclude(self, progress: Progress, keep_pairs: bool = False) -> Solution:
-        """The project with this labeling as its tracks. Pairs' own results go, unless they are kept."""
-        project, numbering = self.project, self.project.implied.numbering
-        tracks = self.problem.tracks(progress.labeling)
-        sure, joined = set_confidence(self.problem, tracks).round(4), np.bincount(tracks)[tracks] > 1
-        images = {}
-        for key in project.pictures:
-            own = numbering.span(key).start + np.flatnonzero(joined[numbering.span(key)])
-            images[key] = Memberships(numbering.ids[own], tracks[own], sure[own])
-        project = project if keep_pairs else without_results(project)
-        outcome = self.outcome(progress)
-        result = SetResult(images, outcome, self.unreliable(progress.labeling))
+        memberships = self._memberships(progress.labeling)
+        result = SetResult(memberships, self.outcome(progress), self.unreliable(progress.labeling))
+        project = self.project if keep_pairs else without_results(self.project)
         return Solution(self, replace(project, set_result=result))
 
+    def _memberships(self, labeling: SetLabeling) -> dict[int, Memberships]:
+        """Return, by image id, the points that have a match, with their tracks and confidences."""
+        numbering = self.project.implied.numbering
+        tracks = self.problem.tracks(labeling)
+        confidence = set_confidence(self.problem, tracks).round(CONFIDENCE_DIGITS)
+        has_match = np.bincount(tracks)[tracks] > 1
+        memberships = {}
+        for key in self.project.pictures:
+            span = numbering.span(key)
+            matched = span.start + np.flatnonzero(has_match[span])
+            memberships[key] = Memberships(numbering.ids[matched], tracks[matched], confidence[matched])
+        return memberships
+
     def unreliable(self, labeling: SetLabeling) -> frozenset[int] | None:
-        """The images that have no compared pair whose matches beat chance. None without images to judge."""
-        project = self.project
+        """Return the images whose every compared pair has a bad verdict, or None without pixels to judge."""
         if not self.scenes or any(scene.images is None for scene in self.scenes.values()):
             return None
-        preset, params = (
-            preset_of(project, project.filled),
-            project.settings.model_parameters(project.set_preset),
-        )
+        project = self.project
+        preset = preset_of(project, project.filled)
+        params = project.settings.model_parameters(project.set_preset)
         keys = project.implied.numbering.keys
         doubted = set(keys)
         for (p, q), scene in self.scenes.items():
             pair = {keys[p], keys[q]}
-            if pair & doubted and judge_labeling(preset, params, scene, labeling[p, q]) is not False:
+            if doubted.isdisjoint(pair):
+                continue
+            if judge_labeling(preset, params, scene, labeling[p, q]) is not False:
                 doubted -= pair
         return frozenset(doubted)
 
 
 def without_results(project: Project) -> Project:
-    """With the decisions and proposals alone."""
-    pairings = {
-        pair: replace(
-            own,
-            suggestions={link: own.suggestions[link] for link in own.proposed},
-            outcome=None,
-            reliable=None,
-        )
-        for pair, own in project.pairings.items()
-    }
+    """Return the project without anything that a solver found. Decisions and proposals stay."""
+    pairings = {}
+    for pair, pairing in project.pairings.items():
+        proposals = {link: pairing.suggestions[link] for link in pairing.proposed}
+        pairings[pair] = replace(pairing, suggestions=proposals, outcome=None, reliable=None)
     return replace(project, pairings=pairings, set_result=None)
 
 
 def pair_choice(project: Project) -> tuple[str, int]:
-    """Which pairs are compared, and how far a sequence reaches; "automatic" is resolved by the set's size."""
-    params, count = project.settings.sets, len(project.pictures)
+    """Return which pairs are compared ("all", "reference" or "sequence"), and how far a sequence reaches.
+
+    The setting "automatic" is resolved by the size of the set.
+    """
+    params = project.settings.sets
     if params.pairs != "automatic":
         return params.pairs, params.reach
-    if count > _MOST_GUIDED and preset_of(project, project.pictures).guide:
+    image_count = len(project.pictures)
+    if image_count > _MOST_GUIDED_IMAGES and preset_of(project, project.pictures).guide:
         return "reference", params.reach
-    sizes = [len(p.points) or project.settings.detector.max_points for p in project.pictures.values()]
-    affordable = min(_MOST_PAIRS, _MOST_PAIRED_POINTS * count // max(sum(sizes), 1))
-    if count * (count - 1) // 2 <= max(affordable, 6):
+
+    max_points = project.settings.detector.max_points  # stands in for points that are not detected yet
+    point_count = sum(len(picture.points) or max_points for picture in project.pictures.values())
+    affordable_pairs = min(_MOST_PAIRS, _MOST_PAIRED_POINTS * image_count // max(point_count, 1))
+    if math.comb(image_count, 2) <= max(affordable_pairs, _ALWAYS_AFFORDABLE_PAIRS):
         return "all", params.reach
-    return "sequence", max(params.reach, affordable // count)
+    return "sequence", max(params.reach, affordable_pairs // image_count)
 
 
 def describe_pairs(project: Project) -> str:
-    (kind, reach), count = pair_choice(project), len(project.pictures)
+    """Say in a sentence which pairs of images are compared."""
     if project.problem or project.reference is None:
         return "The problem file says which pairs are compared."
+    kind, reach = pair_choice(project)
+    image_count = len(project.pictures)
     if kind == "reference":
         return f"Compares each image with {project.pictures[project.reference].path.name}."
-    if kind == "all" or reach >= count - 1:
-        return f"Compares all {count * (count - 1) // 2:,} pairs."
-    return f"Compares each image with the next{f' {reach}' * (reach > 1)}."
+    if kind == "all" or reach >= image_count - 1:
+        return f"Compares all {math.comb(image_count, 2):,} pairs."
+    if reach > 1:
+        return f"Compares each image with the next {reach}."
+    return "Compares each image with the next."
 
 
 def chosen_pairs(project: Project, cache: ProjectCache) -> list[Pair]:
-    """The pairs of image ids that the settings choose, or that a problem file has."""
+    """Return the pairs of image ids that the settings choose, or that the problem file has."""
     if project.problem:
-        return list(_given(project.problem, cache).pairs)
-    keys, (kind, reach) = list(project.pictures), pair_choice(project)
-    reference = keys.index(project.reference) if project.reference is not None else 0
+        return list(_problem_from_file(project.problem, cache).pairs)
+    keys = list(project.pictures)
+    kind, reach = pair_choice(project)
+    reference = 0 if project.reference is None else keys.index(project.reference)
     return [(keys[p], keys[q]) for p, q in choose_pairs(len(keys), kind, reference, reach)]
+
+
+class _CachedScene(NamedTuple):
+    source: Hashable  # all that the scene was made from, except its pins
+    points: tuple[Points, Points]  # held so that the ids in ``source`` are not reused
+    scene: Scene
+
+
+class _CachedProblem(NamedTuple):
+    undecided: Problem
+    decisions: object  # the rows of the pins and of the forbids
+    decided: Problem
 
 
 @dataclass
 class PairCache:
-    """Per pair, what the last problem was made of, so that a repair rebuilds only the pairs that changed."""
+    """What each pair's last problem was made of, so that a repair rebuilds only the pairs that changed."""
 
-    scenes: dict[Pair, tuple[Hashable, tuple[object, ...], Scene]] = field(default_factory=dict)
-    constrained: dict[Pair, tuple[Problem, object, Problem]] = field(default_factory=dict)
+    scenes: dict[Pair, _CachedScene] = field(default_factory=dict)
+    constrained: dict[Pair, _CachedProblem] = field(default_factory=dict)
 
     def keep_only(self, pairs: list[Pair]) -> None:
+        """Forget all other pairs."""
         for entries in (self.scenes, self.constrained):
             for pair in entries.keys() - pairs:
                 entries.pop(pair, None)
 
 
 def iter_prepare_set(project: Project, cache: ProjectCache, kept: PairCache) -> Iterator[float | SetTask]:
-    """Yields the share of the work that is done, and last the task."""
+    """Build the task of the whole set. Yields the share of the work that is done, and last the task."""
     if project.settings.set_solver == INDEPENDENT:
         raise InputError("independent pairs make no problem of the whole set; choose a solver for sets")
-    numbering, notices = project.implied.numbering, _disobeyed(project)
-    keys, place, sizes = numbering.keys, numbering.place, np.diff(numbering.offsets).tolist()
-    decided = {
-        (min(place[p], place[q]), max(place[p], place[q]))
-        for (p, q), own in project.pairings.items()
-        if own.pins or own.forbids or own.proposed
-    }
+    keys = project.implied.numbering.keys
+    notices = _disobeyed_pin_notices(project)
+    scenes = {}
     if project.problem:
-        given = _given(project.problem, cache)
-        require_sizes(project, project.problem, keys, given.sizes)
-        pairs = {(p, q): _indifferent(sizes[p], sizes[q]) for p, q in decided - given.pairs.keys()}
-        pairs |= given.pairs
+        undecided = _pairs_from_file(project, project.problem, cache)
     else:
-        places = decided | {(place[p], place[q]) for p, q in chosen_pairs(project, cache)}
-        kept.keep_only([(keys[p], keys[q]) for p, q in places])
-        for step in _building(project, cache, sorted(places), kept, notices):
-            if isinstance(step, MultiProblem):
-                pairs = dict(step.pairs)
-            else:
-                yield step
-    for (p, q), problem in pairs.items():
-        pairs[p, q] = _constrained(project, (keys[p], keys[q]), problem, kept)
-    scenes = {} if project.problem else {(p, q): kept.scenes[keys[p], keys[q]][2] for p, q in pairs}
-    yield SetTask(project, MultiProblem.from_pairs(sizes, pairs), tuple(notices), scenes)
+        builder = _SceneBuilder(project, cache, kept)
+        undecided = yield from _iter_build_pairs(project, cache, kept, builder)
+        notices += builder.notices
+        scenes = {(p, q): kept.scenes[keys[p], keys[q]].scene for p, q in undecided}
+
+    pairs = {}
+    for (p, q), problem in undecided.items():
+        pairs[p, q] = _with_decisions(project, (keys[p], keys[q]), problem, kept)
+    yield SetTask(project, MultiProblem.from_pairs(_point_counts(project), pairs), tuple(notices), scenes)
 
 
 def prepare_set(project: Project, cache: ProjectCache, kept: PairCache | None = None) -> SetTask:
+    """Build the task of the whole set in one go."""
     steps = iter_prepare_set(project, cache, kept or PairCache())
     return next(step for step in steps if isinstance(step, SetTask))
 
 
-def _building(
-    project: Project, cache: ProjectCache, places: list[ImagePair], kept: PairCache, notices: list[str]
-) -> Iterator[float | MultiProblem]:
-    settings, name, numbering = (
-        project.settings,
-        project.set_preset,
-        project.implied.numbering,
-    )
-    preset, held = preset_of(project, project.filled), project.implied.fixed
-    descriptor = preset.own_descriptor or settings.detector.descriptor
-
-    @functools.cache
-    def described(key: int) -> tuple[Keypoints, Array]:
-        picture = project.pictures[key]
-        graph = cache.graph(picture.points, settings.graph)
-        if graph.notice and len(picture.points):
-            notices.append(f"{picture.path.name}: {graph.notice}.")
-        return cache.keypoints(picture, descriptor, preset.descriptors), graph.edges
-
-    def scene_of(pair: Pair) -> Scene:
-        a, b = (project.pictures[key] for key in pair)
-        source = (
-            id(a.points),
-            id(b.points),
-            a.digest,
-            b.digest,
-            name,
-            descriptor,
-            settings.graph,
-        )
-        pins = held.links(pair) - [numbering.span(key).start for key in pair]
-        if (last := kept.scenes.get(pair)) and last[0] == source:
-            scene = last[2] if np.array_equal(last[2].pins, pins) else replace(last[2], pins=pins)
-        else:
-            (one, edges_a), (other, edges_b) = map(described, pair)
-            scene = Scene(
-                one, other, edges_a, edges_b, pins, images=images_of(cache, a, b), focus=focus_of(a)
-            )
-        kept.scenes[pair] = source, (a.points, b.points), scene  # holding the points, so that no id is reused
-        return scene
-
-    scenes = {(p, q): partial(scene_of, (numbering.keys[p], numbering.keys[q])) for p, q in places}
-    sizes = np.diff(numbering.offsets).tolist()
-    return iter_build_set(preset, settings.model_parameters(name), sizes, scenes)
-
-
-def _constrained(project: Project, pair: Pair, problem: Problem, kept: PairCache) -> Problem:
-    decided = [project.rows(pair, sorted(links)).tolist() for links in project.implied.fixed.decisions(pair)]
-    if not any(decided):
-        return problem
-    last = kept.constrained.get(pair)
-    if not last or last[0].costs is not problem.costs or last[1] != decided:
-        last = kept.constrained[pair] = problem, decided, problem.constrained(*decided)
-    return last[2]
-
-
-def _given(source: ProblemFile, cache: ProjectCache) -> MultiProblem:
-    if not isinstance(problem := cache.problem(source), MultiProblem):
-        raise InputError(f"{source.path.name} is not the problem of a set")
-    return problem
-
-
-def _indifferent(n_left: int, n_right: int) -> Problem:
-    """Stands in for a pair that a problem file lacks, so that decisions there hold."""
+def costless_problem(n_left: int, n_right: int) -> Problem:
+    """Return a problem in which any two points may match at no cost. It stands in for an uncompared pair."""
     candidates = np.indices((n_left, n_right)).reshape(2, -1).T
     return Problem.from_costs((n_left, n_right), candidates, np.zeros(len(candidates)))
 
 
-def _disobeyed(project: Project) -> list[str]:
+class _SceneBuilder:
+    """Makes the model's input for pairs of a set. It describes each image once, and reuses cached scenes."""
+
+    def __init__(self, project: Project, cache: ProjectCache, kept: PairCache) -> None:
+        self.preset = preset_of(project, project.filled)
+        self.notices: list[str] = []  # about the graphs of the images that were described
+        self._project = project
+        self._cache = cache
+        self._kept = kept
+        self._preset_name = project.set_preset
+        self._descriptor = self.preset.own_descriptor or project.settings.detector.descriptor
+        self._described: dict[int, tuple[Keypoints, Array]] = {}
+
+    def scene(self, pair: Pair) -> Scene:
+        project = self._project
+        a = project.pictures[pair[0]]
+        b = project.pictures[pair[1]]
+        model = (self._preset_name, self._descriptor, project.settings.graph)
+        source = (id(a.points), id(b.points), a.digest, b.digest, model)
+        first_numbers = [project.implied.numbering.span(key).start for key in pair]
+        pins = project.implied.fixed.links(pair) - first_numbers
+
+        cached = self._kept.scenes.get(pair)
+        if cached is None or cached.source != source:
+            keypoints_a, edges_a = self._keypoints_and_edges(pair[0])
+            keypoints_b, edges_b = self._keypoints_and_edges(pair[1])
+            images = images_of(self._cache, a, b)
+            scene = Scene(keypoints_a, keypoints_b, edges_a, edges_b, pins, images=images, focus=focus_of(a))
+        elif np.array_equal(cached.scene.pins, pins):
+            scene = cached.scene
+        else:
+            scene = replace(cached.scene, pins=pins)
+        self._kept.scenes[pair] = _CachedScene(source, (a.points, b.points), scene)
+        return scene
+
+    def _keypoints_and_edges(self, key: int) -> tuple[Keypoints, Array]:
+        if key not in self._described:
+            picture = self._project.pictures[key]
+            graph = self._cache.graph(picture.points, self._project.settings.graph)
+            if graph.notice and len(picture.points):
+                self.notices.append(f"{picture.path.name}: {graph.notice}.")
+            keypoints = self._cache.keypoints(picture, self._descriptor, self.preset.descriptors)
+            self._described[key] = (keypoints, graph.edges)
+        return self._described[key]
+
+
+def _iter_build_pairs(
+    project: Project, cache: ProjectCache, kept: PairCache, builder: _SceneBuilder
+) -> Generator[float, None, Mapping[ImagePair, Problem]]:
+    """Yield the share of the work that is done, and return the model's problem for each compared pair."""
+    keys = project.implied.numbering.keys
+    place = project.implied.numbering.place
+    chosen = {(place[a], place[b]) for a, b in chosen_pairs(project, cache)}
+    compared = {(p, q): (keys[p], keys[q]) for p, q in sorted(chosen | _decided_pairs(project))}
+    kept.keep_only(list(compared.values()))
+
+    scene_makers = {places: partial(builder.scene, pair) for places, pair in compared.items()}
+    params = project.settings.model_parameters(project.set_preset)
+    for step in iter_build_set(builder.preset, params, _point_counts(project), scene_makers):
+        if isinstance(step, MultiProblem):
+            problem = step
+        else:
+            yield step
+    return problem.pairs
+
+
+def _pairs_from_file(
+    project: Project, source: ProblemFile, cache: ProjectCache
+) -> Mapping[ImagePair, Problem]:
+    """Return the file's problem for each pair. Pairs that it lacks are added if they have decisions."""
+    problem = _problem_from_file(source, cache)
+    require_sizes(project, source, project.implied.numbering.keys, problem.sizes)
+    pairs = {}
+    for p, q in _decided_pairs(project) - problem.pairs.keys():
+        pairs[p, q] = costless_problem(problem.sizes[p], problem.sizes[q])
+    pairs.update(problem.pairs)
+    return pairs
+
+
+def _problem_from_file(source: ProblemFile, cache: ProjectCache) -> MultiProblem:
+    problem = cache.problem(source)
+    if not isinstance(problem, MultiProblem):
+        raise InputError(f"{source.path.name} is not the problem of a set")
+    return problem
+
+
+def _point_counts(project: Project) -> list[int]:
+    return [len(picture.points) for picture in project.pictures.values()]
+
+
+def _decided_pairs(project: Project) -> set[ImagePair]:
+    """Return the pairs that have pins, forbids or proposals, by the places of their images."""
+    place = project.implied.numbering.place
+    decided = set()
+    for pair, pairing in project.pairings.items():
+        if pairing.pins or pairing.forbids or pairing.proposed:
+            p, q = sorted(place[key] for key in pair)
+            decided.add((p, q))
+    return decided
+
+
+def _with_decisions(project: Project, pair: Pair, problem: Problem, kept: PairCache) -> Problem:
+    """Apply to a pair's problem the pins and forbids that the whole set's decisions imply for it."""
+    pinned_links, forbidden_links = project.implied.fixed.decisions(pair)
+    if not pinned_links and not forbidden_links:
+        return problem
+    pins = project.rows(pair, sorted(pinned_links)).tolist()
+    forbids = project.rows(pair, sorted(forbidden_links)).tolist()
+    cached = kept.constrained.get(pair)
+    if cached and cached.undecided.costs is problem.costs and cached.decisions == (pins, forbids):
+        return cached.decided
+    decided = problem.constrained(pins, forbids)
+    kept.constrained[pair] = _CachedProblem(problem, (pins, forbids), decided)
+    return decided
+
+
+def _disobeyed_pin_notices(project: Project) -> list[str]:
+    """Return a notice if the tracks leave out any pins, and else no notice."""
     implied = project.implied
-    if not len(implied.disobeyed):
+    count = len(implied.disobeyed)
+    if count == 0:
         return []
-    one, other = (describe_point(project, implied.numbering.member(n)) for n in implied.disobeyed[0])
-    more = f" and {len(implied.disobeyed) - 1} more" if len(implied.disobeyed) > 1 else ""
+    members = [implied.numbering.member(number) for number in implied.disobeyed[0]]
+    one = describe_point(project, members[0])
+    other = describe_point(project, members[1])
+    more = f" and {count - 1} more" if count > 1 else ""
     return [
         f"The tracks leave out the pin of {one} to {other}{more}, since other decisions contradict it. "
         "It is kept in its own pair; take back (U) the one that is wrong."

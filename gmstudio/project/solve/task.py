@@ -1,4 +1,4 @@
-"""A task is the problem of one state of a project, and the way from a solver's answer back to it."""
+"""A task holds the problem that a project poses, and writes a solver's answer back into the project."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -17,10 +17,12 @@ from gmstudio.solvers.driver import Progress, run
 from gmstudio.solvers.known import note_labeling
 from gmstudio.solvers.registry import BUILT_IN
 
+CONFIDENCE_DIGITS = 4  # the decimals of a confidence that a project keeps
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A solver's answer, as a project that has it for its suggestions."""
+    """A solver's answer, and the project that has this answer as its suggestions."""
 
     task: "Task"
     project: Project
@@ -64,15 +66,15 @@ class Task(ABC):
 
     @abstractmethod
     def by_pair(self, labeling: Any) -> SetLabeling:
-        """A labeling of the problem as one array for each entry of ``pairs``."""
+        """Return a labeling of the problem as one array for each entry of ``pairs``."""
 
     @abstractmethod
     def current_labeling(self) -> Any:
-        """The project's matches, as far as the problem allows them."""
+        """Return the project's matches as a labeling, as far as the problem allows them."""
 
     @abstractmethod
     def pair_links(self, labeling: Any, pair: Pair) -> list[Link] | None:
-        """A labeling's matches between two images, as point ids. None if one is not among ``images``."""
+        """Return a labeling's matches between two images as point ids, or None if the task lacks one."""
 
     @abstractmethod
     def conclude(self, progress: Progress, keep_pairs: bool = False) -> Solution:
@@ -88,7 +90,10 @@ class Task(ABC):
         watch: Callable[[int], bool] | None = None,
         idle: Callable[[], float] = float,
     ) -> Iterator[Progress]:
-        """Run the project's solver. ``warm`` starts it from the current matches."""
+        """Run the project's solver. ``warm`` starts it from the current matches.
+
+        The other arguments are those of ``driver.run``.
+        """
         settings = self.project.settings
         start = self.current_labeling() if warm else None
         values = settings.solver_parameters(self.is_set).values()
@@ -97,15 +102,16 @@ class Task(ABC):
         return run(self.problem, self.solver, values, time_limit, settings.run.seed, start, watch, idle)
 
     def for_project(self, project: Project) -> "Task":
-        """The same problem, for a later state of the project that still poses it."""
+        """Return this task for a later state of the project, which must pose the same problem."""
         return replace(self, project=project)  # type: ignore[type-var]  # both kinds are dataclasses
 
     def outcome(self, progress: Progress) -> Outcome:
-        """What the project keeps of how the solve ended."""
+        """Return the project's record of how the solve ended."""
         return Outcome(self.solver, progress.energy, progress.lower_bound, progress.optimal, progress.seconds)
 
 
 def require_sizes(project: Project, source: ProblemFile, keys: Iterable[int], sizes: Iterable[int]) -> None:
     """Refuse a project file that was edited, and so lists other points than its problem file has."""
-    if [len(project.points(key)) for key in keys] != list(sizes):
+    point_counts = [len(project.points(key)) for key in keys]
+    if point_counts != list(sizes):
         raise InputError(f"The project's points are not those of {source.path.name}; open it anew.")

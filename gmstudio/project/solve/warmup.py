@@ -1,6 +1,7 @@
-"""Compile the kernels of a first Match, or load them from numba's cache.
+"""Compiles the kernels that a first Match needs, or loads them from numba's cache.
 
-Run as a program it fills the cache: compiling holds the GIL, so the window has another process do it.
+Each ``warm_*`` function calls its kernels on a tiny problem, whose numbers are arbitrary. Compiling holds
+the GIL, so the window runs this module as a program, and those other processes fill the cache.
 """
 
 import sys
@@ -18,6 +19,7 @@ from gmstudio.core.files import user_folder
 from gmstudio.models.base import Scene
 from gmstudio.models.presets import PRESETS
 from gmstudio.problem.multi import MultiProblem
+from gmstudio.problem.problem import Problem
 from gmstudio.solvers.auto.dual import ascend, root_dual, shrunk
 from gmstudio.solvers.auto.dual_kernels import penalties
 from gmstudio.solvers.auto.primal import Explorer
@@ -35,22 +37,32 @@ from gmstudio.vision.structure import CELL, correlate_fields
 
 def _tiny_scene() -> Scene:
     rng = np.random.default_rng(0)
-    xy, descriptors = 100 * rng.random((12, 2)), rng.random((12, 8))
-    a, b = (Keypoints(xy + rng.normal(size=xy.shape), descriptors=descriptors) for _ in range(2))
-    return Scene(a, b, build_graph(a.xy, GraphParameters()).edges, build_graph(b.xy, GraphParameters()).edges)
+    xy = 100 * rng.random((12, 2))
+    descriptors = rng.random((12, 8))
+    a = Keypoints(xy + rng.normal(size=xy.shape), descriptors=descriptors)
+    b = Keypoints(xy + rng.normal(size=xy.shape), descriptors=descriptors)
+    graph_a = build_graph(a.xy, GraphParameters())
+    graph_b = build_graph(b.xy, GraphParameters())
+    return Scene(a, b, graph_a.edges, graph_b.edges)
+
+
+def _tiny_problem(preset_name: str = "cmu") -> Problem:
+    preset = PRESETS[preset_name]
+    return preset.build(_tiny_scene(), preset.parameters())
 
 
 def warm_models() -> None:
-    for name in ("photo", "landmarks"):
-        PRESETS[name].build(_tiny_scene(), PRESETS[name].parameters())
-    correlate_fields(
-        np.zeros((2, CELL, CELL), np.float32), np.zeros((2, CELL + 2, CELL + 2), np.float32), 1.0
-    )
+    """Compile the kernels that build the usual problems."""
+    _tiny_problem("photo")
+    _tiny_problem("landmarks")
+    template = np.zeros((2, CELL, CELL), np.float32)
+    window = np.zeros((2, CELL + 2, CELL + 2), np.float32)
+    correlate_fields(template, window, 1.0)
 
 
 def warm_bound() -> None:
-    problem = PRESETS["cmu"].build(_tiny_scene(), PRESETS["cmu"].parameters())
-    dual, work = root_dual(problem)
+    """Compile the kernels with which ``auto`` raises a pair's lower bound."""
+    dual, work = root_dual(_tiny_problem())
     ascend(dual, work, 1, 0.0, 0.0)
     penalties(dual, work, np.empty(len(dual.cost)))
     smooth(dual, work, 1.0, 1)
@@ -58,72 +70,88 @@ def warm_bound() -> None:
 
 
 def warm_rest() -> None:
-    problem = PRESETS["cmu"].build(_tiny_scene(), PRESETS["cmu"].parameters())
-    swaps, chosen = LocalSearch(problem), problem.chosen(np.arange(problem.n_left))
-    fuse(problem, swaps.improve(chosen).copy(), np.full(len(chosen), -1), np.random.default_rng(0))
-    Explorer(problem, swaps, 0).explore(chosen, np.zeros(len(problem.costs.unary)), 1e4)
-    margins(problem, np.arange(problem.n_left))
-    shrunk(dual := root_dual(problem)[0], np.ones(len(dual.cost), bool))
+    """Compile the kernels for a pair that ``warm_bound`` leaves out."""
+    problem = _tiny_problem()
+    identity = np.arange(problem.n_left)
+    chosen = problem.chosen(identity)
+    local_search = LocalSearch(problem)
+    improved = local_search.improve(chosen).copy()
+    fuse(problem, improved, np.full(len(chosen), -1), np.random.default_rng(0))
+    Explorer(problem, local_search, 0).explore(chosen, np.zeros(len(problem.costs.unary)), 1e4)
+    margins(problem, identity)
+    dual, _ = root_dual(problem)
+    shrunk(dual, np.ones(len(dual.cost), bool))
     warm_models()
 
 
 def _solve_tiny_set(solver: str) -> None:
-    preset, scene = PRESETS["cmu"], _tiny_scene()
-    pairs = dict.fromkeys(combinations(range(3), 2), preset.build(scene, preset.parameters()))
-    problem = MultiProblem.from_pairs(scene.sizes[:1] * 3, pairs).constrained([((0, 0), (1, 0))])
-    labeling = next(run(problem, solver, start=problem.labeling(problem.pinned_tracks))).labeling
-    set_confidence(problem, problem.tracks(labeling))
+    image_count = 3
+    pair = _tiny_problem()
+    pairs = dict.fromkeys(combinations(range(image_count), 2), pair)
+    pin = ((0, 0), (1, 0))
+    problem = MultiProblem.from_pairs((pair.n_left,) * image_count, pairs).constrained([pin])
+    start = problem.labeling(problem.pinned_tracks)
+    progress = next(run(problem, solver, start=start))
+    set_confidence(problem, problem.tracks(progress.labeling))
 
 
 def warm_sets() -> None:
+    """Compile the kernels with which ``auto`` solves a set."""
     _solve_tiny_set("auto")
 
 
 def warm_set_bound() -> None:
-    """This meets the other process halfway, which begins with the search."""
+    """Compile the kernels of a set's lower bound, while ``warm_sets`` is still busy with the search's."""
     _solve_tiny_set("mp")
 
 
 @contextmanager
 def loading_meanwhile(solver: str) -> Iterator[None]:
     """Load numba and the solver on another thread, while this one waits for OpenCV."""
-    with ThreadPoolExecutor(1) as helper:
-        helper.submit(_tiny_scene)
+    with ThreadPoolExecutor(1) as executor:
+        executor.submit(_tiny_scene)
         if solver == "auto":
-            helper.submit(load_kernels)
+            executor.submit(load_kernels)
         else:
-            helper.submit(import_module, "numba")
+            executor.submit(import_module, "numba")
         yield
 
 
-def _stamp(what: str) -> tuple[Path, str]:
-    """A note in the user's cache folder, and what it says when this installation has been compiled."""
+def _stamp_file(what: str) -> Path:
+    """Return the file that records for which installation these kernels were last compiled."""
+    return user_folder("cache") / f"compiled-{what}.txt"
+
+
+def _installation_stamp() -> str:
+    """Return a text that changes whenever this package, numba or Python does."""
     package = Path(__file__).parents[2]
-    newest = max(file.stat().st_mtime_ns for file in package.rglob("*.py"))
-    return user_folder(
-        "cache"
-    ) / f"compiled-{what}.txt", f"{package} {newest} {version('numba')} {sys.version}"
+    last_change = max(file.stat().st_mtime_ns for file in package.rglob("*.py"))
+    return f"{package} {last_change} {version('numba')} {sys.version}"
 
 
 def is_compiled(what: str = "pairs") -> bool:
-    file, text = _stamp(what)
+    """Return whether ``mark_compiled`` was called for these kernels of this installation."""
+    file = _stamp_file(what)
+    stamp = _installation_stamp()
     try:
-        return file.read_text("utf-8") == text
+        return file.read_text("utf-8") == stamp
     except (OSError, ValueError):
         return False
 
 
 def mark_compiled(what: str = "pairs") -> None:
-    file, text = _stamp(what)
+    """Record that these kernels are in numba's cache."""
+    file = _stamp_file(what)
+    stamp = _installation_stamp()
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
-        file.write_text(text, "utf-8", "replace")
+        file.write_text(stamp, "utf-8", "replace")
     except OSError:
         return  # the next start compiles again, which the cache makes quick
 
 
 def warm_up() -> None:
-    """Everything for pairs, in this process."""
+    """Compile or load all kernels for pairs in this process."""
     load_kernels()
     warm_rest()
 
@@ -132,4 +160,6 @@ PARTS = {"bound": warm_bound, "rest": warm_rest}  # about equal halves, one per 
 SET_PARTS = {"sets": warm_sets, "set bound": warm_set_bound}
 
 if __name__ == "__main__":
-    (PARTS | SET_PARTS)[sys.argv[1]]()
+    all_parts = PARTS | SET_PARTS
+    warm_part = all_parts[sys.argv[1]]
+    warm_part()

@@ -164,7 +164,8 @@ def test_pairs_that_the_user_dragged_labelled_or_pinned_inform_the_next_proposal
     project, twin = point_edits.add_point(project, 1, (50, 60), project.points(0).labels[3])
     stored = project.stored(PAIR)
     project = project.with_pairing(PAIR, replace(stored, suggestions={**stored.suggestions, (3, twin): 0.1}))
-    real, seen = transfer.transfer, []
+    real = transfer.transfer
+    seen = []
     monkeypatch.setattr(transfer, "transfer", lambda *given: seen.append(given[3]) or real(*given))
     propose_partners(project, cache, PAIR, 0, [4])
     assert sorted(seen[0][1].tolist()) == sorted(project.points(1).xy[[0, 1, twin]].tolist())

@@ -14,12 +14,18 @@ def made_up(count, period, size=3):
     for n in range(1, count + 1):
         if (n - 1) % period == 0:
             labeling = np.full(size, n)
-        curves = {"odd": n / 2} if n % 2 else {"late": 1.0} if n > 5 else None
-        yield Progress(labeling, -n, -2.0 * count + n, n, n / 10, curves=curves, events=("x",) * (n % 7 == 0))
+        curves = None
+        if n % 2:
+            curves = {"odd": n / 2}
+        elif n > 5:
+            curves = {"late": 1.0}
+        events = ("x",) if n % 7 == 0 else ()
+        yield Progress(labeling, -n, -2.0 * count + n, n, n / 10, curves=curves, events=events)
 
 
 def recorded(stream, batch):
-    recording, items = Recording(), []
+    recording = Recording()
+    items = []
     for progress in stream:
         items.append(progress)
         if len(items) == batch:
@@ -52,9 +58,11 @@ def test_a_thinned_run_never_pairs_an_iteration_with_the_labeling_of_another(mon
         assert found.labeling[0] == found.iteration - (found.iteration - 1) % period
         assert found.energy == -found.iteration
     walk = [1]
-    while following := recording.after(walk[-1]):
+    following = recording.after(1)
+    while following:
         assert recording.at(following).iteration == following > walk[-1]
         walk.append(following)
+        following = recording.after(following)
     assert walk[-1] == 6000
 
 
