@@ -1,1 +1,1 @@
-"""Questions about a project, which leave it as it is."""
+"""Answers questions about a project without changing it."""

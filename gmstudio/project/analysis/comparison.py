@@ -1,4 +1,4 @@
-"""Several solvers, or settings of one, on one problem: one after another, so that their times compare."""
+"""Compares solvers, or settings of one, on one problem. They run in turn, so that their times compare."""
 
 import math
 import time
@@ -21,7 +21,7 @@ from gmstudio.project.document.pairing import Link, Pair
 from gmstudio.project.document.project import Project
 from gmstudio.project.document.settings import RunParameters
 from gmstudio.project.solve.pair import prepare
-from gmstudio.project.solve.set import SetTask, prepare_set
+from gmstudio.project.solve.set import prepare_set
 from gmstudio.project.solve.task import Task
 from gmstudio.solvers.auto import solver as pair_auto
 from gmstudio.solvers.driver import Progress, run
@@ -44,10 +44,13 @@ COLUMNS = (
 )
 _REPORT_INTERVAL = 0.25  # seconds between the reports of a run that goes on
 _MOST_ROWS = 2000  # of a run's history
-_REHEARSAL_STEPS, _REHEARSAL_SECONDS = 20, 0.1
+_UNTHINNED_ROWS = _MOST_ROWS // 4  # the start of a history, where most happens, stays whole
+_REHEARSAL_STEPS = 20
+_REHEARSAL_SECONDS = 0.1
 
 
 def describe_value(value: Any) -> str:
+    """Write a parameter's value as the user would type it."""
     if isinstance(value, bool):
         return str(value).lower()
     return f"{value:.6g}" if isinstance(value, float) else str(value)
@@ -62,14 +65,18 @@ class Entry:
 
     @classmethod
     def of(cls, solver: str, params: Parameters) -> "Entry":
+        """Make the entry for a solver with these parameters."""
         specs = params.specs()
-        return cls(solver, {name: own for name, own in params.values().items() if own != specs[name].default})
+        changed = {name: value for name, value in params.values().items() if value != specs[name].default}
+        return cls(solver, changed)
 
     def without(self, name: str) -> "Entry":
+        """Return this entry with one parameter back at its default."""
         return Entry(self.solver, {key: value for key, value in self.values.items() if key != name})
 
     @property
     def settings(self) -> str:
+        """The changed parameters, as NAME=VALUE words."""
         return " ".join(f"{name}={describe_value(value)}" for name, value in self.values.items())
 
     @property
@@ -106,150 +113,193 @@ class Answer:
         return self.progress.seconds if self.progress else math.nan
 
     def row(self) -> list[object]:
-        """Under COLUMNS."""
-        last = self.progress
+        """Return the answer's value for each of COLUMNS."""
+        progress = self.progress
         return [
             self.entry.solver,
             self.entry.settings,
             self.energy,
             self.lower_bound,
-            describe_value(bool(last.optimal)) if last else "",
+            describe_value(bool(progress.optimal)) if progress else "",
             self.seconds,
-            last.iteration if last else "",
+            progress.iteration if progress else "",
             self.accuracy,
             self.precision,
-            self.error or ("" if self.finished else "stopped" if last else "not run"),
+            self._note(),
         ]
+
+    def _note(self) -> str:
+        if self.error:
+            return self.error
+        if self.finished:
+            return ""
+        return "stopped" if self.progress else "not run"
 
 
 def prepare_task(project: Project, cache: ProjectCache, pair: Pair | None) -> Task:
-    """The problem of a pair or, for None, of the whole set."""
+    """Build the task of a pair or, for None, of the whole set."""
     if pair:
         return prepare(project, cache, pair)
-    return prepare_set(replace(project, settings=replace(project.settings, set_solver="auto")), cache)
+    # The set needs a problem even if the project matches its pairs apart.
+    settings = replace(project.settings, set_solver="auto")
+    return prepare_set(replace(project, settings=settings), cache)
 
 
 def same_problem(one: Project, other: Project) -> bool:
-    """Whether the points, the decisions, the model and the ground truth are the same."""
+    """Return whether two projects have the same points, decisions, model and ground truth."""
+    return one is other or _problem_key(one) == _problem_key(other)
 
-    def posed(project: Project) -> object:
-        settings = project.settings
-        decisions = {
-            pair: decided
-            for pair, own in project.pairings.items()
-            if any(decided := (own.pins, own.forbids, own.proposed, own.homography))
-        }
-        pictures = [(key, id(picture.points), picture.digest) for key, picture in project.pictures.items()]
-        model = settings.detector, settings.graph, settings.preset, settings.models, settings.sets
-        return (
-            pictures,
-            decisions,
-            model,
-            project.problem,
-            settings.sets.pairs == "reference" and project.reference,
-        )
 
-    return one is other or posed(one) == posed(other)
+def _problem_key(project: Project) -> object:
+    settings = project.settings
+    pictures = [(key, id(picture.points), picture.digest) for key, picture in project.pictures.items()]
+    decisions = {}
+    for pair, pairing in project.pairings.items():
+        decided = (pairing.pins, pairing.forbids, pairing.proposed, pairing.homography)
+        if any(decided):
+            decisions[pair] = decided
+    model = (settings.detector, settings.graph, settings.preset, settings.models, settings.sets)
+    reference = project.reference if settings.sets.pairs == "reference" else None
+    return pictures, decisions, model, project.problem, reference
 
 
 def rehearse(task: Task, entry: Entry) -> None:
     """Load the solver's code and fill the problem's caches, which would count against whoever comes first."""
     if entry.solver == "auto":
-        (set_auto if task.is_set else pair_auto).load_kernels()
-    with suppress(Exception):  # the run itself will say so
-        for _ in islice(run(task.problem, entry.solver, entry.values, _REHEARSAL_SECONDS), _REHEARSAL_STEPS):
+        auto = set_auto if task.is_set else pair_auto
+        auto.load_kernels()
+    with suppress(Exception):  # the timed run will report the error
+        stream = run(task.problem, entry.solver, entry.values, _REHEARSAL_SECONDS)
+        for _ in islice(stream, _REHEARSAL_STEPS):
             pass
 
 
-def attempt(task: Task, entry: Entry, params: RunParameters) -> Iterator[Answer]:
-    """One run: now and then its answer so far, and last the finished one. The reader's time is free."""
-    rows: list[tuple[float, ...]] = []
-    away, loaded, stride, due = 0.0, loading_seconds(), 1, _REPORT_INTERVAL
+class _History:
+    """The rows of iteration, seconds, energy and lower bound of a run. A long run's are thinned."""
+
+    def __init__(self) -> None:
+        self._rows: list[tuple[int, float, float, float]] = []
+        self._stride = 1
+
+    def add(self, progress: Progress, seconds: float) -> None:
+        if (progress.iteration - 1) % self._stride == 0:
+            self._rows.append((progress.iteration, seconds, progress.energy, progress.lower_bound))
+        if len(self._rows) > _MOST_ROWS:
+            self._rows[_UNTHINNED_ROWS:] = self._rows[_UNTHINNED_ROWS::2]
+            self._stride *= 2
+
+    def answer(self, entry: Entry, progress: Progress, seconds: float) -> Answer:
+        """Return the answer whose history ends with this progress."""
+        last = replace(progress, seconds=max(seconds, 0.0))
+        last_row = (last.iteration, last.seconds, last.energy, last.lower_bound)
+        return Answer(entry, last, np.array([*self._rows, last_row]))
+
+
+def iter_attempt(task: Task, entry: Entry, params: RunParameters) -> Iterator[Answer]:
+    """Run one entry. Yields its answer so far now and then, and last the finished or failed one.
+
+    Neither the reader's time nor the loading of kernels counts as the solver's.
+    """
+    history = _History()
+    loading_before = loading_seconds()
+    reader_seconds = 0.0
+    next_report = _REPORT_INTERVAL
 
     def idle() -> float:
-        return away
-
-    def so_far() -> Answer:
-        last = replace(progress, seconds=max(seconds, 0.0))
-        return Answer(
-            entry, last, np.array([*rows, (last.iteration, last.seconds, last.energy, last.lower_bound)])
-        )
+        return reader_seconds
 
     try:
-        limit = params.time_limit or None
-        for progress in run(task.problem, entry.solver, entry.values, limit, params.seed, idle=idle):
-            seconds = progress.seconds - (loading_seconds() - loaded)
-            if (progress.iteration - 1) % stride == 0:
-                rows.append((progress.iteration, seconds, progress.energy, progress.lower_bound))
-            if len(rows) > _MOST_ROWS:  # the start, where most happens, stays whole
-                rows[_MOST_ROWS // 4 :], stride = rows[_MOST_ROWS // 4 :: 2], 2 * stride
-            if seconds > due:
-                left, due = time.perf_counter(), seconds + _REPORT_INTERVAL
-                yield so_far()
-                away += time.perf_counter() - left
-        answer = rated(task, replace(so_far(), finished=True))
-    except Exception as error:
-        if not isinstance(error, InputError):  # the other solvers' runs go on
-            log_unexpected(error)
-        cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        answer = Answer(entry, finished=True, error=cause)
+        time_limit = params.time_limit or None
+        for progress in run(task.problem, entry.solver, entry.values, time_limit, params.seed, idle=idle):
+            seconds = progress.seconds - (loading_seconds() - loading_before)
+            history.add(progress, seconds)
+            if seconds > next_report:
+                next_report = seconds + _REPORT_INTERVAL
+                paused_at = time.perf_counter()
+                yield history.answer(entry, progress, seconds)
+                reader_seconds += time.perf_counter() - paused_at
+        answer = history.answer(entry, progress, seconds)
+        answer = rated(task, replace(answer, finished=True))
+    except InputError as error:
+        answer = Answer(entry, finished=True, error=str(error))
+    except Exception as error:  # a fault in one solver must not end the other solvers' runs
+        log_unexpected(error)
+        answer = Answer(entry, finished=True, error=f"{type(error).__name__}: {error}")
     yield answer
 
 
 def rated(task: Task, answer: Answer) -> Answer:
-    """With its accuracy, where there is ground truth."""
+    """Return the answer with its accuracy and precision, if there is ground truth."""
     if answer.progress is None:
         return answer
     shares = accuracy(task, answer.progress, task.project)
-    return replace(answer, precision=shares[0], accuracy=shares[1]) if shares else answer
+    if shares is None:
+        return answer
+    precision, recall = shares
+    return replace(answer, precision=precision, accuracy=recall)
 
 
-def cross_checked(answers: Sequence[Answer], multi: bool) -> list[Answer]:
-    """An answer whose bound is above another's energy becomes a failure."""
-    best = min((one for one in answers if one.progress), key=lambda one: one.energy, default=None)
-    checked = list(answers)
-    for n, answer in enumerate(answers):
-        if best and exceeds(answer.lower_bound, best.energy):
-            guest = find_solver(answer.entry.solver, multi).function
-            error = (
-                f"The solver {answer.entry.solver} failed: its lower bound {answer.lower_bound:.8g} is above "
-                f"the energy {best.energy:.8g} that {best.entry.label} found"
-            )
-            place = f" ({guest.place})" if isinstance(guest, UserSolver) else ""
-            checked[n] = Answer(answer.entry, finished=True, error=error + place)
-    return checked
+def cross_checked(answers: Sequence[Answer], is_set: bool) -> list[Answer]:
+    """Return the answers, with a failure in place of each whose lower bound is above another's energy."""
+    successful = [answer for answer in answers if answer.progress]
+    if not successful:
+        return list(answers)
+    best = min(successful, key=lambda answer: answer.energy)
+    return [
+        _refuted(answer, best, is_set) if exceeds(answer.lower_bound, best.energy) else answer
+        for answer in answers
+    ]
+
+
+def _refuted(answer: Answer, best: Answer, is_set: bool) -> Answer:
+    error = (
+        f"The solver {answer.entry.solver} failed: its lower bound {answer.lower_bound:.8g} is above "
+        f"the energy {best.energy:.8g} that {best.entry.label} found"
+    )
+    function = find_solver(answer.entry.solver, is_set).function
+    if isinstance(function, UserSolver):
+        error += f" ({function.place})"
+    return Answer(answer.entry, finished=True, error=error)
 
 
 def compare(task: Task, entries: Sequence[Entry], params: RunParameters) -> Iterator[list[Answer]]:
-    """Yields an answer per entry, again and again as they come. To cancel, stop reading."""
+    """Run the entries in turn. Yields all their answers whenever one changes. To cancel, stop reading."""
     answers = [Answer(entry) for entry in entries]
     note_labeling(task.problem, task.current_labeling())
-    for n, entry in enumerate(entries):
+    for index, entry in enumerate(entries):
         rehearse(task, entry)
-        for answers[n] in attempt(task, entry, params):
-            if answers[n].finished:
-                answers[:] = cross_checked(answers, task.is_set)
+        for answer in iter_attempt(task, entry, params):
+            answers[index] = answer
+            if answer.finished:
+                answers = cross_checked(answers, task.is_set)
             yield list(answers)
 
 
 def differences(one: Iterable[Link], other: Iterable[Link]) -> tuple[list[Link], list[Link]]:
-    """The links that only the one has, and those that only the other has."""
-    first, second = set(one), set(other)
+    """Return the links that only the one has, and those that only the other has."""
+    first = set(one)
+    second = set(other)
     return sorted(first - second), sorted(second - first)
 
 
-def set_differences(task: SetTask, one: Progress, other: Progress) -> dict[Pair, int]:
-    """For the pairs of images where two answers differ: how many points of the first have another partner."""
-    keys = list(task.project.pictures)
-    counts = {pair: int((labels != other.labeling[pair]).sum()) for pair, labels in one.labeling.items()}
-    return {(keys[p], keys[q]): count for (p, q), count in counts.items() if count}
+def set_differences(task: Task, one: Progress, other: Progress) -> dict[Pair, int]:
+    """Count, for each pair of images on which two answers differ, the left points with another partner."""
+    keys = task.images
+    other_labels = task.by_pair(other.labeling)
+    counts = {}
+    for (p, q), labels in task.by_pair(one.labeling).items():
+        count = int((labels != other_labels[p, q]).sum())
+        if count:
+            counts[keys[p], keys[q]] = count
+    return counts
 
 
 def adopted(project: Project, task: Task, answer: Answer) -> Project:
-    """The project with an answer as its suggestions. Its choice of solver stays."""
+    """Return the project with an answer as its suggestions. Its choice of solver stays."""
     if answer.progress is None or not same_problem(project, task.project):
         raise InputError("This answer is outdated. Run the comparison again.")
-    name = answer.entry.solver
-    credited = replace(project, settings=replace(project.settings, solver=name, set_solver=name))
-    solution = task.for_project(credited).conclude(answer.progress)
+    # An outcome names the project's solver, so the answer's solver takes that place for a moment.
+    solver = answer.entry.solver
+    settings = replace(project.settings, solver=solver, set_solver=solver)
+    solution = task.for_project(replace(project, settings=settings)).conclude(answer.progress)
     return replace(solution.project, settings=project.settings)

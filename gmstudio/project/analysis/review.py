@@ -1,4 +1,4 @@
-"""What to check next, the next-best partners, and how the matches compare with ground truth."""
+"""Finds the match that the user should check next, and a point's next-best partners."""
 
 from collections.abc import Collection
 
@@ -12,33 +12,45 @@ from gmstudio.solvers.confidence import Margins
 
 
 def most_doubtful(pairing: Pairing, skip: Collection[int] = ()) -> Link | None:
-    """The least confident suggestion whose point in A is not skipped."""
+    """Return the least confident suggestion whose point in A is not skipped."""
     open_links = (link for link in pairing.suggestions if link[0] not in skip)
     return min(open_links, key=lambda link: (pairing.suggestions[link], link), default=None)
 
 
 def reviews_whole_set(project: Project, pair: Pair) -> bool:
-    """Whether the queue walks through all images: after a joint solve, or a transfer to several."""
+    """Return whether the review covers all images, as after a joint solve or a transfer to several."""
     if project.set_result:
         return not project.stored(pair).independent
-    return any(own.proposed and set(key) != set(pair) for key, own in project.pairings.items())
+    return any(pairing.proposed and set(other) != set(pair) for other, pairing in project.pairings.items())
 
 
 def most_doubtful_in_set(
     project: Project, skip: Collection[PointRef] = ()
 ) -> tuple[PointRef, PointRef] | None:
-    """The least confident point of any track that is not skipped, after the point to compare it with."""
-    for hub, member in project.tracks.doubts():
-        if member not in skip and (hub[1], member[1]) in project.pairing((hub[0], member[0])).suggestions:
-            return hub, member
+    """Return a point to compare with, and the least confident point of any track that is not skipped."""
+    for anchor, doubted in project.tracks.doubts():
+        if doubted in skip:
+            continue
+        anchor_image, anchor_id = anchor
+        doubted_image, doubted_id = doubted
+        if (anchor_id, doubted_id) in project.pairing((anchor_image, doubted_image)).suggestions:
+            return anchor, doubted
     return None
 
 
 def next_best(task: Task, margins: Margins, side: int, point: int, count: int = 5) -> list[Link]:
-    """A point's other candidates, those first that would raise the energy least."""
-    costs, sides = task.pairs[0, 1].costs, [task.project.points(key) for key in task.images]
-    own = np.flatnonzero((costs.left, costs.right)[side] == sides[side].row(point))
-    own = own[np.argsort(margins.change[own], kind="stable")]
-    links = zip(sides[0].ids[costs.left[own]].tolist(), sides[1].ids[costs.right[own]].tolist(), strict=True)
-    current = task.project.pairing((task.images[0], task.images[1])).link_of(side, point)
-    return [link for link in links if link != current][:count]
+    """Return a point's other candidates in a pair's task, first those that would raise the energy least.
+
+    ``point`` is an id in image A if ``side`` is 0, and in image B if it is 1.
+    """
+    project = task.project
+    pair = (task.images[0], task.images[1])
+    costs = task.pairs[0, 1].costs
+    rows_on_side = costs.right if side else costs.left
+    candidates = np.flatnonzero(rows_on_side == project.points(pair[side]).row(point))
+    candidates = candidates[np.argsort(margins.change[candidates], kind="stable")]
+    ids_a = project.points(pair[0]).ids[costs.left[candidates]]
+    ids_b = project.points(pair[1]).ids[costs.right[candidates]]
+    current = project.pairing(pair).link_of(side, point)
+    others = [link for link in zip(ids_a.tolist(), ids_b.tolist(), strict=True) if link != current]
+    return others[:count]

@@ -1,8 +1,8 @@
-"""A comparison repeated for each value of one parameter, and for several seeds."""
+"""Repeats a comparison of solvers for each value of one parameter, and for several seeds."""
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -17,9 +17,9 @@ from gmstudio.models.synthetic_sets import FreeSetParameters
 from gmstudio.project.analysis.comparison import (
     Answer,
     Entry,
-    attempt,
     cross_checked,
     describe_value,
+    iter_attempt,
     prepare_task,
     rehearse,
 )
@@ -32,9 +32,18 @@ from gmstudio.project.solve.task import Task
 from gmstudio.solvers.registry import SET_SOLVERS, SOLVERS
 from gmstudio.vision.graphs import GraphParameters
 
-SYNTHETIC, MODEL, GRAPH, SOLVER = "synthetic", "model", "graph", "solver"
+# An axis is named "group.parameter". These are the groups.
+SYNTHETIC = "synthetic"
+MODEL = "model"
+GRAPH = "graph"
+SOLVER = "solver"
+
 MOST_VALUES = 100
-_USUAL: dict[str, tuple[float, ...]] = {
+_ROUNDING_SLACK = 1e-9  # lets FROM:TO:STEP reach TO in spite of rounding
+_MOST_QUOTED = 40  # characters of a wrong word that an error message repeats
+_FACTORS_OF_DEFAULT = (0.25, 0.5, 1, 2, 4)
+_VALUES_FOR_ZERO_DEFAULT = (0, 1, 2, 4)
+_USUAL_VALUES: dict[str, tuple[float, ...]] = {
     "synthetic.noise": (0, 0.02, 0.04, 0.06, 0.08, 0.1),
     "synthetic.outliers": (0, 2, 4, 6, 8, 10),
     "synthetic.inliers": (10, 15, 20, 25, 30),
@@ -44,65 +53,93 @@ _USUAL: dict[str, tuple[float, ...]] = {
 
 
 def synthetic_kind(multi: bool) -> type[Parameters]:
+    """Return the class of the parameters of a synthetic set, or of a synthetic pair."""
     return FreeSetParameters if multi else SyntheticParameters
 
 
-def _preset(project: Project, pair: Pair | None) -> str:
+def _preset_name(project: Project, pair: Pair | None) -> str:
     return project.preset_for(pair) if pair else project.set_preset
 
 
-def axes(project: Project, pair: Pair | None, entries: Sequence[Entry]) -> dict[str, Spec]:
-    """What can be swept, as "group.name". No pair means the whole set."""
+def _solver_specs(solver: str, pair: Pair | None) -> Mapping[str, Spec]:
+    """Return the parameters of a solver for a pair, or for the set. An unknown solver has none."""
     solvers = SOLVERS if pair else SET_SOLVERS
-    kinds = [(SYNTHETIC, synthetic_kind(pair is None))]
+    return solvers[solver].parameters.specs() if solver in solvers else {}
+
+
+def axes(project: Project, pair: Pair | None, entries: Sequence[Entry]) -> dict[str, Spec]:
+    """Return the parameters that can be swept, by the names of their axes. No pair means the whole set."""
+    groups: list[tuple[str, Mapping[str, Spec]]] = [(SYNTHETIC, synthetic_kind(pair is None).specs())]
     if project.pictures:
-        kinds += [(SOLVER, solvers[entry.solver].parameters) for entry in entries if entry.solver in solvers]
+        for entry in entries:
+            groups.append((SOLVER, _solver_specs(entry.solver, pair)))
     if project.pictures and not project.problem:
-        kinds += [(MODEL, find_preset(_preset(project, pair)).parameters), (GRAPH, GraphParameters)]
+        preset = find_preset(_preset_name(project, pair))
+        groups.append((MODEL, preset.parameters.specs()))
+        groups.append((GRAPH, GraphParameters.specs()))
+
     found: dict[str, Spec] = {}
-    for group, kind in kinds:
-        for name, spec in kind.specs().items():
+    for group, specs in groups:
+        for name, spec in specs.items():
             found.setdefault(f"{group}.{name}", spec)
-    del found[f"{SYNTHETIC}.seed"]
+    del found[f"{SYNTHETIC}.seed"]  # the sweep sets it
     return found
 
 
 def usual_values(axis: str, spec: Spec) -> str:
-    """A text to start from: all choices, or numbers around the default."""
-    values: Sequence[Any] = spec.choices or _USUAL.get(axis, ())
+    """Return a text of values to start from: all choices, or numbers around the default."""
+    values: Sequence[Any]
     if isinstance(spec.default, bool):
         values = (False, True)
-    elif not values:
-        kind = type(spec.default)
-        around = [spec.default * factor for factor in (0.25, 0.5, 1, 2, 4)] if spec.default else [0, 1, 2, 4]
-        values = sorted({kind(min(max(value, spec.low), spec.high)) for value in around})
+    elif spec.choices:
+        values = spec.choices
+    elif axis in _USUAL_VALUES:
+        values = _USUAL_VALUES[axis]
+    else:
+        values = _around_default(spec)
     return ", ".join(map(describe_value, values))
 
 
+def _around_default(spec: Spec) -> list[float]:
+    values: Sequence[float] = _VALUES_FOR_ZERO_DEFAULT
+    if spec.default:
+        values = [spec.default * factor for factor in _FACTORS_OF_DEFAULT]
+    allowed = [min(max(value, spec.low), spec.high) for value in values]
+    number_type = type(spec.default)
+    return sorted({number_type(value) for value in allowed})
+
+
 def parse_values(text: str, spec: Spec) -> tuple[Any, ...]:
-    """Words apart by commas or spaces. FROM:TO:STEP stands for a row of numbers."""
+    """Read values that commas, semicolons or spaces separate. FROM:TO:STEP stands for a range of numbers."""
     words: list[Any] = []
     for word in re.findall(r"[^\s,;]+", text):
-        words += _span(word) if ":" in word else [word]
-    values = list(dict.fromkeys(spec.convert(spec.label, word) for word in words))
+        if ":" in word:
+            words.extend(_parse_range(word))
+        else:
+            words.append(word)
+    converted = [spec.convert(spec.label, word) for word in words]
+    values = list(dict.fromkeys(converted))  # without repeats
     if not 0 < len(values) <= MOST_VALUES:
         raise InputError(f"Give 1 to {MOST_VALUES} values, such as 0, 0.5, 1 or 0:1:0.25")
     return tuple(values if spec.choices else sorted(values))
 
 
-def _span(word: str) -> list[float]:
+def _parse_range(word: str) -> list[float]:
     try:
         low, high, step = map(float, word.split(":"))
-        count = math.floor((high - low) / step + 1e-9) + 1
+        count = math.floor((high - low) / step + _ROUNDING_SLACK) + 1
     except (ValueError, ArithmeticError):
         count = 0
     if not 0 < count <= MOST_VALUES:
-        raise InputError(f"{word[:40]} is not FROM:TO:STEP with 1 to {MOST_VALUES} values")
+        raise InputError(f"{word[:_MOST_QUOTED]} is not FROM:TO:STEP with 1 to {MOST_VALUES} values")
+    # Twelve digits turn 0.30000000000000004 into 0.3.
     return [float(f"{low + n * step:.12g}") for n in range(count)]
 
 
 @dataclass(frozen=True)
 class Sweep:
+    """The plan of a sweep: every entry runs for every value of the axis, and for every seed."""
+
     axis: str
     values: tuple[Any, ...]
     entries: tuple[Entry, ...]
@@ -114,69 +151,118 @@ class Sweep:
     def runs(self) -> int:
         return len(self.values) * len(self.entries) * self.seeds
 
+    @property
+    def group(self) -> str:
+        """The group of the swept parameter, such as SOLVER."""
+        return self.axis.partition(".")[0]
+
+    @property
+    def parameter(self) -> str:
+        """The name of the swept parameter within its group."""
+        return self.axis.partition(".")[2]
+
 
 class Trial(NamedTuple):
+    """The answer of one run of a sweep, without its labeling and its history."""
+
     value: Any
     seed: int
-    entry: int  # its place in the sweep
+    entry: int  # the index in the sweep's entries
     answer: Answer
 
 
 def iter_sweep(
     sweep: Sweep, project: Project, cache: ProjectCache, pair: Pair | None
 ) -> Iterator[Trial | None]:
-    """Yields each trial, and None now and then. Seeds are outermost, so that whole curves come early.
+    """Yield each trial, and None now and then so that the reader can cancel. No pair means the whole set.
 
-    A solver that lacks the swept parameter runs once per seed, and makes a level line.
+    The seeds are the outer loop, so that whole curves come early. A solver that lacks the swept parameter
+    runs once per seed, and makes a level line.
     """
-    group, _, name = sweep.axis.partition(".")
-    solvers, rehearsed = SOLVERS if pair else SET_SOLVERS, set()
-    same = prepare_task(project, cache, pair) if group == SOLVER else None
+    shared_task = prepare_task(project, cache, pair) if sweep.group == SOLVER else None
+    rehearsed: set[str] = set()
     for seed in range(sweep.params.seed, sweep.params.seed + sweep.seeds):
-        params, answers = replace(sweep.params, seed=seed), dict[int, Answer]()
+        params = replace(sweep.params, seed=seed)
+        answers: dict[int, Answer] = {}  # the latest of each entry, by its index
         for value in sweep.values:
             try:
-                task = same or _task(sweep, value, seed, project, cache, pair)
+                task = shared_task or _task_for(sweep, value, seed, project, cache, pair)
             except InputError as error:
-                for n, entry in enumerate(sweep.entries):
-                    yield Trial(value, seed, n, Answer(entry, finished=True, error=str(error)))
+                for index, entry in enumerate(sweep.entries):
+                    yield Trial(value, seed, index, Answer(entry, finished=True, error=str(error)))
                 continue
-            for problem in getattr(task.problem, "pairs", {0: task.problem}).values():
-                len(problem.adjacency)  # cached, and else charged to the first solver
-            for n, entry in enumerate(sweep.entries):
-                if same and entry.solver in solvers and name in solvers[entry.solver].parameters.specs():
-                    entry = replace(entry, values={**entry.values, name: value})
-                elif same and n in answers:
-                    continue
-                if entry.solver not in rehearsed:
-                    rehearse(task, entry)
-                    rehearsed.add(entry.solver)
-                for answers[n] in attempt(task, entry, params):
-                    yield None
-            for n, answer in enumerate(cross_checked(list(answers.values()), pair is None)):
-                progress = answer.progress and replace(answer.progress, labeling=None)
-                yield Trial(value, seed, n, replace(answer, progress=progress, history=np.empty((0, 4))))
+            _fill_caches(task)
+
+            for index, entry in enumerate(sweep.entries):
+                if sweep.group == SOLVER:
+                    if sweep.parameter in _solver_specs(entry.solver, pair):
+                        entry = replace(entry, values={**entry.values, sweep.parameter: value})
+                    elif index in answers:
+                        continue
+                answers[index] = yield from _iter_run(task, entry, params, rehearsed)
+
+            for index, answer in enumerate(cross_checked(list(answers.values()), task.is_set)):
+                yield Trial(value, seed, index, _without_arrays(answer))
 
 
-def _task(
+def _task_for(
     sweep: Sweep, value: Any, seed: int, project: Project, cache: ProjectCache, pair: Pair | None
 ) -> Task:
-    group, _, name = sweep.axis.partition(".")
-    if group != SYNTHETIC:
-        settings = project.settings.with_values(_preset(project, pair), {sweep.axis: value})
+    """Build the task for one value of a parameter of the model, the graph or the synthetic problem."""
+    if sweep.group != SYNTHETIC:
+        settings = project.settings.with_values(_preset_name(project, pair), {sweep.axis: value})
         return prepare_task(replace(project, settings=settings), cache, pair)
-    values = {**(sweep.synthetic or {}), name: value, "seed": seed}
+    values = dict(sweep.synthetic or {})
+    values[sweep.parameter] = value
+    values["seed"] = seed
     if pair:
         return prepare_task(synthetic_project(SyntheticParameters(**values)), ProjectCache(), (0, 1))
     return prepare_task(synthetic_set_project(FreeSetParameters(**values)), ProjectCache(), None)
 
 
+def _fill_caches(task: Task) -> None:
+    """Compute what a problem caches on first use, which would otherwise count as the first solver's time."""
+    for problem in task.pairs.values():
+        _ = problem.adjacency
+
+
+def _iter_run(
+    task: Task, entry: Entry, params: RunParameters, rehearsed: set[str]
+) -> Generator[None, None, Answer]:
+    """Run one entry and return its answer. A solver that is not in ``rehearsed`` is rehearsed and added."""
+    if entry.solver not in rehearsed:
+        rehearse(task, entry)
+        rehearsed.add(entry.solver)
+    for answer in iter_attempt(task, entry, params):
+        latest = answer
+        yield None
+    return latest
+
+
+def _without_arrays(answer: Answer) -> Answer:
+    """Drop an answer's labeling and history, since a sweep keeps many answers."""
+    progress = replace(answer.progress, labeling=None) if answer.progress else None
+    return replace(answer, progress=progress, history=np.empty((0, 4)))
+
+
 def curve(sweep: Sweep, trials: Sequence[Trial], entry: int, measure: str) -> tuple[Array, Array]:
-    """Per value, the mean over the seeds of a field of Answer, and its standard error. NaN without any."""
-    found: dict[Any, list[float]] = {value: [] for value in sweep.values}
+    """Return one entry's mean over the seeds, and its standard error, with an element per swept value.
+
+    ``measure`` names a field of ``Answer``. The mean is NaN for a value without a finite measurement.
+    """
+    samples_by_value: dict[Any, list[float]] = {value: [] for value in sweep.values}
     for trial in trials:
-        if trial.entry == entry and math.isfinite(number := getattr(trial.answer, measure)):
-            found[trial.value].append(number)
-    mean = [np.mean(own) if own else math.nan for own in found.values()]
-    error = [np.std(own, ddof=1) / math.sqrt(len(own)) if len(own) > 1 else 0.0 for own in found.values()]
-    return np.array(mean), np.array(error)
+        if trial.entry != entry:
+            continue
+        sample = getattr(trial.answer, measure)
+        if math.isfinite(sample):
+            samples_by_value[trial.value].append(sample)
+    means = [np.mean(samples) if samples else math.nan for samples in samples_by_value.values()]
+    errors = [_standard_error(samples) for samples in samples_by_value.values()]
+    return np.array(means), np.array(errors)
+
+
+def _standard_error(samples: list[float]) -> float:
+    if len(samples) < 2:
+        return 0.0
+    return float(np.std(samples, ddof=1)) / math.sqrt(len(samples))

@@ -1,4 +1,4 @@
-"""A project's confirmed matches as examples to learn from."""
+"""Turns a project's confirmed matches into examples from which a model learns its parameters."""
 
 from dataclasses import replace
 
@@ -12,32 +12,37 @@ from gmstudio.project.solve.pair import build_scene
 
 
 def examples_of(project: Project, cache: ProjectCache) -> list[Example]:
-    """One per pair with a pinned match.
-
-    The scenes do not know of the pins, which would give the answer away.
-    """
+    """Return an example for each pair of images that has a pinned match."""
     examples = []
     for pair in project.pairings:
-        if (pairing := project.pairing(pair)).pinned_links:
-            scene = build_scene(project, cache, pair)[0]
-            pins, forbids = (project.rows(pair, sorted(links)) for links in (pairing.pins, pairing.forbids))
-            examples.append(Example(replace(scene, pins=scene.pins[:0]), pins, forbids))
+        pairing = project.pairing(pair)
+        if not pairing.pinned_links:
+            continue
+        scene, _ = build_scene(project, cache, pair)
+        unpinned_scene = replace(scene, pins=scene.pins[:0])  # the pins would give the answer away
+        pins = project.rows(pair, sorted(pairing.pins))
+        forbids = project.rows(pair, sorted(pairing.forbids))
+        examples.append(Example(unpinned_scene, pins, forbids))
     return examples
 
 
 def pin_by_labels(project: Project, pair: Pair) -> Project:
-    """Equal labels correspond, and a label that the other image lacks has no partner. The rest is unknown."""
-    links, sides = set(label_truth(project, pair)), [project.points(key) for key in pair]
-    for side, points in enumerate(sides):
-        absent = set(points.labels) - {"", *sides[1 - side].labels}
-        named = zip(points.ids.tolist(), points.labels, strict=True)
-        links |= {match_edits.oriented(side, point, NONE) for point, label in named if label in absent}
-    return match_edits.pin(project, pair, links)[0]
+    """Pin points with equal labels together, and pin as unmatched those whose label the other image lacks."""
+    pins = set(label_truth(project, pair))
+    for side in range(2):
+        points = project.points(pair[side])
+        other_labels = set(project.points(pair[1 - side]).labels)
+        for point, label in zip(points.ids.tolist(), points.labels, strict=True):
+            if label and label not in other_labels:
+                pins.add(match_edits.oriented(side, point, NONE))
+    return match_edits.pin(project, pair, pins)[0]
 
 
-def describe_learning(lesson: LearningStep) -> str:
-    where = f"{lesson.held_out} held-out pairs, after training on {lesson.trained_on}"
-    if not lesson.held_out:
-        pairs = "one training pair" if lesson.trained_on == 1 else f"{lesson.trained_on} training pairs"
+def describe_learning(step: LearningStep) -> str:
+    """Say how the accuracy changed, and on which pairs it was measured."""
+    if step.held_out:
+        where = f"{step.held_out} held-out pairs, after training on {step.trained_on}"
+    else:
+        pairs = "one training pair" if step.trained_on == 1 else f"{step.trained_on} training pairs"
         where = f"the {pairs}; with 6 or more, a third is held out"
-    return f"Accuracy {lesson.before:.1%} before and {lesson.after:.1%} after, on {where}."
+    return f"Accuracy {step.before:.1%} before and {step.after:.1%} after, on {where}."

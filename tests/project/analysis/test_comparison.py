@@ -11,7 +11,14 @@ from gmstudio.models.synthetic import SyntheticParameters
 from gmstudio.models.synthetic_sets import SyntheticSetParameters
 from gmstudio.project.analysis import comparison
 from gmstudio.project.analysis.accuracy import judge, label_truth, set_accuracy
-from gmstudio.project.analysis.comparison import Entry, adopted, attempt, compare, prepare_task, same_problem
+from gmstudio.project.analysis.comparison import (
+    Entry,
+    adopted,
+    compare,
+    iter_attempt,
+    prepare_task,
+    same_problem,
+)
 from gmstudio.project.analysis.sweep import Sweep, axes, curve, iter_sweep, parse_values, usual_values
 from gmstudio.project.document.cache import ProjectCache
 from gmstudio.project.document.pairing import Pairing
@@ -19,7 +26,8 @@ from gmstudio.project.document.settings import RunParameters
 from gmstudio.project.edits.synthetic import synthetic_project, synthetic_set_project
 from tests.own_solvers import registry  # noqa: F401
 
-PAIR, RUN = (0, 1), RunParameters(seed=2)
+PAIR = (0, 1)
+RUN = RunParameters(seed=2)
 
 
 @pytest.fixture
@@ -43,12 +51,14 @@ def test_answers_are_those_of_solve_and_a_failure_stays_in_its_row(task):
 
 
 def test_the_readers_time_is_not_the_solvers(task, monkeypatch):
-    clock, real = [0.0], time.perf_counter
+    clock = [0.0]
+    real = time.perf_counter
     monkeypatch.setattr(time, "perf_counter", lambda: real() + clock[0])
     monkeypatch.setattr(comparison, "_REPORT_INTERVAL", 0.0)
-    for answer in attempt(task, Entry("rrwm", {"max_iterations": 4}), RunParameters(time_limit=900)):  # noqa: B007
+    for answer in iter_attempt(task, Entry("rrwm", {"max_iterations": 4}), RunParameters(time_limit=900)):  # noqa: B007
         clock[0] += 1000
-    assert (answer.progress.iteration, answer.seconds < 900) == (4, True)
+    assert answer.progress.iteration == 4
+    assert answer.seconds < 900
 
 
 @pytest.mark.usefixtures("registry")
@@ -62,7 +72,8 @@ def test_a_long_history_is_bounded_and_a_later_answer_refutes_a_bound():
     task = prepare_task(synthetic_project(SyntheticParameters(9, seed=41)), ProjectCache(), PAIR)
     states = list(compare(task, [Entry("bold"), Entry("auto")], RUN))
     history = next(state[0] for state in states if state[0].finished).history
-    assert (len(history) <= 2001, history[-1, 0]) == (True, 5000)
+    assert len(history) <= 2001
+    assert history[-1, 0] == 5000
     assert "that auto found" in states[-1][0].error
     assert "test_comparison.py, line" in states[-1][0].error
 
@@ -71,10 +82,8 @@ def test_a_long_history_is_bounded_and_a_later_answer_refutes_a_bound():
 def test_the_projects_matches_refute_a_bound():
     @gm.register_solver
     def bold(problem, rng):
-        yield {
-            "labeling": (labeling := np.arange(problem.n_left)),
-            "lower_bound": problem.energy(labeling) - 1,
-        }
+        labeling = np.arange(problem.n_left)
+        yield {"labeling": labeling, "lower_bound": problem.energy(labeling) - 1}
 
     project = synthetic_project(SyntheticParameters(9, seed=42))
     pin, *truth = sorted(label_truth(project, PAIR))
@@ -110,7 +119,9 @@ def test_a_synthetic_sweep_averages_over_new_problems(task):
     mean, error = curve(sweep, trials, 1, "energy")
     assert (mean[1], error[1]) == pytest.approx((np.mean(energies), np.std(energies, ddof=1) / 3**0.5))
     accuracy = curve(sweep, trials, 1, "accuracy")[0]
-    assert (len(trials), accuracy[0], accuracy[1] < 0.8) == (sweep.runs, 1, True)
+    assert len(trials) == sweep.runs
+    assert accuracy[0] == 1
+    assert accuracy[1] < 0.8
 
 
 def test_a_synthetic_sets_noise_is_swept(task):

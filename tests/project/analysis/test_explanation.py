@@ -1,4 +1,4 @@
-"""The explanations' numbers against brute force."""
+"""Checks the numbers in explanations against brute force."""
 
 import itertools
 from dataclasses import replace
@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from gmstudio.formats.problems import write_problem_file
+from gmstudio.project.analysis.case import ONLY, Alternative, Case, Decisions
 from gmstudio.project.analysis.diagnosis import Truth, iter_diagnose, truth_of
-from gmstudio.project.analysis.explanation import ONLY, Alternative, Case, Decisions, open_inquiry
+from gmstudio.project.analysis.explanation import open_inquiry
 from gmstudio.project.analysis.explanation_text import describe_alternative, describe_diagnosis
 from gmstudio.project.document.cache import ProjectCache
 from gmstudio.project.edits import matches as match_edits
@@ -37,7 +38,7 @@ def pair_case(plain, labeling):
 
 
 def agrees(found, optimum):
-    """Never better than the optimum, with a bound that holds; and equal to it if it claims a proof."""
+    """Return whether an alternative's energy and bound enclose the optimum, or equal it if proven."""
     if found.proven:
         return found.energy == pytest.approx(optimum, abs=1e-5)
     return found.lower_bound - 1e-6 <= optimum <= found.energy + 1e-6
@@ -45,13 +46,15 @@ def agrees(found, optimum):
 
 @pytest.mark.parametrize("seed", range(16))
 def test_any_two_points_of_a_pair_are_explained_as_brute_force_would(seed):
-    plain, rng = random_plain(seed, largest=4, pinned=seed % 2 == 1), np.random.default_rng(seed)
+    plain = random_plain(seed, largest=4, pinned=seed % 2 == 1)
+    rng = np.random.default_rng(seed)
     labeling = some(rng, plain.labelings())
     case = pair_case(plain, labeling)
     assert case.feasible
     assert case.energy == pytest.approx(plain.energy(labeling))
     for i, k in itertools.product(range(plain.n), range(plain.m)):
-        link, parts = ((0, i), (1, k)), case.breakdown(((0, i), (1, k)))
+        link = ((0, i), (1, k))
+        parts = case.breakdown(link)
         rest = [-1 if j == i or label == k else label for j, label in enumerate(labeling)]
         alone = [k if j == i else -1 for j in range(plain.n)]
         assert parts.candidate == ((i, k) in plain.unary)
@@ -61,16 +64,12 @@ def test_any_two_points_of_a_pair_are_explained_as_brute_force_would(seed):
             assert share.cost == pytest.approx(sum(c for a, b, c in plain.pairs if {a, b} == cells))
         pins = [pin for pin in plain.pins if pin[0] != i and pin[1] != k]
         if labeling[i] == k:
-            found, variant = (
-                last(case.without(link, 5)),
-                replace(plain, pins=pins, forbids=[*plain.forbids, (i, k)]),
-            )
+            found = last(case.without(link, 5))
+            variant = replace(plain, pins=pins, forbids=[*plain.forbids, (i, k)])
         else:
             forbids = [cell for cell in plain.forbids if cell != (i, k)]
-            found, variant = (
-                last(case.forcing(link, 5)),
-                replace(plain, pins=[*pins, (i, k)], forbids=forbids),
-            )
+            found = last(case.forcing(link, 5))
+            variant = replace(plain, pins=[*pins, (i, k)], forbids=forbids)
         assert found.proven
         assert agrees(found, variant.optimum())
         assert found.set_aside == (pins != plain.pins or (i, k) in plain.forbids)
@@ -83,26 +82,29 @@ def test_any_two_points_of_a_pair_are_explained_as_brute_force_would(seed):
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("sizes", [(2, 3, 2), (4, 3), (3, 3, 1)])
 def test_sets_and_triangles_are_explained_as_brute_force_would(seed, sizes):
-    plain, rng = (
-        frustrated_set(seed, sizes, triples=8 * (sizes[0] > 2), shift=-0.5),
-        np.random.default_rng(seed),
-    )
-    model, every = plain.problem().pairs, list(plain.labelings())
-    labeling = some(rng, (own for own in every if min(own[0, 1][:2]) >= 0))
+    triples = 8 if sizes[0] > 2 else 0
+    plain = frustrated_set(seed, sizes, triples=triples, shift=-0.5)
+    rng = np.random.default_rng(seed)
+    model = plain.problem().pairs
+    every = list(plain.labelings())
+    labeling = some(rng, (option for option in every if min(option[0, 1][:2]) >= 0))
     pins = {(0, 1): Decisions(frozenset({(1, labeling[0, 1][1])}))} if seed % 2 else {}
     case = Case(model, pins, {key: np.array(labels) for key, labels in labeling.items()}, sizes)
-    held = [own for own in every if not pins or own[0, 1][1] == labeling[0, 1][1]]
+    held = [option for option in every if not pins or option[0, 1][1] == labeling[0, 1][1]]
     k = labeling[0, 1][0]
-    parts = case.breakdown(link := ((0, 0), (1, k)))
+    link = ((0, 0), (1, k))
+    parts = case.breakdown(link)
     dropped = {**labeling, (0, 1): [-1, *labeling[0, 1][1:]]}
     assert parts.total == pytest.approx(plain.energy(labeling) - plain.energy(dropped))
     if len(sizes) > 2:
         parted = {**dropped, (0, 2): [-1, *labeling[0, 2][1:]], (1, 2): [*labeling[1, 2]]}
         parted[1, 2][k] = -1
         assert sum(parts.elsewhere.values()) == pytest.approx(plain.energy(dropped) - plain.energy(parted))
-    assert agrees(last(case.without(link, 1)), min(plain.energy(own) for own in held if own[0, 1][0] != k))
+    assert agrees(
+        last(case.without(link, 1)), min(plain.energy(option) for option in held if option[0, 1][0] != k)
+    )
     other = next(m for m in range(3) if m not in labeling[0, 1][:2])
-    best = min(plain.energy(own) for own in held if own[0, 1][0] == other)
+    best = min(plain.energy(option) for option in held if option[0, 1][0] == other)
     assert agrees(last(case.forcing(((0, 0), (1, other)), 1)), best)
 
 
@@ -110,26 +112,35 @@ def test_a_match_of_two_images_that_a_set_does_not_compare_can_be_asked_about():
     plain = frustrated_set(1, (2, 2, 2), shift=-2)
     del plain.pairs[0, 2]
     best = min(plain.labelings(), key=plain.energy)
-    case = Case(plain.problem().pairs, {}, {key: np.array(own) for key, own in best.items()}, (2, 2, 2))
+    case = Case(plain.problem().pairs, {}, {key: np.array(labels) for key, labels in best.items()}, (2, 2, 2))
     link = case.comparing((0, 2)).link_of((0, 0), 2)
     assert link == ((0, 0), (2, best[1, 2][best[0, 1][0]]))
-    apart = [own for own in plain.labelings() if own[0, 1][0] < 0 or own[1, 2][own[0, 1][0]] != link[1][1]]
+    apart = [
+        option
+        for option in plain.labelings()
+        if option[0, 1][0] < 0 or option[1, 2][option[0, 1][0]] != link[1][1]
+    ]
     assert agrees(last(case.comparing((0, 2)).without(link, 1)), min(map(plain.energy, apart)))
 
 
 @pytest.mark.parametrize("seed", range(40))
 def test_the_blame_follows_the_best_matching_that_a_partial_truth_allows(seed):
-    plain, rng = random_plain(seed, largest=4, pinned=False), np.random.default_rng(seed)
+    plain = random_plain(seed, largest=4, pinned=False)
+    rng = np.random.default_rng(seed)
     labeling = min(plain.labelings(), key=plain.energy) if seed % 2 else some(rng, plain.labelings())
     case = pair_case(plain, labeling)
-    left, right = rng.permutation(plain.n).tolist(), rng.permutation(plain.m).tolist()
-    true, clutter = (left[0], right[0]), (left[1], right[1])
+    left = rng.permutation(plain.n).tolist()
+    right = rng.permutation(plain.m).tolist()
+    true = (left[0], right[0])
+    clutter = (left[1], right[1])
     wrong = {cell for cell in plain.unary if cell == clutter or (cell[0] == true[0]) != (cell[1] == true[1])}
     mask = np.array([tuple(cell) in wrong for cell in case.model[ONLY].candidates.tolist()])
     diagnosis = last(iter_diagnose(case, {ONLY: Truth(np.array([true]), mask)}, 5))
 
-    holding = [own for own in plain.labelings() if true not in plain.unary or own[true[0]] == true[1]]
-    allowed = [own for own in holding if wrong.isdisjoint(enumerate(own))] or holding
+    holding = [
+        option for option in plain.labelings() if true not in plain.unary or option[true[0]] == true[1]
+    ]
+    allowed = [option for option in holding if wrong.isdisjoint(enumerate(option))] or holding
     assert diagnosis.missing == (true not in plain.unary)
     assert diagnosis.wrong == len(wrong.intersection(enumerate(labeling)))
     assert diagnosis.certain
@@ -186,7 +197,8 @@ def test_a_project_is_judged_by_its_labels_as_far_as_it_has_any(leaves):
 
 def test_a_result_without_a_proof_is_not_called_proven(leaves):
     inquiry = open_inquiry(*leaves, (0, 1), joint=False)
-    link, energy = inquiry.case.link_of((0, 0), 1), inquiry.case.energy
+    link = inquiry.case.link_of((0, 0), 1)
+    energy = inquiry.case.energy
     text = describe_alternative(inquiry, link, Alternative(energy + 2, energy + 1), (0, 1))
     assert "costs +2" in text
     assert "best found, not proven; at least +1" in text
@@ -206,7 +218,8 @@ def test_the_solves_own_bound_serves_only_alternatives_that_its_problem_holds(le
 
 @pytest.mark.parametrize("seed", range(6))
 def test_in_a_set_decisions_give_way_only_as_far_as_they_must(seed, tmp_path):
-    plain, cache = frustrated_set(seed, (2, 2, 2), shift=-0.5), ProjectCache()
+    plain = frustrated_set(seed, (2, 2, 2), shift=-0.5)
+    cache = ProjectCache()
     write_problem_file(plain.problem(), tmp_path / "s.dd")
     project = problem_project(cache, tmp_path / "s.dd")
     for pair in ((0, 1), (2, 1)):
@@ -214,15 +227,15 @@ def test_in_a_set_decisions_give_way_only_as_far_as_they_must(seed, tmp_path):
     task = prepare_set(project, cache)
     case = open_inquiry(task.conclude(collect(task.problem, task.solve())).project, cache, (0, 2), True).case
     every = list(plain.labelings())
-    held = [own for own in every if own[0, 1][0] == own[1, 2][0] == 0]
+    held = [option for option in every if option[0, 1][0] == option[1, 2][0] == 0]
     assert case.energy == pytest.approx(min(map(plain.energy, held)))
     implied = (0, 0), (2, 0)
     assert case.decided(implied) == "pinned"
     for stream, allowed in (
-        (case.without(implied, 1), [own for own in every if own[0, 2][0] != 0]),
+        (case.without(implied, 1), [option for option in every if option[0, 2][0] != 0]),
         (
             case.forcing(((0, 0), (2, 1)), 1),
-            [own for own in every if own[0, 2][0] == 1 and own[1, 2][0] == 0],
+            [option for option in every if option[0, 2][0] == 1 and option[1, 2][0] == 0],
         ),
     ):
         found = last(stream)
@@ -233,15 +246,18 @@ def test_in_a_set_decisions_give_way_only_as_far_as_they_must(seed, tmp_path):
 @pytest.mark.parametrize("seed", range(6))
 def test_a_sets_truth_is_completed_at_its_best(seed):
     plain = frustrated_set(seed, (2, 2, 2), shift=-0.5)
-    model, every = plain.problem().pairs, list(plain.labelings())
-    shown = some(np.random.default_rng(seed), (own for own in every if own[0, 1][0] != 1))
-    case = Case(model, {}, {key: np.array(own) for key, own in shown.items()}, plain.sizes)
+    model = plain.problem().pairs
+    every = list(plain.labelings())
+    shown = some(np.random.default_rng(seed), (option for option in every if option[0, 1][0] != 1))
+    case = Case(model, {}, {key: np.array(labels) for key, labels in shown.items()}, plain.sizes)
     true = {(0, 1): (0, 1), (0, 2): (0, 0), (1, 2): (1, 0)}
     known = {
         key: Truth(np.array([row]), (model[key].candidates == row).sum(axis=1) == 1)
         for key, row in true.items()
     }
-    best = min(plain.energy(own) for own in every if all(own[key][i] == k for key, (i, k) in true.items()))
+    best = min(
+        plain.energy(option) for option in every if all(option[key][i] == k for key, (i, k) in true.items())
+    )
     diagnosis = last(iter_diagnose(case, known, 1))
     assert agrees(diagnosis.truth, best)
     assert diagnosis.culprits == (("solver",) if best < plain.energy(shown) else ("model",))
