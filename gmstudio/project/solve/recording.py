@@ -2,8 +2,8 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -21,13 +21,14 @@ _OBJECT_BYTES = 200  # what an array or a field takes beside its data
 
 _BATCHES_PER_TABLE = 8  # rows are added in batches so small that one fits after a thinning
 _TABLE_GROWTH = 4
-_UNTHINNED_SHARE = 1 / 8  # of what a thinning keeps, this much more is kept whole at the start of the run
+_UNTHINNED_SHARE = 1 / 8  # a thinning spares the run's start, up to this share of what it keeps
 
 # The table's columns. An entry under _EVENTS is a number that stands for a tuple of events.
 _ITERATION, _SECONDS, _ENERGY, _BOUND, _EVENTS, _FIRST_CURVE = range(6)
 
 
-class _Span(NamedTuple):
+@dataclass(slots=True)
+class _Span:
     """The iterations, from first to last, that share a labeling."""
 
     first: int
@@ -219,10 +220,10 @@ class Recording:
             labeling = item.labeling
             number = 0
             if spans:
-                spans[-1] = spans[-1]._replace(last=item.iteration - 1)
+                spans[-1].last = item.iteration - 1
                 number = spans[-1].number + 1
             spans.append(_Span(item.iteration, item.iteration, number, labeling))
-        spans[-1] = spans[-1]._replace(last=items[-1].iteration)
+        spans[-1].last = items[-1].iteration
         has_new_labeling = spans[-1].first >= items[0].iteration
         if has_new_labeling:
             self._limit_labelings()
