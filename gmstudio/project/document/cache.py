@@ -3,13 +3,13 @@
 import hashlib
 import os
 import threading
-from collections import OrderedDict
 from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
+from cachetools import Cache, LRUCache
 
 from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
@@ -21,80 +21,84 @@ from gmstudio.problem.multi import MultiProblem
 from gmstudio.problem.problem import Problem
 from gmstudio.project.document.picture import Picture, ProblemFile
 from gmstudio.project.document.points import Points
-from gmstudio.vision.descriptors import describe, shape_context
+from gmstudio.vision.descriptors import DESCRIPTORS, describe
 from gmstudio.vision.detectors import Detections
 from gmstudio.vision.graphs import Graph, GraphParameters, build_graph, tidy_edges
 from gmstudio.vision.image import Image, load_image
 from gmstudio.vision.image_header import read_coarse, read_header
 from gmstudio.vision.image_pair import ImagePair
 from gmstudio.vision.keypoints import Keypoints
-from gmstudio.vision.network.feature_grid import describe_points
 
 T = TypeVar("T")
+_Store = LRUCache[Hashable, Any]
+
 _BLANK_GREY = 58
-
-
-class _Recent:
-    """The values used last, for any thread."""
-
-    def __init__(self, capacity: int) -> None:
-        self._capacity = capacity
-        self._values: OrderedDict[Hashable, Any] = OrderedDict()
-        self._lock = threading.Lock()
-
-    def get(self, key: Hashable, make: Callable[[], T], keep: bool = True) -> T:
-        value = self._values.get(key)
-        if value is None:
-            value = make()
-        if not keep:
-            return value
-        with self._lock:
-            self._values[key] = value
-            self._values.move_to_end(key)
-            if len(self._values) > self._capacity:
-                self._values.popitem(last=False)
-        return value
+_KEPT_FILES = 4  # decoded images and problem files
+_KEPT_GRAPHS = 256
+_KEPT_DESCRIPTIONS = 256  # each is of one image by one descriptor
+_KEPT_ALIGNMENTS = 64
+_KEPT_MEMOS = 4
 
 
 class ProjectCache:
+    """Keeps the values that were used last. Any thread may call it."""
+
     def __init__(self) -> None:
-        self._images, self._graphs, self._described = _Recent(4), _Recent(256), _Recent(256)
-        self._alignments, self._memos = _Recent(64), _Recent(4)
+        self._lock = threading.Lock()
+        self._files = _Store(_KEPT_FILES)
+        self._graphs = _Store(_KEPT_GRAPHS)
+        self._descriptions = _Store(_KEPT_DESCRIPTIONS)
+        self._alignments = _Store(_KEPT_ALIGNMENTS)
+        self._memos = _Store(_KEPT_MEMOS)
+
+    def _cached(self, store: _Store, key: Hashable, make: Callable[[], T]) -> T:
+        """Return the kept value, or make and keep it."""
+        with self._lock:
+            if key in store:
+                return cast(T, store[key])
+        value = make()  # outside the lock, so that a slow load holds up no other thread
+        with self._lock:
+            return cast(T, store.setdefault(key, value))
 
     def open_picture(self, path: PathLike) -> Picture:
+        """Decode an image file, and keep its pixels."""
         image = load_image(path)
         picture = Picture(Path(os.path.abspath(path)), image.size, image.digest)
-        self._images.get((picture.path, picture.digest), lambda: image)
+        self._cached(self._files, (picture.path, picture.digest), lambda: image)
         return picture
 
     def open_pictures(self, paths: Sequence[PathLike]) -> list[Picture]:
-        """The first two are decoded, since they will be shown; the others when their pixels are needed."""
+        """Open image files. Only the first two are decoded now, since they will be shown."""
         require_images(len(paths), "the set")
-        return [self.open_picture(path) for path in paths[:2]] + [
-            Picture(Path(os.path.abspath(path)), *read_header(path)) for path in paths[2:]
-        ]
+        decoded = [self.open_picture(path) for path in paths[:2]]
+        others = [Picture(Path(os.path.abspath(path)), *read_header(path)) for path in paths[2:]]
+        return decoded + others
 
     def coarse_pixels(self, picture: Picture, factor: float) -> Array:
-        """The image at ``factor`` times its size or more. It pushes no other image out of the cache."""
-        pixels = None if picture.blank else read_coarse(picture.path, picture.digest, factor)
-        return self.image(picture, keep=False).pixels if pixels is None else pixels
+        """Return the image at ``factor`` times its size or more, and push no other out of the cache."""
+        if not picture.blank:
+            pixels = read_coarse(picture.path, picture.digest, factor)
+            if pixels is not None:
+                return pixels
+        return self.image(picture, keep=False).pixels
 
     def image(self, picture: Picture, keep: bool = True) -> Image:
-        def load() -> Image:
-            if picture.blank:
-                require_memory(picture.size[0] * picture.size[1], f"{picture.path}: the blank image")
-                return Image(np.full(picture.size[::-1], _BLANK_GREY, np.uint8), picture.digest)
-            image = load_image(picture.path)
-            if image.digest != picture.digest:
-                raise InputError(f"{picture.path}: the file has changed since its points were made")
-            return image
-
-        return self._images.get((picture.path, picture.digest), load, keep)
+        """Return a picture's pixels. Without ``keep``, the cache stays exactly as it is."""
+        key = picture.path, picture.digest
+        if keep:
+            return self._cached(self._files, key, partial(_load_picture, picture))
+        with self._lock:
+            if key in self._files:
+                return cast(Image, Cache.__getitem__(self._files, key))  # this does not count as a use
+        return _load_picture(picture)
 
     def open_problem(self, path: Path) -> ProblemFile:
+        """Note a problem file's path and digest, without parsing it."""
         return ProblemFile(Path(os.path.abspath(path)), hashlib.sha256(read_bytes(path)).hexdigest())
 
     def problem(self, source: ProblemFile) -> Problem | MultiProblem:
+        """Return the problem in a file, and refuse a file that has changed."""
+
         def load() -> Problem | MultiProblem:
             if self.open_problem(source.path) != source:
                 raise InputError(
@@ -102,66 +106,89 @@ class ProjectCache:
                 )
             return read_problem_file(source.path)
 
-        return self._images.get(source, load)
+        return self._cached(self._files, source, load)
 
     def forget_images(self) -> None:
-        """Read the files again, so that a missing or changed one is noticed."""
-        self._images = _Recent(4)
+        """Read the files again when they are next needed, so that a missing or changed one is noticed."""
+        with self._lock:
+            self._files = _Store(_KEPT_FILES)  # a load that is under way ends in the old store
 
     def graph(self, points: Points, params: GraphParameters) -> Graph:
-        """The graph over rows, with the user's added and removed edges."""
-
-        def build() -> tuple[Points, Graph]:  # holding the points keeps their id() from being reused
-            added, removed = (
-                points.rows(list(edges)).reshape(-1, 2)
-                for edges in (points.added_edges, points.removed_edges)
-            )
-            edges, notice = build_graph(points.xy, params, added if points.own_graph else None)
-            if len(added) or len(removed):
-                edges = tidy_edges(np.concatenate([edges, added]))
-                edges = edges[~np.isin(edges @ (len(points), 1), removed @ (len(points), 1))]
-            return points, Graph(edges, notice)
-
-        return self._graphs.get((id(points), params), build)[1]
+        """Return the graph over the points' rows, with the user's added and removed edges."""
+        # The entry holds the points, so that their id() is not reused while it is a key.
+        _, graph = self._cached(
+            self._graphs, (id(points), params), lambda: (points, _edited_graph(points, params))
+        )
+        return graph
 
     def memo(self, a: Picture, b: Picture, options: Hashable) -> dict[Hashable, Any]:
-        """A model's notes on two sets of points, for as long as neither changes."""
+        """Return a model's notes on two sets of points, which last for as long as neither changes."""
         key = id(a.points), id(b.points), a.digest, b.digest, options
-        return self._memos.get(key, lambda: {"holding": (a.points, b.points)})  # so that no id is reused
+        # The entry holds the points, so that their id() is not reused while it is a key.
+        return self._cached(self._memos, key, lambda: {"holding": (a.points, b.points)})
 
     def image_pair(self, a: Picture, b: Picture) -> ImagePair:
-        memo: dict[Hashable, Any] = self._alignments.get((a.digest, b.digest), dict)
-        return ImagePair(partial(self.image, a), partial(self.image, b), memo)
+        """Return two images that load on demand, with the alignments found between them so far."""
+        alignments: dict[Hashable, Any] = self._cached(self._alignments, (a.digest, b.digest), dict)
+        return ImagePair(partial(self.image, a), partial(self.image, b), alignments)
 
     def keypoints(self, picture: Picture, descriptor: str, frames: str | None) -> Keypoints:
-        """Points for a model that wants its descriptors "oriented", "upright" or not at all."""
+        """Return a picture's points for a model whose descriptors are "oriented", "upright" or None."""
         points = picture.points
-        angle = None if np.isnan(points.angle).any() else points.angle
-        if (
-            frames is None
-            or descriptor == "none"
-            or (picture.blank and descriptor != "shape-context")
-            or not len(points)
-        ):
+        angle = _if_all_known(points.angle)
+        if frames is None or not len(points):
             return Keypoints(points.xy, angle)
-        if descriptor == "shape-context":
-            return Keypoints(points.xy, angle, shape_context(points.xy))
-        if descriptor == "dinov2":
+        method = DESCRIPTORS[descriptor]
+        if method.from_layout:
+            return Keypoints(points.xy, angle, method.from_layout(points.xy))
+        if method.from_image and not picture.blank:
+            from_image = method.from_image
             key = picture.digest, descriptor, points.xy.tobytes()
-            features = self._described.get(key, lambda: describe_points(self.image(picture), points.xy))
-            return Keypoints(points.xy, angle, features)
-        descriptors, turned = self._descriptors(picture, descriptor, frames == "upright")
-        size = None if np.isnan(points.size).any() else points.size
-        return Keypoints(points.xy, turned if frames == "oriented" else angle, descriptors, _size=size)
+            rows = self._cached(self._descriptions, key, lambda: from_image(self.image(picture), points.xy))
+            return Keypoints(points.xy, angle, rows)
+        if method.from_patches and not picture.blank:
+            rows, patch_angle = self._descriptors(picture, descriptor, frames == "upright")
+            if frames == "oriented":
+                angle = patch_angle
+            return Keypoints(points.xy, angle, rows, _size=_if_all_known(points.size))
+        return Keypoints(points.xy, angle)
 
     def _descriptors(self, picture: Picture, kind: str, upright: bool) -> tuple[Array, Array]:
-        """Describe only the points that are new or have moved."""
+        """Return (n, d) descriptors of patches and their (n,) angles. Only new or moved points cost time."""
         points = picture.points
-        known: dict[bytes, tuple[Array, float]] = self._described.get((picture.digest, kind, upright), dict)
+        known: dict[bytes, tuple[Array, float]]
+        known = self._cached(self._descriptions, (picture.digest, kind, upright), dict)
         keys = [row.tobytes() for row in np.column_stack(points.detections)]
         new = [n for n, key in enumerate(keys) if key not in known]
         if new:
             subset = Detections(*(values[new] for values in points.detections))
             rows, angles = describe(self.image(picture), subset, kind, upright, among=len(points))
-            known.update(zip((keys[n] for n in new), zip(rows, angles.tolist(), strict=True), strict=True))
+            for n, row, angle in zip(new, rows, angles.tolist(), strict=True):
+                known[keys[n]] = row, angle
         return np.array([known[key][0] for key in keys]), np.array([known[key][1] for key in keys])
+
+
+def _load_picture(picture: Picture) -> Image:
+    if picture.blank:
+        width, height = picture.size
+        require_memory(width * height, f"{picture.path}: the blank image")
+        return Image(np.full((height, width), _BLANK_GREY, np.uint8), picture.digest)
+    image = load_image(picture.path)
+    if image.digest != picture.digest:
+        raise InputError(f"{picture.path}: the file has changed since its points were made")
+    return image
+
+
+def _edited_graph(points: Points, params: GraphParameters) -> Graph:
+    added = points.rows(list(points.added_edges)).reshape(-1, 2)
+    removed = points.rows(list(points.removed_edges)).reshape(-1, 2)
+    edges, notice = build_graph(points.xy, params, added if points.own_graph else None)
+    if len(added) or len(removed):
+        edges = tidy_edges(np.concatenate([edges, added]))
+        to_number = len(points), 1  # gives each edge one integer, so that edges can be compared
+        edges = edges[~np.isin(edges @ to_number, removed @ to_number)]
+    return Graph(edges, notice)
+
+
+def _if_all_known(values: Array) -> Array | None:
+    return None if np.isnan(values).any() else values

@@ -13,7 +13,7 @@ from gmstudio.core.parameters import Parameters
 from gmstudio.core.version import __version__
 from gmstudio.formats.json_text import encode_json, read_record
 from gmstudio.models.presets import PRESETS, find_preset
-from gmstudio.project.document.settings import AUTOMATIC, Settings
+from gmstudio.project.document.settings import AUTOMATIC, Settings, first_tried_preset
 
 PRESET_SUFFIX = ".gmpreset"
 _VERSION = 1
@@ -21,36 +21,46 @@ _VERSION = 1
 
 @dataclass(frozen=True)
 class NamedPreset:
+    """Values for the parameters of the built-in preset ``base``, under a name."""
+
     name: str
     base: str
     values: Mapping[str, Any]  # by the names that ``--param`` takes
 
     @classmethod
     def of(cls, name: str, base: str, params: Parameters, settings: Settings) -> "NamedPreset":
-        """A model's parameters, with the graph and the descriptor that they go with."""
+        """Name a model's parameters, together with the graph and the descriptor that they go with."""
         values = {f"model.{key}": value for key, value in params.values().items()}
         values |= {f"graph.{key}": value for key, value in settings.graph.values().items()}
-        return cls(name, base, values | {"detector.descriptor": settings.detector.descriptor})
+        values["detector.descriptor"] = settings.detector.descriptor
+        return cls(name, base, values)
 
     def applied_to(self, settings: Settings) -> Settings:
+        """Return the settings with this preset chosen and its values set."""
         settings = settings.with_preset(self.base)
-        return settings if self.base == AUTOMATIC else settings.with_values(self.base, self.values)
+        if self.base == AUTOMATIC:
+            return settings
+        return settings.with_values(self.base, self.values)
 
     def tuned(self, placed: bool) -> str:
-        """The preset that further parameters go to. For ``automatic`` it is the one that is tried first."""
-        if self.base != AUTOMATIC:
-            return self.base
-        return "landmarks" if placed else "photo"
+        """Name the preset that further parameters go to. For ``automatic`` it is the one tried first."""
+        return first_tried_preset(placed) if self.base == AUTOMATIC else self.base
 
 
 def write_preset(preset: NamedPreset, path: PathLike) -> None:
-    header = {"format": "gmstudio-preset", "version": _VERSION, "written_by": f"GM Studio {__version__}"}
-    write_atomically(
-        path, encode_json(header | {"name": preset.name, "base": preset.base, "values": dict(preset.values)})
-    )
+    record = {
+        "format": "gmstudio-preset",
+        "version": _VERSION,
+        "written_by": f"GM Studio {__version__}",
+        "name": preset.name,
+        "base": preset.base,
+        "values": dict(preset.values),
+    }
+    write_atomically(path, encode_json(record))
 
 
 def read_preset(path: PathLike) -> NamedPreset:
+    """Read a preset file, and refuse one whose base or values are not valid."""
     record = read_record(path, "preset", _VERSION)
     try:
         preset = NamedPreset(record.get("name", str), record.get("base", str), record.get("values", dict))
@@ -62,15 +72,20 @@ def read_preset(path: PathLike) -> NamedPreset:
 
 
 def check_name(name: str) -> None:
-    if not name.strip() or name in (*PRESETS, AUTOMATIC):
+    """Refuse a name that is empty, or that a built-in preset has."""
+    if not name.strip() or name in PRESETS or name == AUTOMATIC:
         raise InputError(f"a preset needs a name that no built-in one has, not {name!r}")
+
+
+def _presets_folder() -> Path:
+    return user_folder("config") / "presets"
 
 
 def install_preset(preset: NamedPreset) -> Path:
     """Keep a preset among the user's own, in place of one with the same name."""
     check_name(preset.name)
-    stem = re.sub(r"[^\w -]", lambda odd: f"%{ord(odd[0]):x}", preset.name)
-    path = user_folder("config") / "presets" / (stem + PRESET_SUFFIX)
+    stem = re.sub(r"[^\w -]", lambda unsafe: f"%{ord(unsafe[0]):x}", preset.name)
+    path = _presets_folder() / (stem + PRESET_SUFFIX)
     with contextlib.suppress(OSError):  # writing then names the cause
         path.parent.mkdir(parents=True, exist_ok=True)
     write_preset(preset, path)
@@ -78,26 +93,28 @@ def install_preset(preset: NamedPreset) -> Path:
 
 
 def installed_presets() -> dict[str, NamedPreset]:
-    """The user's own; a damaged file is passed over."""
-    found = []
-    for path in sorted((user_folder("config") / "presets").glob(f"*{PRESET_SUFFIX}")):
+    """Return the user's own presets by name. A damaged file is skipped."""
+    found = {}
+    for path in sorted(_presets_folder().glob(f"*{PRESET_SUFFIX}")):
         with contextlib.suppress(InputError):
-            found.append(read_preset(path))
-    return {preset.name: preset for preset in found}
+            preset = read_preset(path)
+            found[preset.name] = preset
+    return found
 
 
 def resolve_preset(name: PathLike, may_choose: bool = False) -> NamedPreset:
-    """One of the user's own presets, a built-in one, or a preset file; with ``may_choose`` also automatic.
+    """Find one of the user's own presets, a built-in one, or a preset file. ``may_choose`` allows automatic.
 
     The user's own come first, since one may be older than a built-in preset of its name.
     """
-    if str(name) in (installed := installed_presets()):
+    installed = installed_presets()
+    if str(name) in installed:
         return installed[str(name)]
-    built_in = [*[AUTOMATIC] * may_choose, *PRESETS]
+    built_in = [AUTOMATIC, *PRESETS] if may_choose else list(PRESETS)
     if isinstance(name, str) and name in built_in:
         return NamedPreset(name, name, {})
-    if Path(str(name)).suffix or Path(str(name)).is_file():
+    path = Path(str(name))
+    if path.suffix or path.is_file():
         return read_preset(name)
-    raise InputError(
-        f"unknown preset {name!r} (choose from: {', '.join([*built_in, *installed])}; or give a file)"
-    )
+    choices = ", ".join([*built_in, *installed])
+    raise InputError(f"unknown preset {name!r} (choose from: {choices}; or give a file)")

@@ -1,4 +1,4 @@
-"""The settings of the four steps."""
+"""The settings of the four steps: keypoints, graph, model and solver."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -66,7 +66,7 @@ class KeptValues(Parameters):
 
 
 def fitting(kind: type[Parameters], values: Mapping[str, Any]) -> Parameters:
-    """With those of the values that it can take, and its defaults for the rest."""
+    """Make parameters of this kind from those values that it can take, and its defaults for the rest."""
     taken = {}
     for name, spec in kind.specs().items():
         with suppress(KeyError, InputError):
@@ -74,9 +74,23 @@ def fitting(kind: type[Parameters], values: Mapping[str, Any]) -> Parameters:
     return kind(**taken)
 
 
+def first_tried_preset(placed: bool) -> str:
+    """Name the preset that ``automatic`` tries first, for placed points or for detected ones."""
+    return "landmarks" if placed else "photo"
+
+
+def _usual_point_count(preset: str) -> int:
+    if preset == AUTOMATIC:
+        preset = first_tried_preset(placed=False)
+    return find_preset(preset).points
+
+
 @dataclass(frozen=True)
 class Settings:
-    """Parameters are kept per preset and per solver, so that switching loses none."""
+    """All settings of a project. Parameters are kept per preset and per solver, so switching loses none.
+
+    The methods that take ``multi`` concern the solver for sets if it is true, and else the one for pairs.
+    """
 
     detector: DetectorParameters = field(default_factory=DetectorParameters)
     graph: GraphParameters = field(default_factory=GraphParameters)
@@ -90,51 +104,69 @@ class Settings:
     sets: SetParameters = field(default_factory=SetParameters)
 
     def model_parameters(self, preset: str) -> Parameters:
+        """Return the parameters that are kept for a preset, or else its defaults."""
         return self.models.get(preset) or find_preset(preset).parameters()
 
     def solver_parameters(self, multi: bool = False) -> Parameters:
-        """Of the solver for pairs or, with ``multi``, of the one for sets. A missing one has none."""
-        name, kept = (self.set_solver, self.set_solvers) if multi else (self.solver, self.solvers)
+        """Return the chosen solver's parameters. A user's solver that is not loaded has none."""
+        name = self._solver_name(multi)
+        kept = self._kept_solver_parameters(multi)
         if name in BUILT_IN:
             return kept.get(name) or find_solver(name, multi).parameters()
-        own = (SET_SOLVERS if multi else SOLVERS).get(name)
-        return fitting(own.parameters if own else Parameters, kept.get(name, Parameters()).values())
+        loaded = SET_SOLVERS if multi else SOLVERS
+        if name not in loaded:
+            return Parameters()
+        return fitting(loaded[name].parameters, kept.get(name, Parameters()).values())
 
     def missing_solvers(self) -> list[str]:
-        """The chosen solvers that are a user's own, and not loaded."""
+        """Name the chosen solvers that are a user's own, and are not loaded."""
         chosen = ((self.solver, SOLVERS), (self.set_solver, SET_SOLVERS))
         return [name for name, loaded in chosen if name not in loaded and name not in BUILT_IN]
 
     def with_solver_parameters(self, params: Parameters, multi: bool = False) -> "Settings":
-        name, kept = (self.set_solver, self.set_solvers) if multi else (self.solver, self.solvers)
+        """Set the chosen solver's parameters. A user's solver also keeps values that it no longer takes."""
+        name = self._solver_name(multi)
+        kept = dict(self._kept_solver_parameters(multi))
         if name not in BUILT_IN:
             params = KeptValues(kept.get(name, Parameters()).values() | params.values())
-        kept = {**kept, name: params}
+        kept[name] = params
         return replace(self, set_solvers=kept) if multi else replace(self, solvers=kept)
 
     def with_preset(self, preset: str) -> "Settings":
-        """Choose a preset. A count of points that the user has not changed follows it."""
-        old, new = (find_preset("photo" if name == AUTOMATIC else name) for name in (self.preset, preset))
-        count = new.points if self.detector.max_points == old.points else self.detector.max_points
-        return replace(self, preset=preset, detector=replace(self.detector, max_points=count))
+        """Choose a preset. The count of points to detect follows it, unless the user has changed that."""
+        old_count = _usual_point_count(self.preset)
+        new_count = _usual_point_count(preset)
+        detector = self.detector
+        if detector.max_points == old_count:
+            detector = replace(detector, max_points=new_count)
+        return replace(self, preset=preset, detector=detector)
 
     def with_values(self, preset: str, values: Mapping[str, Any], multi: bool = False) -> "Settings":
-        """Set parameters of the solver, the model, the graph and the detector by name; or a set's."""
-        current = {
+        """Set parameters by name: the solver's, the preset's, the graph's, the detector's and a set's."""
+        groups = {
             "solver": self.solver_parameters(multi),
             "model": self.model_parameters(preset),
             "graph": self.graph,
             "detector": self.detector,
-        } | ({"sets": self.sets} if multi else {})
+        }
+        if multi:
+            groups["sets"] = self.sets
         try:
-            dealt = deal_out(values, {group: type(params) for group, params in current.items()})
+            dealt = deal_out(values, {group: type(params) for group, params in groups.items()})
         except InputError:
-            find_solver(self.set_solver if multi else self.solver, multi)  # if unknown, that is the cause
+            find_solver(self._solver_name(multi), multi)  # an unknown solver is the cause to name first
             raise
+        settings = self.with_solver_parameters(replace(groups["solver"], **dealt["solver"]), multi)
         return replace(
-            self.with_solver_parameters(replace(current["solver"], **dealt["solver"]), multi),
+            settings,
             sets=replace(self.sets, **dealt.get("sets", {})),
-            models={**self.models, preset: replace(current["model"], **dealt["model"])},
+            models={**self.models, preset: replace(groups["model"], **dealt["model"])},
             graph=replace(self.graph, **dealt["graph"]),
             detector=replace(self.detector, **dealt["detector"]),
         )
+
+    def _solver_name(self, multi: bool) -> str:
+        return self.set_solver if multi else self.solver
+
+    def _kept_solver_parameters(self, multi: bool) -> Mapping[str, Parameters]:
+        return self.set_solvers if multi else self.solvers
