@@ -6,7 +6,7 @@ import gmstudio as gm
 from benchmarks import data
 from benchmarks.report import heading, row
 from gmstudio.models.base import Scene
-from gmstudio.models.learning import LEARNABLE, Example, learn
+from gmstudio.models.learning import Example, learn, learnable_presets
 from gmstudio.models.presets import PRESETS
 from gmstudio.vision.graphs import GraphParameters, build_graph
 
@@ -31,7 +31,7 @@ def accuracy(cases: list[data.Case], preset: str, values: dict[str, object]) -> 
 def main() -> None:
     cases = data.cars(10)
     heading("Preset", "Trained on pairs", "Default", "Learned")
-    for preset in LEARNABLE:
+    for preset in learnable_presets():
         for first in (0, 10, 20):
             training, others = cases[first : first + 10], cases[:first] + cases[first + 10 :]
             lessons = list(learn(preset, PRESETS[preset].parameters(), list(map(example, training))))

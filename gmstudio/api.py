@@ -17,8 +17,9 @@ from gmstudio.core.parameters import deal_out
 from gmstudio.core.threads import at_once
 from gmstudio.formats.problems import read_problem_file, write_problem_file
 from gmstudio.models.base import Scene
-from gmstudio.models.presets import find_preset, require_least_room
-from gmstudio.models.sets import build_set, choose_pairs
+from gmstudio.models.pairings import choose_pairs
+from gmstudio.models.presets import find_preset
+from gmstudio.models.sets import build_set
 from gmstudio.models.transfer import transfer
 from gmstudio.problem.multi import MultiProblem
 from gmstudio.problem.problem import Problem
@@ -80,19 +81,20 @@ def build_problem(  # type: ignore[misc]  # mypy does not see that c arrives in 
     for side in sides:
         if not isinstance(side, Keypoints):
             raise InputError(f"expected Keypoints, not {type(side).__name__}; use Keypoints(xy)")
-    if not (chosen := choose_pairs(len(sides), pairs, reference, reach)):
+    chosen = choose_pairs(len(sides), pairs, reference, reach)
+    if not chosen:
         raise InputError("pairs is empty, so there is nothing to match")
     named = resolve_preset(preset)
     model = find_preset(named.base)
     model = model.for_placed or model
-    parameters = {
-        key: value for key, value in named.values.items() if not key.startswith("detector.")
-    } | parameters
-    dealt = deal_out(parameters, {"model": model.parameters, "graph": GraphParameters})
-    graph, params = GraphParameters(**dealt["graph"]), model.parameters(**dealt["model"])
+    # The points come with their descriptors, so a named preset's choice of one has no use here.
+    values = {key: value for key, value in named.values.items() if not key.startswith("detector.")}
+    dealt = deal_out(values | parameters, {"model": model.parameters, "graph": GraphParameters})
+    graph = GraphParameters(**dealt["graph"])
+    params = model.parameters(**dealt["model"])
     least = [least_edges(side, graph) for side in sides]
     for p, q in chosen:
-        require_least_room(params, (len(sides[p]), len(sides[q])), (least[p], least[q]))
+        model.require_least_room(params, (len(sides[p]), len(sides[q])), (least[p], least[q]))
     edges = [build_graph(side.xy, graph, side.edges).edges for side in sides]
     scenes = {(p, q): partial(Scene, sides[p], sides[q], edges[p], edges[q]) for p, q in chosen}
     if not more:
@@ -156,7 +158,7 @@ def register_solver(function: Any = None, *, name: str | None = None, multi: boo
 
 
 def _look_for(solver: str | None) -> None:
-    """Installed solvers are imported only once one may be meant."""
+    """Import the installed solvers, unless this one is known without them."""
     if solver not in SOLVERS and solver not in SET_SOLVERS:
         for trouble in load_installed():
             warnings.warn(trouble, RuntimeWarning, stacklevel=3)
@@ -184,11 +186,10 @@ def match_images(
     _look_for(solver)
     named = resolve_preset(preset, may_choose=True)
     settings = named.applied_to(Settings(solver=solver)).with_values(named.tuned(placed=False), parameters)
+    settings = replace(settings, run=replace(settings.run, seed=seed))
     cache = ProjectCache()
     pictures = [cache.open_picture(path) for path in (image_a, image_b)]
-    project = add_pictures(
-        Project(settings=replace(settings, run=replace(settings.run, seed=seed))), pictures
-    )
+    project = add_pictures(Project(settings=settings), pictures)
     with loading_meanwhile(solver):
         project = prepared(project, cache, (0, 1), _tell_trouble)
     task = prepare(project, cache, (0, 1))
@@ -210,11 +211,13 @@ def transfer_points(
     ``known`` maps rows of ``xy_a`` to their places in the second image; those come back unchanged. A point
     that cannot be found comes back at a guess, and standard error names it.
     """
-    xy, known = Keypoints(np.asarray(xy_a)).xy, known or {}
+    xy = Keypoints(np.asarray(xy_a)).xy
+    known = known or {}
     for row in known:
         if not isinstance(row, int | np.integer) or not 0 <= row < len(xy):
             raise InputError(f"known names the point {row!r}, but there are only rows 0 to {len(xy) - 1}")
-    rows, places = list(known), Keypoints(np.array(list(known.values()), object)).xy
+    rows = list(known)
+    places = Keypoints(np.array(list(known.values()), object)).xy
     a, b = at_once(partial(load_image, image_a), partial(load_image, image_b))
     unknown = np.setdiff1d(np.arange(len(xy)), rows)
     result = np.empty_like(xy)

@@ -18,8 +18,9 @@ from gmstudio.batch.tasks import Job, file_digest
 from gmstudio.cli.match_set import set_options
 from gmstudio.cli.reporting import parse_params, warn
 from gmstudio.core.errors import InputError
+from gmstudio.models.presets import find_preset
 from gmstudio.project.document.presets import resolve_preset
-from gmstudio.project.document.settings import AUTOMATIC, RunParameters, Settings
+from gmstudio.project.document.settings import AUTOMATIC, RunParameters, Settings, first_tried_preset
 from gmstudio.project.edits.images import image_files
 from gmstudio.project.io.batch_results import BatchFolder
 from gmstudio.project.io.project_file import load_project
@@ -30,18 +31,18 @@ from gmstudio.vision.network.weights import load_network
 def run(args: Namespace) -> int:
     if args.workers is not None and args.workers < 1:
         raise InputError(f"--workers must be 1 or more, not {args.workers}")
-    began, progress = time.monotonic(), ProgressLine()
+    began = time.monotonic()
+    progress = ProgressLine()
     base = load_project(args.project).settings if args.project else Settings()
     plan = _plan(args, base)
     tables = _tables(args, plan.images)
     plugins = tuple((Path(os.path.abspath(name)), file_digest(Path(name))) for name in args.plugin)
-    job = Job(
-        BatchFolder(Path(args.output)), _settings(args, replace(base, sets=plan.choice), tables), plugins
-    )
-    if job.settings.preset == "semantic" and args.scheduler is None:
+    settings = _settings(args, replace(base, sets=plan.choice), tables)
+    job = Job(BatchFolder(Path(args.output)), settings, plugins)
+    local = args.scheduler is None
+    if local and _needs_network(settings):
         load_network()  # once for all workers, and a failure is named once
     batch = Run(job, plan, tables, progress.say)
-    local = args.scheduler is None
     pool = LocalPool(args.workers or core_count()) if local else ClusterPool(args.scheduler, progress.say)
     with closing(pool), locked(job.folder):
         batch.prepare(args.overwrite)
@@ -64,8 +65,12 @@ def run(args: Namespace) -> int:
     return _report(batch, args, time.monotonic() - began)
 
 
+def _needs_network(settings: Settings) -> bool:
+    return settings.preset != AUTOMATIC and find_preset(settings.preset).needs_network
+
+
 def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
 def _plan(args: Namespace, base: Settings) -> Plan:
@@ -74,7 +79,8 @@ def _plan(args: Namespace, base: Settings) -> Plan:
         if args.pairs or args.reference or args.reach is not None:
             raise InputError(f"{source}: --pairs, --reach and --reference go with a folder, and this is none")
         return plan_list(source)
-    if len(images := image_files([source])) < 2:
+    images = image_files([source])
+    if len(images) < 2:
         raise InputError(f"{source}: the folder holds only one image")
     values, reference = set_options(args, images)
     pairs, reach = ("all", 1) if base.sets.pairs == AUTOMATIC else (base.sets.pairs, base.sets.reach)
@@ -91,16 +97,18 @@ def _tables(args: Namespace, images: list[Path]) -> list[Path | None]:
     owners: dict[Path | None, Path] = {}
     for image in images:
         table = Path(os.path.abspath(args.points), f"{image.stem}.csv")
-        if (other := owners.setdefault(table, image)) != image:
+        other = owners.setdefault(table, image)
+        if other != image:
             raise InputError(f"{table} would serve both {other} and {image}; put each beside its image")
     return list(owners)
 
 
 def _settings(args: Namespace, settings: Settings, tables: list[Path | None]) -> Settings:
     """The options, over a project's settings. Unless they say automatic, all pairs get the same preset."""
-    settings, placed = replace(settings, solver=args.solver or settings.solver), sum(map(bool, tables))
+    settings = replace(settings, solver=args.solver or settings.solver)
     find_solver(settings.solver)
-    usual = "landmarks" if 2 * placed > len(tables) else "photo"
+    placed = sum(table is not None for table in tables)
+    usual = first_tried_preset(placed=2 * placed > len(tables))
     if args.preset or settings.preset == AUTOMATIC:
         settings = resolve_preset(args.preset or usual, may_choose=True).applied_to(settings)
     settings = settings.with_values(
@@ -108,12 +116,14 @@ def _settings(args: Namespace, settings: Settings, tables: list[Path | None]) ->
     )
     if 0 < placed < len(tables):
         warn(f"tables give the points of {placed:,} of the {len(tables):,} images; the others' are detected")
-    given = {name: value for name in ("time_limit", "seed") if (value := getattr(args, name)) is not None}
-    return replace(settings, run=RunParameters(**(settings.run.values() | given)))
+    time_limit = settings.run.time_limit if args.time_limit is None else args.time_limit
+    seed = settings.run.seed if args.seed is None else args.seed
+    return replace(settings, run=RunParameters(time_limit, seed))
 
 
 def _report(batch: Run, args: Namespace, seconds: float) -> int:
-    counts, failures = batch.counts, batch.failures()
+    counts = batch.counts
+    failures = batch.failures()
     if counts["outdated"]:
         warn(f"matched {_count(counts['outdated'], 'pair')} again, since an image or its points had changed")
     if counts["unreliable"]:
@@ -125,7 +135,7 @@ def _report(batch: Run, args: Namespace, seconds: float) -> int:
         }
         print(json.dumps(record | {"failures": failures, "seconds": seconds}), flush=True)
     else:
-        earlier = f" ({counts['kept']:,} from an earlier run)" * bool(counts["kept"])
+        earlier = f" ({counts['kept']:,} from an earlier run)" if counts["kept"] else ""
         done = f"{counts['matched'] + counts['kept']:,} of {_count(batch.total, 'pair')} matched{earlier}"
         print(f"{done} in {describe_duration(seconds)}; results in {args.output}", flush=True)
     if failures:

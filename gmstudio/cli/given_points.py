@@ -28,8 +28,10 @@ def unpiped(path: str) -> str:
     """A pipe's content as a temporary file, since recognising a format and reading it take two passes."""
     if not is_pipe(path):
         return path
-    atexit.register(shutil.rmtree, folder := tempfile.mkdtemp(), ignore_errors=True)
-    (copy := Path(folder, Path(path).name)).write_bytes(read_bytes(path))
+    folder = tempfile.mkdtemp()
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    copy = Path(folder, Path(path).name)
+    copy.write_bytes(read_bytes(path))
     return str(copy)
 
 
@@ -40,7 +42,8 @@ def point_files(names: list[str], images: list[Path]) -> list[Path]:
         files = [file if file.exists() else sidecar(file) or file for file in files]
         owners: dict[Path, Path] = {}
         for file, image in zip(files, images, strict=True):
-            if (other := owners.setdefault(file, image)) != image:
+            other = owners.setdefault(file, image)
+            if other != image:
                 raise InputError(f"{file} would serve both {other} and {image}; name one file per image")
         return files
     if len(names) not in (0, 1, len(images)):
@@ -63,7 +66,8 @@ def with_given_points(project: Project, files: list[Path], use: str) -> Project:
     files = files[:1] if len(set(files)) == 1 else files
     plan = _placed(read_import(files, across=True), project, files)
     for n, target in plan.placed.items():
-        if far := describe_far(plan.entries[n].marked, target.picture):
+        far = describe_far(plan.entries[n].marked, target.picture)
+        if far:
             raise InputError(f"{plan.entries[n].file}: {far}")
     for remark in (*plan.doubts(), *plan.remarks(use != NO_LINKS)):
         warn(remark)
@@ -85,7 +89,8 @@ def _placed(plan: Import, project: Project, files: list[Path]) -> Import:
         )
     plan = in_order(among_open(plan, project, keys), project, keys)
     served = {target.key for n, target in plan.placed.items() if len(plan.entries[n].marked.xy)}
-    if lacking := [project.pictures[key].path.name for key in keys if key not in served]:
+    lacking = [project.pictures[key].path.name for key in keys if key not in served]
+    if lacking:
         held = listed([entry.title for entry in plan.entries])
         raise InputError(f"{files[0]}: it has no points for {listed(lacking)}, but for {held}")
     return plan

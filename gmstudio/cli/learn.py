@@ -8,7 +8,7 @@ from pathlib import Path
 
 from gmstudio.cli.reporting import check_output, parse_params, warn
 from gmstudio.core.errors import InputError
-from gmstudio.models.learning import learn
+from gmstudio.models.learning import Example, learn
 from gmstudio.project.analysis.training import describe_learning, examples_of, pin_by_labels
 from gmstudio.project.document.cache import ProjectCache
 from gmstudio.project.document.presets import (
@@ -40,23 +40,28 @@ def run(args: Namespace) -> int:
     if not (args.name or args.output):
         raise InputError("say where the result goes: --name NAME, -o FILE, or both")
     check_output(args.output)
-    check_name(name := args.name or Path(args.output).stem + " (learned)")
-    preset, cache, paths = resolve_preset(args.preset), ProjectCache(), list(map(Path, args.files))
+    name = args.name or Path(args.output).stem + " (learned)"
+    check_name(name)
+    preset = resolve_preset(args.preset)
+    cache = ProjectCache()
+    paths = [Path(file) for file in args.files]
     projects = [load_project(path) for path in paths if path.suffix.lower() == PROJECT_SUFFIX]
     settings = preset.applied_to(projects[0].settings if projects else Settings())
     settings = settings.with_values(preset.base, parse_params(args.param))
     projects += _labelled_pairs(image_files([p for p in paths if p.suffix.lower() != PROJECT_SUFFIX]), cache)
-    examples = [e for project in projects for e in examples_of(replace(project, settings=settings), cache)]
+    examples: list[Example] = []
+    for project in projects:
+        examples += examples_of(replace(project, settings=settings), cache)
 
-    for lesson in learn(preset.base, settings.model_parameters(preset.base), examples, args.iterations):
-        print(f"iteration {len(lesson.losses) - 1}: loss {lesson.losses[-1]:.4g}", file=sys.stderr)
-    learned = NamedPreset.of(name, preset.base, lesson.parameters, settings)
+    for state in learn(preset.base, settings.model_parameters(preset.base), examples, args.iterations):
+        print(f"iteration {len(state.losses) - 1}: loss {state.losses[-1]:.4g}", file=sys.stderr)
+    learned = NamedPreset.of(name, preset.base, state.parameters, settings)
     if args.output:
         write_preset(learned, args.output)
     if args.name:
         install_preset(learned)
     if args.json:
-        print(json.dumps(vars(lesson) | {"parameters": lesson.parameters.values()}))
+        print(json.dumps(vars(state) | {"parameters": state.parameters.values()}))
     else:
-        print(f'{describe_learning(lesson)} Use it with --preset "{args.name or args.output}".')
+        print(f'{describe_learning(state)} Use it with --preset "{args.name or args.output}".')
     return 0

@@ -164,7 +164,10 @@ def _command_parser() -> _Parser:
         help="projects with pins; or images, two by two, each NAME with labelled points in NAME.csv",
     )
     learn.add_argument(
-        "--preset", default="landmarks", metavar="P", help="landmarks (default), torresani, or a learned one"
+        "--preset",
+        default="landmarks",
+        metavar="P",
+        help="one that can be learned, such as landmarks (default) or torresani; or a learned one",
     )
     learn.add_argument("--param", action="append", default=[], metavar="K=V", help="set a starting value")
     learn.add_argument(

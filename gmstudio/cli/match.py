@@ -28,7 +28,8 @@ def run(args: Namespace) -> int:
     images = image_files([Path(name) for name in args.images])
     if len(images) < 2:
         raise InputError(f"{args.images[0]}: match takes two images or more, or a folder of them")
-    points, multi = point_files([*map(unpiped, args.points or [])], images), len(images) > 2
+    points = point_files([unpiped(name) for name in args.points or []], images)
+    multi = len(images) > 2
     check_matches_output(args, multi)
     if args.links != "none" and not points:
         raise InputError("--links goes with --points")

@@ -43,11 +43,14 @@ def warn(text: str) -> None:
 
 def watched(stream: Iterator[Progress]) -> Iterator[Progress]:
     """Show progress on a terminal. Ctrl+C ends the run and keeps the best so far."""
-    shown, last, width = 0.0, None, 0
+    shown = 0.0
+    last = None
+    width = 0
     try:
         for last in stream:
             if last.seconds - shown > _REFRESH and sys.stderr.isatty():
-                shown, line = last.seconds, _state(last)
+                shown = last.seconds
+                line = _state(last)
                 print(f"\r{line:{width}}", end="", file=sys.stderr, flush=True)
                 width = len(line)
             yield last
@@ -70,7 +73,8 @@ def _track_table(problem: MultiProblem, labeling: SetLabeling) -> Array:
     tracks = problem.tracks(labeling)
     joined = np.flatnonzero(np.bincount(tracks)[tracks] > 1)
     numbers, row = np.unique(tracks[joined], return_inverse=True)
-    table, image = np.full((len(numbers), len(problem.sizes)), -1), problem.image_of[joined]
+    table = np.full((len(numbers), len(problem.sizes)), -1)
+    image = problem.image_of[joined]
     table[row, image] = joined - problem.offsets[image]
     return table
 
@@ -90,10 +94,12 @@ def show_step(step: Step) -> None:
 
 
 def report(result: Result, as_json: bool, verdict: Verdict | None = None, **more: Any) -> None:
-    if isinstance(problem := result.problem, MultiProblem):
+    problem = result.problem
+    if isinstance(problem, MultiProblem):
         table = _track_table(problem, result.labeling)
+        tracks = "track" if len(table) == 1 else "tracks"
         summary = (
-            f"{len(table)} track{'s' * (len(table) != 1)} through {len(problem.sizes)} images, "
+            f"{len(table)} {tracks} through {len(problem.sizes)} images, "
             f"{(table >= 0).sum()} of {sum(problem.sizes)} points matched"
         )
         labeling = {f"{p},{q}": labels.tolist() for (p, q), labels in result.labeling.items()}

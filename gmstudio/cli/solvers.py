@@ -35,8 +35,8 @@ def run(args: Namespace) -> int:
     print(_entry(AUTOMATIC, AUTOMATIC_SUMMARY, Parameters))
     for name, preset in PRESETS.items():
         print(_entry(name, preset.summary, preset.parameters, ModelParameters))
-    for name, own in installed_presets().items():
-        print(_entry(name, f"Your own values for {own.base}.", Parameters))
+    for name, named in installed_presets().items():
+        print(_entry(name, f"Your own values for {named.base}.", Parameters))
     print("\nFOR ANY PRESET")
     print(_entry("keypoints", "Used where no points are given.", DetectorParameters))
     print(_entry("graph", "Joins the points of each image.", GraphParameters))

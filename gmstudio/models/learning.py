@@ -10,56 +10,51 @@ are therefore asked to win by a margin: each costs that much more while G is mea
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.core.parameters import Parameters
-from gmstudio.models.base import Scene
-from gmstudio.models.landmarks import lay_out_landmarks
-from gmstudio.models.torresani import lay_out_torresani
+from gmstudio.models.base import Layout, Learnable, Scene
+from gmstudio.models.presets import PRESETS, find_preset
 from gmstudio.problem.problem import Problem
 from gmstudio.solvers.driver import collect, run
 
+Loss = Callable[[Parameters], float]
+
 _HOLD_OUT_FROM = 6  # pairs; a third of them is then held out
-_SOLVER = "hbp", {"max_iterations": 60, "root_iterations": 15}  # approximate, and the same on every machine
-_FIRST_STEP, _SMALLEST_STEP = 0.5, 0.03  # in the logarithms of the parameters
+_SOLVER = "hbp"
+_SOLVER_VALUES = {"max_iterations": 60, "root_iterations": 15}  # approximate, and the same on every machine
 _MARGIN = 0.4  # per confirmed match; a match is worth about 1 to 2 in both models at their defaults
+_SHARE_RANGE = 0.02, 0.98  # for a share at the start, so that its log-odds are finite
+_LARGEST_COORDINATE = 30
 
-
-class Learnable(NamedTuple):
-    lay_out: Callable[[Scene, Any], Any]
-    positive: tuple[str, ...]  # fitted as logarithms
-    shares: tuple[str, ...] = ()  # fitted as log-odds
-    fixed_sum: tuple[str, ...] = ()  # positive ones that keep their sum, like the paper's softmax
-
-
-_WEIGHTS = ("appearance", "occlusion", "geometry", "coherence")
-LEARNABLE = {
-    "torresani": Learnable(
-        lay_out_torresani, (*_WEIGHTS, "length_variance", "angle_variance"), ("eta",), _WEIGHTS
-    ),
-    "landmarks": Learnable(
-        lay_out_landmarks,
-        ("match_cost", "appearance", "direction", "position", "tolerance", "flexibility"),
-        ("one_sided",),
-    ),
-}
+# Steps are measured in the logarithms of the parameters.
+_FIRST_STEP = 0.5
+_SMALLEST_STEP = 0.03
+_LARGEST_STEP = 1.0
+_STEP_GROWTH = 1.5
+_DIFFERENCE_STEP = 1e-4
 
 
 def learnable_presets() -> list[str]:
-    """The names of the presets whose parameters can be learned."""
-    return list(LEARNABLE)
+    """Name the presets whose parameters can be learned."""
+    return [name for name, preset in PRESETS.items() if preset.learnable]
 
 
 class Example(NamedTuple):
-    """A scene without pins, and what the user has confirmed about it, in rows of points."""
+    """A scene without pins, and what the user has confirmed about it, as (m, 2) rows of points."""
 
     scene: Scene
     pins: Array  # -1 on one side for "no partner"
     forbids: Array
+
+    @property
+    def matches(self) -> Array:
+        """The pins that link two points."""
+        return self.pins[(self.pins >= 0).all(axis=1)]
 
 
 @dataclass(frozen=True)
@@ -68,135 +63,177 @@ class LearningStep:
 
     losses: tuple[float, ...]
     parameters: Parameters  # the most accurate so far on the training pairs
-    before: float
-    after: float
+    before: float  # the accuracy with the initial parameters
+    after: float  # the accuracy with ``parameters``
     trained_on: int
     held_out: int  # the pairs on which accuracy is measured; at 0 it is measured on the training pairs
 
 
+def _solve(problem: Problem, start: Array | None = None) -> Array:
+    return collect(problem, run(problem, _SOLVER, _SOLVER_VALUES, start=start)).labeling
+
+
 class _Pair:
-    def __init__(self, example: Example, layout: Any) -> None:
-        self.example, self.layout = example, layout
-        self.links = example.pins[(example.pins >= 0).all(axis=1)]
+    """An example with the model's layout of its scene."""
 
-    def solve(self, problem: Problem, start: Array | None = None) -> Array:
-        return collect(problem, run(problem, *_SOLVER, start=start)).labeling
+    def __init__(self, example: Example, layout: Layout) -> None:
+        self.example = example
+        self.layout = layout
+        self.matches = example.matches
 
-    def found(self, labeling: Array) -> int:
-        return int((labeling[self.links[:, 0]] == self.links[:, 1]).sum())
+    def count_found(self, labeling: Array) -> int:
+        """Count the confirmed matches that a labeling has."""
+        return int((labeling[self.matches[:, 0]] == self.matches[:, 1]).sum())
 
-    def confirmed(self, problem: Problem) -> Array:
-        """The best matching that agrees with the annotation, as far as the candidates allow."""
+    def confirmed_labeling(self, problem: Problem) -> Array:
+        """Find the best matching that agrees with the annotation, as far as the candidates allow."""
         pins = self.example.pins
         possible = (problem.find(pins) >= 0) | (pins < 0).any(axis=1)
-        return self.solve(
-            replace(problem, complete=False).constrained(
-                pins[possible].tolist(), self.example.forbids.tolist()
-            )
-        )
+        partial_matching = replace(problem, complete=False)
+        return _solve(partial_matching.constrained(pins[possible].tolist(), self.example.forbids.tolist()))
 
-    def handicapped(self, problem: Problem) -> Problem:
-        index, unary = problem.find(self.links), problem.costs.unary.copy()
+    def problem_with_margin(self, params: Parameters) -> Problem:
+        """Build the problem in which each confirmed match costs the margin more."""
+        problem = self.layout.problem(params)
+        index = problem.find(self.matches)
+        unary = problem.costs.unary.copy()
         unary[index[index >= 0]] += _MARGIN
         return replace(problem, costs=problem.costs._replace(unary=unary))
 
 
-def _energy(parts: list[Any], params: Parameters) -> float:
-    return float(sum(costs.sum() for part in parts for costs in part.costs(params)))
-
-
 class _Coordinates:
-    """Unconstrained coordinates for the parameters that are fitted."""
+    """Unconstrained coordinates of the fitted parameters: first logarithms, and then log-odds."""
 
     def __init__(self, learnable: Learnable, initial: Parameters) -> None:
-        self._learnable, self._initial = learnable, initial
+        self._learnable = learnable
+        self._initial = initial
         values = initial.values()
         # A weight that the user has set to zero stays there.
-        self._names = [name for name in learnable.positive if values[name] > 0]
-        shares = np.clip([values[name] for name in learnable.shares], 0.02, 0.98)
-        self.start = np.log([*(values[name] for name in self._names), *(shares / (1 - shares))])
+        self._positive = [name for name in learnable.positive if values[name] > 0]
+        weights = [values[name] for name in self._positive]
+        shares = np.clip([values[name] for name in learnable.shares], *_SHARE_RANGE)
+        self.start: Array = np.log([*weights, *(shares / (1 - shares))])
 
     def parameters(self, point: Array) -> Parameters:
-        raw, specs = np.exp(np.clip(point, -30, 30)).tolist(), self._initial.specs()
-        values = dict(zip(self._names, raw, strict=False))
-        values |= {
-            name: odds / (1 + odds)
-            for name, odds in zip(self._learnable.shares, raw[len(values) :], strict=True)
-        }
-        if summed := [name for name in self._learnable.fixed_sum if name in values]:
-            factor = sum(getattr(self._initial, name) for name in summed) / sum(
-                values[name] for name in summed
-            )
-            values |= {name: factor * values[name] for name in summed}
-        return replace(
-            self._initial,
-            **{name: min(max(v, specs[name].low), specs[name].high) for name, v in values.items()},
-        )
+        """Return the parameters at a point, each held within its range."""
+        numbers = np.exp(np.clip(point, -_LARGEST_COORDINATE, _LARGEST_COORDINATE)).tolist()
+        count = len(self._positive)
+        values = dict(zip(self._positive, numbers[:count], strict=True))
+        for name, odds in zip(self._learnable.shares, numbers[count:], strict=True):
+            values[name] = odds / (1 + odds)
+
+        summed = [name for name in self._learnable.fixed_sum if name in values]
+        if summed:
+            initial_sum = sum(getattr(self._initial, name) for name in summed)
+            factor = initial_sum / sum(values[name] for name in summed)
+            for name in summed:
+                values[name] *= factor
+
+        specs = self._initial.specs()
+        for name, value in values.items():
+            values[name] = min(max(value, specs[name].low), specs[name].high)
+        return replace(self._initial, **values)
 
 
 def _accuracy(pairs: list[_Pair], params: Parameters) -> float:
-    found = sum(pair.found(pair.solve(pair.layout.problem(params))) for pair in pairs)
-    return found / sum(len(pair.links) for pair in pairs)
+    found = sum(pair.count_found(_solve(pair.layout.problem(params))) for pair in pairs)
+    return found / sum(len(pair.matches) for pair in pairs)
 
 
-def _loss_near(pairs: list[_Pair], centre: Parameters) -> Callable[[Parameters], float]:
-    """G per pair as a function of the parameters, with the matchings that are best at ``centre``."""
-    confirmed, best, missed = [], [], 0
+def _total_cost(layouts: list[Layout], params: Parameters) -> float:
+    return float(sum(costs.sum() for layout in layouts for costs in layout.costs(params)))
+
+
+def _loss_near(pairs: list[_Pair], centre: Parameters) -> Loss:
+    """Return G per pair as a function of the parameters, with the matchings that are best at ``centre``."""
+    confirmed_layouts = []
+    best_layouts = []
+    missed = 0
     for pair in pairs:
-        problem = pair.handicapped(pair.layout.problem(centre))
-        own = pair.confirmed(problem)
-        rival = pair.solve(problem, start=own)
-        confirmed.append(pair.layout.restricted(own))
-        best.append(pair.layout.restricted(rival))
-        missed += pair.found(own) - pair.found(rival)
-    return lambda params: (_energy(confirmed, params) - _energy(best, params) + _MARGIN * missed) / len(pairs)
+        problem = pair.problem_with_margin(centre)
+        confirmed = pair.confirmed_labeling(problem)
+        best = _solve(problem, start=confirmed)
+        confirmed_layouts.append(pair.layout.restricted(confirmed))
+        best_layouts.append(pair.layout.restricted(best))
+        missed += pair.count_found(confirmed) - pair.count_found(best)
+
+    def loss(params: Parameters) -> float:
+        gap = _total_cost(confirmed_layouts, params) - _total_cost(best_layouts, params)
+        return (gap + _MARGIN * missed) / len(pairs)
+
+    return loss
+
+
+class _Descent:
+    """Gradient descent on G. ``value`` is G at the current ``parameters``."""
+
+    def __init__(self, pairs: list[_Pair], coordinates: _Coordinates, initial: Parameters) -> None:
+        self._pairs = pairs
+        self._coordinates = coordinates
+        self._point = coordinates.start
+        self._step = _FIRST_STEP
+        self._loss = _loss_near(pairs, initial)
+        self.parameters = initial
+        self.value = self._loss(initial)
+
+    def advance(self) -> bool:
+        """Move downhill, halving the step until G falls. Return whether it did."""
+        gradient = self._gradient()
+        while self._step >= _SMALLEST_STEP and gradient.any():
+            point = self._point - self._step * gradient / np.linalg.norm(gradient)
+            params = self._coordinates.parameters(point)
+            loss = _loss_near(self._pairs, params)
+            value = loss(params)
+            if value < self.value:
+                self._point = point
+                self._step = min(_LARGEST_STEP, _STEP_GROWTH * self._step)
+                self._loss = loss
+                self.parameters = params
+                self.value = value
+                return True
+            self._step /= 2
+        return False
+
+    def _gradient(self) -> Array:
+        """Return central differences, which are in proportion to the gradient."""
+        differences = []
+        for nudge in _DIFFERENCE_STEP * np.eye(len(self._point)):
+            ahead = self._loss(self._coordinates.parameters(self._point + nudge))
+            behind = self._loss(self._coordinates.parameters(self._point - nudge))
+            differences.append(ahead - behind)
+        return np.array(differences)
 
 
 def learn(
     preset: str, initial: Parameters, examples: Sequence[Example], iterations: int = 25
 ) -> Iterator[LearningStep]:
-    """Yields the start, and then each iteration."""
-    if preset not in LEARNABLE:
-        raise InputError(f"the preset {preset} has nothing to learn; choose {' or '.join(LEARNABLE)}")
-    usable = [
-        example
-        for example in examples
-        if (example.pins >= 0).all(axis=1).any() and min(example.scene.sizes) > 1
-    ]
+    """Fit a preset's parameters to examples. Yield the start, and then the state after each iteration."""
+    learnable = find_preset(preset).learnable
+    if learnable is None:
+        choices = " or ".join(learnable_presets())
+        raise InputError(f"the preset {preset} has nothing to learn; choose {choices}")
+    usable = [example for example in examples if len(example.matches) and min(example.scene.sizes) > 1]
     if not usable:
         raise InputError("there are no confirmed matches to learn from; accept or link some first")
-    coordinates = _Coordinates(LEARNABLE[preset], initial)
-    inside = coordinates.parameters(
-        coordinates.start
-    )  # no share is zero there, so the layouts leave nothing out
-    pairs = [_Pair(example, LEARNABLE[preset].lay_out(example.scene, inside)) for example in usable]
+    coordinates = _Coordinates(learnable, initial)
+    # No share is zero at the start of the descent, so layouts that are made there leave nothing out.
+    at_start = coordinates.parameters(coordinates.start)
+    pairs = [_Pair(example, learnable.lay_out(example.scene, at_start)) for example in usable]
     held_out = pairs[2::3] if len(pairs) >= _HOLD_OUT_FROM else []
     training = [pair for pair in pairs if pair not in held_out]
 
-    point, step = coordinates.start, _FIRST_STEP
-    loss, accuracy = _loss_near(training, initial), _accuracy(training, initial)
-    before = _accuracy(held_out, initial) if held_out else accuracy
-    yield (lesson := LearningStep((loss(initial),), initial, before, before, len(training), len(held_out)))
+    descent = _Descent(training, coordinates, initial)
+    best_accuracy = _accuracy(training, initial)
+    before = _accuracy(held_out, initial) if held_out else best_accuracy
+    state = LearningStep((descent.value,), initial, before, before, len(training), len(held_out))
+    yield state
     for _ in range(iterations):
-        nudges = 1e-4 * np.eye(len(point))
-        gradient = np.array(
-            [
-                loss(coordinates.parameters(point + n)) - loss(coordinates.parameters(point - n))
-                for n in nudges
-            ]
-        )
-        while step >= _SMALLEST_STEP and gradient.any():
-            params = coordinates.parameters(moved := point - step * gradient / np.linalg.norm(gradient))
-            if (value := (candidate := _loss_near(training, params))(params)) < lesson.losses[-1]:
-                break
-            step /= 2
-        else:
+        if not descent.advance():
             return
-        point, loss, step = moved, candidate, min(1.0, 1.5 * step)
-        lesson = replace(lesson, losses=(*lesson.losses, value))
-        if (reached := _accuracy(training, params)) > accuracy:
-            accuracy = reached
-            lesson = replace(
-                lesson, parameters=params, after=_accuracy(held_out, params) if held_out else accuracy
-            )
-        yield lesson
+        state = replace(state, losses=(*state.losses, descent.value))
+        accuracy = _accuracy(training, descent.parameters)
+        if accuracy > best_accuracy:
+            best_accuracy = accuracy
+            after = _accuracy(held_out, descent.parameters) if held_out else accuracy
+            state = replace(state, parameters=descent.parameters, after=after)
+        yield state

@@ -12,13 +12,16 @@ import numpy as np
 from gmstudio.core.arrays import Array, as_complex, wrap_angle
 from gmstudio.core.parameters import parameter
 from gmstudio.geometry.neighbours import nearest_points
-from gmstudio.models.base import Scene
+from gmstudio.models.base import Counts, ProblemSize, Scene
 from gmstudio.models.triangles import ModelParameters
 from gmstudio.problem.problem import Problem
 from gmstudio.vision.graphs import both_directions
 
-Affinity = Callable[[Array, Array], Array]  # of edges as complex vectors, a column against a row
+# Takes steps in A and in B as complex numbers that broadcast together, and gives how alike they are: 0 to 1.
+Affinity = Callable[[Array, Array], Array]
+
 _NEAREST_PINS = 3
+_SHORTEST_EDGE = 1e-12  # pixels; keeps a ratio of lengths finite
 
 
 @dataclass(frozen=True)
@@ -43,30 +46,6 @@ class PaperParameters(ModelParameters):
     )
 
 
-def _agreement_with_pins(scene: Scene, affinity: Affinity) -> Array:
-    """Per pair of points: the mean affinity of their steps to the nearest pins, whatever the graphs join."""
-    p, q, (pinned_a, pinned_b) = as_complex(scene.a.xy), as_complex(scene.b.xy), scene.pins.T
-    nearest = nearest_points(scene.a.xy[pinned_a], scene.a.xy, _NEAREST_PINS)[1]
-    steps = [affinity((p - p[pinned_a[n]])[:, None], q - q[pinned_b[n], None]) for n in nearest.T]
-    return np.asarray(np.mean(steps, axis=0))
-
-
-def edge_by_edge(
-    scene: Scene, params: PaperParameters, affinity: Affinity, unary: Callable[[], Array] | None = None
-) -> Problem:
-    n_left, n_right = scene.sizes
-    scene.require_room(n_left * n_right, 2 * len(scene.edges_a) * len(scene.edges_b))
-    (i, j), (k, m) = scene.edges_a.T, both_directions(scene.edges_b).T
-    p, q = as_complex(scene.a.xy), as_complex(scene.b.xy)
-    cost = 2 * (params.least_affinity - affinity((p[j] - p[i])[:, None], q[m] - q[k]))
-    first, second = i[:, None] * n_right + k, j[:, None] * n_right + m
-    own = unary().ravel() if unary else np.zeros(n_left * n_right)
-    if len(scene.pins):
-        own -= 2 * params.pin_weight * _agreement_with_pins(scene, affinity).ravel()
-    pairs = first.ravel(), second.ravel(), cost.ravel()
-    return scene.problem(scene.all_candidates(), own, pairs, complete=True)
-
-
 @dataclass(frozen=True)
 class CmuParameters(PaperParameters):
     variance: float = parameter(
@@ -74,34 +53,89 @@ class CmuParameters(PaperParameters):
     )
 
 
+def edge_by_edge_size(params: PaperParameters, points: Counts, edges: Counts) -> ProblemSize:
+    """Count the costs of a model that compares every point and every edge with every other."""
+    return ProblemSize(points[0] * points[1], 2 * edges[0] * edges[1])
+
+
+def _agreement_with_pins(scene: Scene, affinity: Affinity) -> Array:
+    """Return for all (n_a, n_b) pairs of points the mean affinity of their steps to the nearest pins."""
+    points_a = as_complex(scene.a.xy)
+    points_b = as_complex(scene.b.xy)
+    pinned_a, pinned_b = scene.pins.T
+    nearest = nearest_points(scene.a.xy[pinned_a], scene.a.xy, _NEAREST_PINS)[1]
+    affinities = []
+    for pin in nearest.T:  # one pin for each point of A
+        steps_a = points_a - points_a[pinned_a[pin]]
+        steps_b = points_b - points_b[pinned_b[pin], None]
+        affinities.append(affinity(steps_a[:, None], steps_b))
+    return np.asarray(np.mean(affinities, axis=0))
+
+
+def _edge_by_edge(
+    scene: Scene, params: PaperParameters, affinity: Affinity, make_unary: Callable[[], Array] | None = None
+) -> Problem:
+    """Build the problem of an affinity. ``make_unary`` gives (n_a, n_b) costs, once there is room."""
+    n_left, n_right = scene.sizes
+    scene.require_room(*edge_by_edge_size(params, scene.sizes, (len(scene.edges_a), len(scene.edges_b))))
+    points_a = as_complex(scene.a.xy)
+    points_b = as_complex(scene.b.xy)
+    start_a, end_a = scene.edges_a.T
+    start_b, end_b = both_directions(scene.edges_b).T
+    steps_a = points_a[end_a] - points_a[start_a]
+    steps_b = points_b[end_b] - points_b[start_b]
+    cost = 2 * (params.least_affinity - affinity(steps_a[:, None], steps_b))
+    first = start_a[:, None] * n_right + start_b
+    second = end_a[:, None] * n_right + end_b
+
+    unary = make_unary().ravel() if make_unary else np.zeros(n_left * n_right)
+    if len(scene.pins):
+        unary -= 2 * params.pin_weight * _agreement_with_pins(scene, affinity).ravel()
+    pairs = first.ravel(), second.ravel(), cost.ravel()
+    return scene.problem(scene.all_candidates(), unary, pairs, complete=True)
+
+
+def _angle_between(step_a: Array, step_b: Array) -> Array:
+    return wrap_angle(np.angle(step_a) - np.angle(step_b))
+
+
+def _longest_edge(xy: Array, edges: Array) -> float:
+    return float(np.abs(np.diff(as_complex(xy)[edges])).max(initial=_SHORTEST_EDGE))
+
+
 def cmu(scene: Scene, params: CmuParameters) -> Problem:
-    return edge_by_edge(scene, params, lambda u, v: np.exp(-((np.abs(u) - np.abs(v)) ** 2) / params.variance))
+    """Compare edges by their lengths in pixels."""
 
+    def affinity(step_a: Array, step_b: Array) -> Array:
+        return np.exp(-((np.abs(step_a) - np.abs(step_b)) ** 2) / params.variance)
 
-def _turn(u: Array, v: Array) -> Array:
-    return wrap_angle(np.angle(u) - np.angle(v))
+    return _edge_by_edge(scene, params, affinity)
 
 
 def characters(scene: Scene, params: PaperParameters) -> Problem:
-    longest_a, longest_b = (
-        np.abs(np.diff(as_complex(side.xy)[edges])).max(initial=1e-12)
-        for side, edges in ((scene.a, scene.edges_a), (scene.b, scene.edges_b))
-    )
+    """Compare edges by their directions, and by their lengths as shares of their graph's longest."""
+    longest_a = _longest_edge(scene.a.xy, scene.edges_a)
+    longest_b = _longest_edge(scene.b.xy, scene.edges_b)
 
-    def affinity(u: Array, v: Array) -> Array:
-        return np.exp(-(np.abs(np.abs(u) / longest_a - np.abs(v) / longest_b) + _turn(u, v)) / 2)
+    def affinity(step_a: Array, step_b: Array) -> Array:
+        stretch = np.abs(np.abs(step_a) / longest_a - np.abs(step_b) / longest_b)
+        return np.exp(-(stretch + _angle_between(step_a, step_b)) / 2)
 
-    return edge_by_edge(scene, params, affinity)
+    return _edge_by_edge(scene, params, affinity)
 
 
 def pascal(scene: Scene, params: PaperParameters) -> Problem:
-    """The unary term compares the points' angles, unwrapped as published; without angles there is none."""
+    """Compare edges by direction and relative length, and points by their angles where they have them."""
 
-    def affinity(u: Array, v: Array) -> Array:
-        one, other = np.abs(u), np.abs(v)
-        return np.exp(-(np.abs(one - other) / np.maximum(np.minimum(one, other), 1e-12) + _turn(u, v)) / 2)
+    def affinity(step_a: Array, step_b: Array) -> Array:
+        length_a = np.abs(step_a)
+        length_b = np.abs(step_b)
+        stretch = np.abs(length_a - length_b) / np.maximum(np.minimum(length_a, length_b), _SHORTEST_EDGE)
+        return np.exp(-(stretch + _angle_between(step_a, step_b)) / 2)
 
-    angle_a, angle_b = scene.a.angle, scene.b.angle
+    angle_a = scene.a.angle
+    angle_b = scene.b.angle
     if angle_a is None or angle_b is None:
-        return edge_by_edge(scene, params, affinity)
-    return edge_by_edge(scene, params, affinity, lambda: -np.exp(-np.abs(angle_a[:, None] - angle_b)))
+        return _edge_by_edge(scene, params, affinity)
+    # The difference of the angles is not wrapped, as in the paper.
+    return _edge_by_edge(scene, params, affinity, lambda: -np.exp(-np.abs(angle_a[:, None] - angle_b)))

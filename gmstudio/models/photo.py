@@ -17,21 +17,36 @@ from gmstudio.core.errors import InputError
 from gmstudio.core.parameters import parameter
 from gmstudio.geometry.local_affine import LocalMaps, affine_support, local_maps
 from gmstudio.geometry.neighbours import nearest_descriptors, nearest_points
-from gmstudio.models.base import Context, Scene
+from gmstudio.models.base import Context, Scene, no_matches
 from gmstudio.models.candidates import neighbouring_pairs, rows_to_pairs
 from gmstudio.models.triangles import ModelParameters
 from gmstudio.problem.problem import Problem
 from gmstudio.vision.keypoints import Keypoints
 
-_SURE_RATIO = 0.7  # Lowe's ratio below which a match needs no support
-_ANCHOR_RATIO = 0.95
+# Lowe's ratios:
+_SURE_RATIO = 0.7  # below this a match needs no support
+_ANCHOR_RATIO = 0.95  # below this a mutual best match may become an anchor
+_PREDICTED_RATIO = 1.1  # below this a predicted match may become an anchor
+_SLOPE_PAST_ONE = 0.25  # how fast a candidate's cost grows with its ratio, once it is not the best
+_LEAST_RUNNER_UP = 0.05  # a descriptor distance that keeps the ratio finite
+
+_LEAST_SUPPORT = 3  # neighbours that confirm an anchor
+_FEWEST_ANCHORS = 3  # among few points, sure matches take the place of fewer anchors than these
+_FEWEST_FOR_MAPS = 2  # anchors and pins
 _GROWTH_ROUNDS = 2
 _PLENTY = 150  # anchors; with fewer, the pins help to find more
 _FEW_POINTS = 40  # too few to confirm each other
-_RELIABLE_ANCHORS = 60  # that make a pair reliable; ...
-_RELIABLE_SHARE = 0.15  # ... or of fewer points, this share; ...
-_FEWEST_RELIABLE = 6  # ... but no fewer than these
-_PIN_TRUST = 5.0
+_PIN_TRUST = 5.0  # how many anchors a pin counts for
+_PREDICTED_PER_POINT = 3
+_PREDICTION_REACH = 5  # noises
+_MEGAPIXEL_SIDE = 1000  # pixels; the tolerance grows with the images from here on
+
+# A pair is reliable if this share of its points are anchors, within these two limits on their number.
+_RELIABLE_SHARE = 0.15
+_FEWEST_RELIABLE = 6
+_ALWAYS_RELIABLE = 60
+_FIRST_ANCHORS_SHARE = 0.25  # of that number must be found before any growth
+
 _UNIT_DESCRIPTORS = WeakKeyDictionary[Keypoints, Array]()
 
 
@@ -70,161 +85,202 @@ class PhotoParameters(ModelParameters):
 
 
 def _unit_descriptors(side: Keypoints) -> Array:
-    """One copy for all the pairs of a set."""
+    """Return the descriptors at length 1. All the pairs of a set share one copy."""
     assert side.descriptors is not None
-    if (rows := _UNIT_DESCRIPTORS.get(side)) is None:
-        rows = _UNIT_DESCRIPTORS[side] = unit_rows(side.descriptors)
+    rows = _UNIT_DESCRIPTORS.get(side)
+    if rows is None:
+        rows = unit_rows(side.descriptors)
+        _UNIT_DESCRIPTORS[side] = rows
     return rows
 
 
 class _Appearance:
-    """Nearest descriptors in both directions."""
+    """The nearest descriptors in both directions.
+
+    ``nearest`` holds the most similar points of B for each point of A. ``mutual`` holds the (m, 2) matches
+    that are distinctive, and the best for both of their points.
+    """
 
     def __init__(self, a: Keypoints, b: Keypoints, count: int) -> None:
-        self._one, self._other = _unit_descriptors(a), _unit_descriptors(b)
-        (forward, self.nearest), (backward, back) = nearest_descriptors(self._one, self._other, max(2, count))
-        self._second = forward[:, :2].max(axis=1), backward[:, :2].max(axis=1)
+        self._rows_a = _unit_descriptors(a)
+        self._rows_b = _unit_descriptors(b)
+        from_a, from_b = nearest_descriptors(self._rows_a, self._rows_b, max(2, count))
+        distance_from_a, self.nearest = from_a
+        distance_from_b, nearest_in_a = from_b
+        self._runner_up_a = distance_from_a[:, :2].max(axis=1)
+        self._runner_up_b = distance_from_b[:, :2].max(axis=1)
         best = rows_to_pairs(self.nearest[:, :1])
-        self.mutual = best[(back[best[:, 1], 0] == best[:, 0]) & (self.dissimilarity(best) < _ANCHOR_RATIO)]
+        is_mutual = nearest_in_a[best[:, 1], 0] == best[:, 0]
+        self.mutual = best[is_mutual & (self.ratio(best) < _ANCHOR_RATIO)]
 
-    def dissimilarity(self, pairs: Array) -> Array:
-        """Distance over that of the runners-up: Lowe's ratio for a best match, and above 1 for the rest."""
-        i, k = pairs.T
-        second = np.sqrt(self._second[0][i] * self._second[1][k])
-        return np.linalg.norm(self._one[i] - self._other[k], axis=1) / np.maximum(second, 0.05)
-
-
-def _noise(xy: Array, params: PhotoParameters) -> float:
-    return params.tolerance * max(1.0, float(np.sqrt(np.ptp(xy, axis=0).prod())) / 1000)
-
-
-def confirmed_matches(a: Keypoints, b: Keypoints) -> Array:
-    """The first anchors alone, as pairs of indices."""
-    if a.descriptors is None or b.descriptors is None or not len(a) or not len(b):
-        return np.empty((0, 2), np.int64)
-    mutual = _Appearance(a, b, 2).mutual
-    return _confirmed(mutual, a.xy, b.xy, _noise(b.xy, PhotoParameters()))
+    def ratio(self, matches: Array) -> Array:
+        """Divide each match's distance by its runners-up's: Lowe's ratio if it is the best, else over 1."""
+        left, right = matches.T
+        runner_up = np.sqrt(self._runner_up_a[left] * self._runner_up_b[right])
+        distance = np.linalg.norm(self._rows_a[left] - self._rows_b[right], axis=1)
+        return distance / np.maximum(runner_up, _LEAST_RUNNER_UP)
 
 
 def _appearance(scene: Scene, params: PhotoParameters) -> _Appearance:
     if scene.descriptors() is None:
         raise InputError("the photo preset needs descriptors; choose one, or use the landmarks preset")
-    return scene.once(
-        ("appearance", params.candidates), lambda: _Appearance(scene.a, scene.b, params.candidates)
-    )
+    key = "appearance", params.candidates
+    return scene.once(key, lambda: _Appearance(scene.a, scene.b, params.candidates))
 
 
-def own_anchors(scene: Scene, params: PhotoParameters) -> Array:
-    """Of the pair alone, without its pins."""
-    appearance, noise = _appearance(scene, params), _noise(scene.b.xy, params)
-    alone = replace(scene, pins=scene.pins[:0], context=Context())
+def _noise(xy: Array, params: PhotoParameters) -> float:
+    """Return the tolerance in pixels of the image that these points cover."""
+    side = float(np.sqrt(np.ptp(xy, axis=0).prod()))
+    return params.tolerance * max(1.0, side / _MEGAPIXEL_SIDE)
+
+
+def photo(scene: Scene, params: PhotoParameters) -> Problem:
+    appearance = _appearance(scene, params)
+    noise = _noise(scene.b.xy, params)
+    maps = _maps_from_anchors(scene, _anchors(scene, params))
+
+    similar = rows_to_pairs(appearance.nearest[:, : params.candidates])
+    predicted = _predicted_matches(scene, maps, noise) if maps else no_matches()
+    candidates = unique_pairs(np.concatenate([similar, predicted, scene.context.implied, scene.pins]))
+    ratio = appearance.ratio(candidates)
+    unary = np.minimum(ratio, 1 + _SLOPE_PAST_ONE * (ratio - 1)) / _SURE_RATIO - params.unmatched_cost
+
+    first, second, shared = neighbouring_pairs(scene, candidates)
+    agreement = _agreement(scene, candidates[first], candidates[second], maps, noise, params.flexibility)
+    agree = agreement > 0
+    reward = agreement * (1 + shared)  # an edge counts once for each graph that has it
+    degree = 2 * (len(scene.edges_a) / len(scene.a) + len(scene.edges_b) / len(scene.b))
+    pair = -params.geometry * reward[agree] / max(degree, 1.0)
+    return scene.problem(candidates, unary, (first[agree], second[agree], pair))
+
+
+def confirmed_matches(a: Keypoints, b: Keypoints) -> Array:
+    """Return the mutual best matches that their neighbours confirm, as (m, 2) indices."""
+    if a.descriptors is None or b.descriptors is None or not len(a) or not len(b):
+        return no_matches()
+    mutual = _Appearance(a, b, 2).mutual
+    return _confirmed(mutual, a, b, _noise(b.xy, PhotoParameters()))
+
+
+def unpinned_anchors(scene: Scene, params: PhotoParameters) -> Array:
+    """Return the (m, 2) anchors of the pair alone, without its pins or the rest of a set."""
+    appearance = _appearance(scene, params)
+    noise = _noise(scene.b.xy, params)
+    alone = replace(scene, pins=no_matches(), context=Context())
     return scene.once(("anchors", noise), lambda: _grow_anchors(alone, appearance, noise))
 
 
 def has_many_anchors(scene: Scene, params: PhotoParameters) -> bool:
-    """Whether enough distinctive matches confirm each other to carry the whole pair.
+    """Tell whether enough distinctive matches confirm each other to carry the whole pair.
 
     A few dozen are often right, but mostly lie in one corner, and say nothing about the rest.
     """
     if scene.descriptors() is None:
         return False
-    needed = float(np.clip(_RELIABLE_SHARE * min(scene.sizes), _FEWEST_RELIABLE, _RELIABLE_ANCHORS))
-    if len(own_anchors(scene, params)) < needed:
+    needed = float(np.clip(_RELIABLE_SHARE * min(scene.sizes), _FEWEST_RELIABLE, _ALWAYS_RELIABLE))
+    if len(unpinned_anchors(scene, params)) < needed:
         return False
-    mutual, noise = _appearance(scene, params).mutual, _noise(scene.b.xy, params)
-    first = scene.once(("first anchors", noise), lambda: _confirmed(mutual, scene.a.xy, scene.b.xy, noise))
-    return len(first) >= needed / 4
+    mutual = _appearance(scene, params).mutual
+    noise = _noise(scene.b.xy, params)
+    first_anchors = scene.once(("first anchors", noise), lambda: _confirmed(mutual, scene.a, scene.b, noise))
+    return len(first_anchors) >= _FIRST_ANCHORS_SHARE * needed
 
 
-def judge_photo(scene: Scene, params: PhotoParameters, rows: Array) -> bool:
-    """Pins may carry a pair whose descriptors alone do not, which then shows in the count of matches."""
-    if len(scene.pins) and len(rows) - len(scene.pins) >= _RELIABLE_ANCHORS:
+def judge_photo(scene: Scene, params: PhotoParameters, matches: Array) -> bool:
+    """Tell whether a pair is reliable: by its anchors, or because its pins have led to many more matches."""
+    if len(scene.pins) and len(matches) - len(scene.pins) >= _ALWAYS_RELIABLE:
         return True
     return has_many_anchors(scene, params)
 
 
-def photo(scene: Scene, params: PhotoParameters) -> Problem:
-    p, q, appearance, implied = scene.a.xy, scene.b.xy, _appearance(scene, params), scene.context.implied
-    noise, nearest, dissimilarity = _noise(q, params), appearance.nearest, appearance.dissimilarity
-    anchors = own_anchors(scene, params)
+def _anchors(scene: Scene, params: PhotoParameters) -> Array:
+    """Return the pair's anchors. Where it has few alone, the pins and the rest of a set help."""
+    noise = _noise(scene.b.xy, params)
+    implied = scene.context.implied
+    anchors = unpinned_anchors(scene, params)
     if len(scene.pins) and len(anchors) < _PLENTY:
-        anchors = _grow_anchors(scene, appearance, noise)
+        anchors = _grow_anchors(scene, _appearance(scene, params), noise)
     if len(anchors) < min(len(implied), _PLENTY):
-        anchors = _confirmed(_one_to_one(np.concatenate([anchors, implied])), p, q, noise)
-    maps = _maps_from_anchors(scene, anchors)
-    predicted = _predicted(q, maps, noise) if maps else scene.pins
-
-    similar = rows_to_pairs(nearest[:, : params.candidates])
-    candidates = unique_pairs(np.concatenate([similar, predicted, implied, scene.pins]))
-    ratio = dissimilarity(candidates)
-    unary = np.minimum(ratio, 1 + 0.25 * (ratio - 1)) / _SURE_RATIO - params.unmatched_cost
-    first, second, shared = neighbouring_pairs(scene, candidates)
-    agreement = _agreement(scene, candidates[first], candidates[second], maps, noise, params.flexibility)
-    degree = (len(scene.edges_a) / len(p) + len(scene.edges_b) / len(q)) * 2
-    agree = agreement > 0
-    pair = -params.geometry * (agreement * (1 + shared))[agree] / max(degree, 1.0)
-    return scene.problem(candidates, unary, (first[agree], second[agree], pair))
-
-
-def _grow_anchors(scene: Scene, appearance: _Appearance, noise: float) -> Array:
-    """Confirmed best matches, and then the confirmed matches that those predict."""
-    p, q, best = scene.a.xy, scene.b.xy, appearance.mutual
-    anchors = _confirmed(best, p, q, noise)
-    if len(anchors) < 3 and min(scene.sizes) < _FEW_POINTS:
-        anchors = best[appearance.dissimilarity(best) < _SURE_RATIO]
-    for _ in range(_GROWTH_ROUNDS):
-        if (maps := _maps_from_anchors(scene, anchors)) is None:
-            break
-        predicted = _predicted(q, maps, noise)
-        ratio = appearance.dissimilarity(predicted)
-        likely = np.concatenate([best, predicted[np.argsort(ratio)][np.sort(ratio) < 1.1]])
-        grown = _confirmed(_one_to_one(likely), p, q, noise)
-        anchors = grown if len(grown) > 1 else anchors
+        anchors = _confirmed(_one_to_one(np.concatenate([anchors, implied])), scene.a, scene.b, noise)
     return anchors
 
 
-def _predicted(q: Array, maps: LocalMaps, noise: float) -> Array:
-    miss, near = nearest_points(q, maps.target, 3)
-    return rows_to_pairs(near, miss < 5 * noise)
+def _grow_anchors(scene: Scene, appearance: _Appearance, noise: float) -> Array:
+    """Take the confirmed best matches, and then the confirmed matches that those predict."""
+    mutual = appearance.mutual
+    anchors = _confirmed(mutual, scene.a, scene.b, noise)
+    if len(anchors) < _FEWEST_ANCHORS and min(scene.sizes) < _FEW_POINTS:
+        anchors = mutual[appearance.ratio(mutual) < _SURE_RATIO]
+    for _ in range(_GROWTH_ROUNDS):
+        maps = _maps_from_anchors(scene, anchors)
+        if maps is None:
+            break
+        predicted = _predicted_matches(scene, maps, noise)
+        ratio = appearance.ratio(predicted)
+        best_first = np.argsort(ratio)
+        likely = predicted[best_first[ratio[best_first] < _PREDICTED_RATIO]]
+        grown = _confirmed(_one_to_one(np.concatenate([mutual, likely])), scene.a, scene.b, noise)
+        if len(grown) >= _FEWEST_FOR_MAPS:
+            anchors = grown
+    return anchors
 
 
-def _one_to_one(pairs: Array) -> Array:
-    """Drop each pair that shares a point with an earlier one."""
+def _predicted_matches(scene: Scene, maps: LocalMaps, noise: float) -> Array:
+    """Pair each point of A with the points of B that lie near where its map sends it."""
+    distance, nearest = nearest_points(scene.b.xy, maps.target, _PREDICTED_PER_POINT)
+    return rows_to_pairs(nearest, distance < _PREDICTION_REACH * noise)
+
+
+def _one_to_one(matches: Array) -> Array:
+    """Drop each match that shares a point with an earlier one."""
     for side in range(2):
-        pairs = pairs[np.sort(np.unique(pairs[:, side], return_index=True)[1])]
-    return pairs
+        _, first_uses = np.unique(matches[:, side], return_index=True)
+        matches = matches[np.sort(first_uses)]
+    return matches
 
 
-def _confirmed(pairs: Array, p: Array, q: Array, noise: float) -> Array:
-    return pairs[affine_support(p[pairs[:, 0]], q[pairs[:, 1]], noise) >= 3]
+def _confirmed(matches: Array, a: Keypoints, b: Keypoints, noise: float) -> Array:
+    """Keep the matches that share an affine map with enough of their neighbours."""
+    support = affine_support(a.xy[matches[:, 0]], b.xy[matches[:, 1]], noise)
+    return matches[support >= _LEAST_SUPPORT]
 
 
 def _maps_from_anchors(scene: Scene, anchors: Array) -> LocalMaps | None:
-    pairs = _one_to_one(np.concatenate([scene.pins, anchors]))
-    if len(pairs) < 2:
+    """Fit an affine map around each point of A to the pins and anchors. Return None if they are too few."""
+    matches = _one_to_one(np.concatenate([scene.pins, anchors]))
+    if len(matches) < _FEWEST_FOR_MAPS:
         return None
-    trust = np.where(np.arange(len(pairs)) < len(scene.pins), _PIN_TRUST, 1.0)
-    p, q = scene.a.xy, scene.b.xy
-    return local_maps(p[pairs[:, 0]], q[pairs[:, 1]], p, leave_out=True, trust=trust)
+    trust = np.where(np.arange(len(matches)) < len(scene.pins), _PIN_TRUST, 1.0)
+    left, right = matches.T
+    return local_maps(scene.a.xy[left], scene.b.xy[right], scene.a.xy, leave_out=True, trust=trust)
 
 
 def _agreement(
-    scene: Scene, one: Array, other: Array, maps: LocalMaps | None, noise: float, flexibility: float
+    scene: Scene, first: Array, second: Array, maps: LocalMaps | None, noise: float, flexibility: float
 ) -> Array:
-    """For rows of two candidates: 1 where they agree exactly, falling through 0 at the tolerance."""
-    p, q = as_complex(scene.a.xy), as_complex(scene.b.xy)
-    i, j = one[:, 0], other[:, 0]
-    step, seen = p[j] - p[i], q[other[:, 1]] - q[one[:, 1]]
+    """Compare two (m, 2) lists of candidates row by row: 1 for exact agreement, and 0 at the tolerance."""
+    points_a = as_complex(scene.a.xy)
+    points_b = as_complex(scene.b.xy)
+    i = first[:, 0]
+    j = second[:, 0]
+    step_a = points_a[j] - points_a[i]
+    step_b = points_b[second[:, 1]] - points_b[first[:, 1]]
     if maps is None:
-        expected = step * _frame_change(scene, one)
-    else:
-        along_x, along_y = as_complex(maps.linear[:, :, 0]), as_complex(maps.linear[:, :, 1])
-        expected = ((along_x[i] + along_x[j]) * step.real + (along_y[i] + along_y[j]) * step.imag) / 2
-    return 1 - (np.abs(seen - expected) / (noise + flexibility * np.abs(expected))) ** 2
+        expected = step_a * _frame_change(scene, first)
+    else:  # by the mean of the maps at the step's two ends
+        along_x = as_complex(maps.linear[:, :, 0])
+        along_y = as_complex(maps.linear[:, :, 1])
+        expected = ((along_x[i] + along_x[j]) * step_a.real + (along_y[i] + along_y[j]) * step_a.imag) / 2
+    allowed = noise + flexibility * np.abs(expected)
+    return 1 - (np.abs(step_b - expected) / allowed) ** 2
 
 
-def _frame_change(scene: Scene, pairs: Array) -> Array | float:
-    """Without anchors: the rotation and scale between the two keypoints' own frames, where known."""
-    a, b, (i, k) = scene.a, scene.b, pairs.T
-    turn = 1.0 if a.angle is None or b.angle is None else np.exp(1j * (b.angle[k] - a.angle[i]))
-    return turn if a._size is None or b._size is None else turn * b._size[k] / a._size[i]
+def _frame_change(scene: Scene, matches: Array) -> Array | float:
+    """Return the rotation and scale between each match's keypoints as a complex factor, as far as known."""
+    left, right = matches.T
+    change: Array | float = 1.0
+    if scene.a.angle is not None and scene.b.angle is not None:
+        change = np.exp(1j * (scene.b.angle[right] - scene.a.angle[left]))
+    if scene.a._size is not None and scene.b._size is not None:
+        change = change * scene.b._size[right] / scene.a._size[left]
+    return change

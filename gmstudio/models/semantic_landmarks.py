@@ -17,9 +17,11 @@ from gmstudio.problem.problem import Problem
 # What the default parameters of ``semantic`` stand for. Other values scale these.
 _USUAL = LandmarkParameters(appearance=3.0, tolerance=2.0)
 _ALIKE = 0.36  # the mean cosine of partners; it was over 0.39 for objects of one kind, and else under 0.32
+_LEAST_GEOMETRY = 0.05  # as a share of its default
 
 
 def semantic_landmarks(scene: Scene, params: GuidedParameters) -> Problem:
+    """Build the landmarks model's problem from the parameters of ``semantic``."""
     if scene.descriptors() is None:
         raise InputError(
             "the semantic preset needs images or descriptors, and these points have none; use landmarks"
@@ -28,22 +30,30 @@ def semantic_landmarks(scene: Scene, params: GuidedParameters) -> Problem:
 
 
 def _as_landmark_parameters(params: GuidedParameters) -> LandmarkParameters:
-    defaults = GuidedParameters().values()
-    factors = {name: value / (defaults[name] or 1) for name, value in params.values().items()}
-    geometry = max(factors["geometry"], 0.05)  # the landmarks model measures all weights against this one
-    values = {name: factors[name] / geometry for name in ("match_cost", "appearance", "position")}
-    values |= {name: factors[name] for name in ("tolerance", "flexibility", "candidates")}
-    values["direction"] = 1 / geometry
-    specs = LandmarkParameters.specs()
-    scaled = {
-        name: min(max(factor * getattr(_USUAL, name), specs[name].low), specs[name].high)
-        for name, factor in values.items()
+    """Scale the usual landmark parameters by how far the user has moved each from its default."""
+    default = GuidedParameters()
+    # The landmarks model has no weight for geometry: it measures all other weights against that term.
+    geometry = max(params.geometry / default.geometry, _LEAST_GEOMETRY)
+    factors = {
+        "match_cost": params.match_cost / default.match_cost / geometry,
+        "appearance": params.appearance / default.appearance / geometry,
+        "position": params.position / default.position / geometry,
+        "direction": 1 / geometry,
+        "tolerance": params.tolerance / default.tolerance,
+        "flexibility": params.flexibility / default.flexibility,
+        "candidates": params.candidates / default.candidates,
     }
-    scaled["candidates"] = math.ceil(scaled["candidates"])
-    return LandmarkParameters.from_values(scaled, "semantic")
+    specs = LandmarkParameters.specs()
+    values = {}
+    for name, factor in factors.items():
+        scaled = factor * getattr(_USUAL, name)
+        values[name] = min(max(scaled, specs[name].low), specs[name].high)
+    values["candidates"] = math.ceil(values["candidates"])
+    return LandmarkParameters.from_values(values, "semantic")
 
 
 def _cosines(scene: Scene) -> Array:
+    """Return the (n_a, n_b) cosines between the descriptors, or zeros if there are none."""
     descriptors = scene.descriptors()
     if descriptors is None:
         return np.zeros(scene.sizes)
@@ -51,10 +61,13 @@ def _cosines(scene: Scene) -> Array:
 
 
 def look_alike(scene: Scene, params: GuidedParameters) -> bool:
-    """Whether the points of the smaller side have look-alikes in the other."""
-    cosines = _cosines(scene)
-    return bool(cosines.max(axis=1 if len(scene.a) < len(scene.b) else 0).mean() > _ALIKE)
+    """Tell whether the points of the smaller side have look-alikes in the other."""
+    larger_side = 1 if len(scene.a) < len(scene.b) else 0
+    best = _cosines(scene).max(axis=larger_side)
+    return bool(best.mean() > _ALIKE)
 
 
-def judge_likeness(scene: Scene, params: GuidedParameters, rows: Array) -> bool:
-    return bool(_cosines(scene)[rows[:, 0], rows[:, 1]].mean() > _ALIKE)
+def judge_likeness(scene: Scene, params: GuidedParameters, matches: Array) -> bool:
+    """Tell whether the partners in (m, 2) matches look alike on the whole."""
+    left, right = matches.T
+    return bool(_cosines(scene)[left, right].mean() > _ALIKE)

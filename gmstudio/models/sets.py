@@ -7,54 +7,59 @@ from dataclasses import replace
 from gmstudio.core.memory import require_memory
 from gmstudio.core.parameters import Parameters
 from gmstudio.core.threads import in_order
-from gmstudio.models.base import Context, Scene
-from gmstudio.models.pairings import PAIRINGS, Pair, choose_pairs
+from gmstudio.models.base import Context, ProblemSize, Scene
+from gmstudio.models.pairings import Pair
+from gmstudio.models.pairings import choose_pairs as choose_pairs
 from gmstudio.models.presets import Preset
 from gmstudio.problem.multi import MultiProblem
-from gmstudio.problem.problem import BYTES_PER_CANDIDATE, BYTES_PER_PAIR_COST, Problem
+from gmstudio.problem.problem import Problem
 
-__all__ = ["PAIRINGS", "build_set", "choose_pairs", "iter_build_set"]
+SceneMakers = Mapping[Pair, Callable[[], Scene]]  # for each chosen pair (p, q), p < q
 
-Scenes = Mapping[Pair, Callable[[], Scene]]
-_THREADED = 100  # points per image from which numpy leaves the interpreter enough time for a second thread
-_SAMPLE = 3  # pairs from which the whole set's memory is estimated
+_THREADED_FROM = 100  # points per image from which numpy leaves the interpreter time for a second thread
+_SAMPLED_PAIRS = 3  # from which the whole set's memory is estimated
+_PROBLEM_KEY = "in set"
 
 
 def iter_build_set(
-    preset: Preset, params: Parameters, sizes: Sequence[int], scenes: Scenes
+    preset: Preset, params: Parameters, sizes: Sequence[int], scene_makers: SceneMakers
 ) -> Iterator[float | MultiProblem]:
-    """Yields the share of the pairs that is built, and last the problem. To cancel, stop reading.
+    """Yield the share of the pairs that is built, and last the problem. To cancel, stop reading.
 
     A pair is built again only if its scene, its parameters or what the set says of it have changed.
+    The scenes are made on the caller's thread.
     """
-    made: dict[Pair, Scene] = {}
-    for pair, scene in scenes.items():
-        made[pair] = scene()
+    scenes: dict[Pair, Scene] = {}
+    for pair, make_scene in scene_makers.items():
+        scenes[pair] = make_scene()
         yield 0.0
     contexts: dict[Pair, Context] = {}
-    for _ in preset.in_set(made, params, contexts) if preset.in_set else ():
-        yield 0.0
+    if preset.in_set:
+        for _ in preset.in_set(scenes, params, contexts):
+            yield 0.0
 
     def build(pair: Pair) -> Problem:
-        scene, context = made[pair], contexts.get(pair, Context())
+        scene = scenes[pair]
+        context = contexts.get(pair, Context())
         source = weakref.ref(scene), preset.model, params, context.alignment, context.implied.tobytes()
-        return scene.latest("in set", source, lambda: preset.build(replace(scene, context=context), params))
+        return scene.latest(
+            _PROBLEM_KEY, source, lambda: preset.build(replace(scene, context=context), params)
+        )
 
-    pairs: dict[Pair, Problem] = {}
-    fresh = sum("in set" not in scene.memo for scene in made.values())
-    mapper = in_order if sum(sizes) >= _THREADED * len(sizes) else map
-    for pair, problem in zip(made, mapper(build, made), strict=True):
-        pairs[pair] = problem
-        if len(pairs) == _SAMPLE:
-            _require_room(list(pairs.values()), fresh)
-        yield len(pairs) / len(made)
-    yield MultiProblem.from_pairs(sizes, pairs)
+    problems: dict[Pair, Problem] = {}
+    never_built = sum(_PROBLEM_KEY not in scene.memo for scene in scenes.values())
+    mapper = in_order if sum(sizes) >= _THREADED_FROM * len(sizes) else map
+    for pair, problem in zip(scenes, mapper(build, scenes), strict=True):
+        problems[pair] = problem
+        if len(problems) == _SAMPLED_PAIRS:
+            _require_room(list(problems.values()), never_built)
+        yield len(problems) / len(scenes)
+    yield MultiProblem.from_pairs(sizes, problems)
 
 
 def _require_room(sample: list[Problem], count: int) -> None:
-    needed = sum(
-        BYTES_PER_CANDIDATE * len(p.costs.unary) + BYTES_PER_PAIR_COST * len(p.costs.pair) for p in sample
-    )
+    """Refuse ``count`` problems of the sample's mean size if they would not fit into the free memory."""
+    needed = sum(ProblemSize(len(problem.costs.unary), len(problem.costs.pair)).bytes for problem in sample)
     require_memory(
         needed * count / len(sample),
         f"the problem of {count:,} pairs of images",
@@ -62,8 +67,9 @@ def _require_room(sample: list[Problem], count: int) -> None:
     )
 
 
-def build_set(preset: Preset, params: Parameters, sizes: Sequence[int], scenes: Scenes) -> MultiProblem:
-    """``scenes`` makes the scene of each chosen pair (p, q), p < q, on the caller's thread."""
-    return next(
-        step for step in iter_build_set(preset, params, sizes, scenes) if isinstance(step, MultiProblem)
-    )
+def build_set(
+    preset: Preset, params: Parameters, sizes: Sequence[int], scene_makers: SceneMakers
+) -> MultiProblem:
+    """Build the problem of a set in one call."""
+    steps = iter_build_set(preset, params, sizes, scene_makers)
+    return next(step for step in steps if isinstance(step, MultiProblem))

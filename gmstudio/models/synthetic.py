@@ -11,6 +11,8 @@ from gmstudio.core.parameters import Parameters, parameter
 UNIT = 1000.0  # pixels along the side of the unit square
 # The paper's affinity exp(-(d - d')² / 0.0015) between all points is the cmu model with these values.
 MODEL = {"variance": 0.0015 * UNIT**2, "graph": "complete"}
+_MARGIN = 0.05  # to the image's top and left, as a share of the side
+_LARGEST_SHIFT = 0.1  # beyond that margin
 
 
 @dataclass(frozen=True)
@@ -27,18 +29,30 @@ class SyntheticParameters(Parameters):
 
 
 class PointSets(NamedTuple):
-    a: Array
+    a: Array  # (n, 2) in pixels
     b: Array
     truth: Array  # per point of a: its row in b, or -1
 
 
 def synthetic_points(params: SyntheticParameters) -> PointSets:
-    """Uniform points in a square, and a turned, shifted and noisy copy. Rows are shuffled."""
-    rng, count = np.random.default_rng(params.seed), params.inliers + params.outliers
-    a, b = (rng.random(count) + 1j * rng.random(count) for _ in range(2))
-    b[: params.inliers] = a[: params.inliers] + params.noise * rng.normal(size=(params.inliers, 2)) @ (1, 1j)
+    """Draw uniform points in a square, and a turned, shifted and noisy copy. The rows are shuffled."""
+    rng = np.random.default_rng(params.seed)
+    inliers = params.inliers
+    count = inliers + params.outliers
+    a = rng.random(count) + 1j * rng.random(count)
+    b = rng.random(count) + 1j * rng.random(count)
+    b[:inliers] = a[:inliers] + params.noise * rng.normal(size=(inliers, 2)) @ (1, 1j)
     b = b * np.exp(1j * np.radians(params.rotation) * rng.uniform(-1, 1))
-    order_a, order_b = rng.permutation(count), rng.permutation(count)
-    xy_a, xy_b = as_xy(a[order_a]), as_xy(b[order_b])
-    xy_a, xy_b = (UNIT * (xy - xy.min(axis=0) + 0.05 + 0.1 * rng.random(2)) for xy in (xy_a, xy_b))
-    return PointSets(xy_a, xy_b, np.where(order_a < params.inliers, np.argsort(order_b)[order_a], -1))
+
+    order_a = rng.permutation(count)
+    order_b = rng.permutation(count)
+    xy_a = _shifted_pixels(a[order_a], rng)
+    xy_b = _shifted_pixels(b[order_b], rng)
+    row_in_b = np.argsort(order_b)
+    return PointSets(xy_a, xy_b, np.where(order_a < inliers, row_in_b[order_a], -1))
+
+
+def _shifted_pixels(points: Array, rng: np.random.Generator) -> Array:
+    """Turn complex points into (n, 2) pixels, at a random distance from the image's corner."""
+    xy = as_xy(points)
+    return UNIT * (xy - xy.min(axis=0) + _MARGIN + _LARGEST_SHIFT * rng.random(2))

@@ -20,11 +20,13 @@ from gmstudio.vision.graphs import both_directions
 
 _VARIANCE = 0.05
 _UNIT = 200.0  # pixels per standard deviation of the points
-_MARGIN = 50.0
+_MARGIN = 50.0  # pixels
 SET_MODEL = {"variance": _VARIANCE * _UNIT**2}  # with these values, the cmu model has that affinity
 
 
 class Kind(NamedTuple):
+    """How the graphs of a set differ from their reference."""
+
     inliers: int
     outliers: int
     noise: float
@@ -80,51 +82,68 @@ class FreeSetParameters(SyntheticSetParameters):
 
 
 class SyntheticGraph(NamedTuple):
-    xy: Array
-    edges: Array
+    xy: Array  # (n, 2) in pixels
+    edges: Array  # (e, 2)
     landmark: Array  # per point: which of the reference's it is, or -1 for an outlier
 
 
-def _shuffled(kind: Kind, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-    """An order of the points, the edges that are kept, and the points' landmarks."""
+class _WeightedGraph(NamedTuple):
+    edges: Array  # (e, 2)
+    weights: Array  # (e,)
+
+
+def _draw_structure(kind: Kind, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+    """Draw an order of one graph's points and the edges that it keeps. Also return the points' landmarks."""
     order = rng.permutation(kind.inliers + kind.outliers)
-    edges = np.column_stack(np.triu_indices(len(order), 1))
-    return order, edges[rng.random(len(edges)) < kind.density], np.where(order < kind.inliers, order, -1)
+    all_edges = np.column_stack(np.triu_indices(len(order), 1))
+    edges = all_edges[rng.random(len(all_edges)) < kind.density]
+    landmark = np.where(order < kind.inliers, order, -1)
+    return order, edges, landmark
 
 
 def synthetic_set(params: SyntheticSetParameters) -> list[SyntheticGraph]:
-    """Graphs of normally distributed points, in pixels, for the cmu model with ``SET_MODEL``."""
-    kind, rng = params.recipe, np.random.default_rng(params.seed)
-    reference, graphs = rng.normal(size=(kind.inliers, 2)), []
+    """Draw graphs of normally distributed points, for the cmu model with ``SET_MODEL``."""
+    kind = params.recipe
+    rng = np.random.default_rng(params.seed)
+    reference = rng.normal(size=(kind.inliers, 2))
+    graphs = []
     for _ in range(params.graphs):
-        copy = reference + kind.noise * rng.normal(size=reference.shape)
-        xy = np.concatenate([copy, rng.normal(size=(kind.outliers, 2))])
-        order, edges, landmark = _shuffled(kind, rng)
+        inliers = reference + kind.noise * rng.normal(size=reference.shape)
+        outliers = rng.normal(size=(kind.outliers, 2))
+        xy = np.concatenate([inliers, outliers])
+        order, edges, landmark = _draw_structure(kind, rng)
         graphs.append(SyntheticGraph(_UNIT * xy[order], edges, landmark))
     corner = np.min([graph.xy.min(axis=0) for graph in graphs], axis=0) - _MARGIN
     return [graph._replace(xy=graph.xy - corner) for graph in graphs]
 
 
 def weighted_set(params: SyntheticSetParameters) -> tuple[MultiProblem, list[Array]]:
-    """The problem of graphs with uniformly drawn weights, and each graph's landmarks."""
-    kind, rng = params.recipe, np.random.default_rng(params.seed)
+    """Draw graphs with uniform edge weights. Return their problem, and each graph's landmarks."""
+    kind = params.recipe
+    rng = np.random.default_rng(params.seed)
     count = kind.inliers + kind.outliers
-    reference, graphs, landmarks = rng.random((kind.inliers, kind.inliers)), [], []
+    reference = rng.random((kind.inliers, kind.inliers))
+    graphs = []
+    landmarks = []
     for _ in range(params.graphs):
         weights = rng.random((count, count))
         weights[: kind.inliers, : kind.inliers] = reference
-        weights = np.triu(weights + kind.noise * rng.normal(size=weights.shape), 1)
-        order, edges, landmark = _shuffled(kind, rng)
-        graphs.append((edges, (weights + weights.T)[order[edges[:, 0]], order[edges[:, 1]]]))
+        upper = np.triu(weights + kind.noise * rng.normal(size=weights.shape), 1)
+        symmetric = upper + upper.T
+        order, edges, landmark = _draw_structure(kind, rng)
+        graphs.append(_WeightedGraph(edges, symmetric[order[edges[:, 0]], order[edges[:, 1]]]))
         landmarks.append(landmark)
     pairs = {(p, q): _weighted_pair(count, graphs[p], graphs[q]) for p, q in choose_pairs(params.graphs)}
     return MultiProblem.from_pairs([count] * params.graphs, pairs), landmarks
 
 
-def _weighted_pair(count: int, one: tuple[Array, Array], other: tuple[Array, Array]) -> Problem:
-    """Each pair of edges counts in both directions, and each match gains 1, as in the paper's files."""
-    (i, j), (k, m) = one[0].T, both_directions(other[0]).T
-    cost = -2 * np.exp(-((one[1][:, None] - np.tile(other[1], 2)) ** 2) / _VARIANCE)
-    pairs = (i[:, None] * count + k).ravel(), (j[:, None] * count + m).ravel(), cost.ravel()
+def _weighted_pair(count: int, a: _WeightedGraph, b: _WeightedGraph) -> Problem:
+    """Build a pair's problem as in the paper's files: edges count in both directions, and a match gains 1."""
+    start_a, end_a = a.edges.T
+    start_b, end_b = both_directions(b.edges).T
+    cost = -2 * np.exp(-((a.weights[:, None] - np.tile(b.weights, 2)) ** 2) / _VARIANCE)
+    first = start_a[:, None] * count + start_b
+    second = end_a[:, None] * count + end_b
+    pairs = first.ravel(), second.ravel(), cost.ravel()
     candidates = np.indices((count, count)).reshape(2, -1).T
     return Problem.from_costs((count, count), candidates, -np.ones(count * count), pairs)

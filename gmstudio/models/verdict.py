@@ -1,4 +1,7 @@
-"""Whether matches are far more consistent than chance. "Optimal" speaks of the model; this, of the images."""
+"""Whether matches are far more consistent than chance.
+
+A proof of optimality speaks only of the model. This verdict speaks of the images.
+"""
 
 import numpy as np
 
@@ -9,7 +12,7 @@ from gmstudio.models.base import Scene
 
 FEWEST_JUDGED = 5  # points per image; any four fit one another
 _ENOUGH_MATCHES = 12
-_ENOUGH_SHARE = 0.4  # of fewer points
+_ENOUGH_SHARE = 0.4  # of the points, where they are few
 _NEIGHBOURS = 8
 _NOISES = np.geomspace(0.02, 0.5, 12)  # in spacings
 _WRONG_SHARES = 0.2, 0.6
@@ -17,35 +20,42 @@ _LEAST_EVIDENCE = 4.0  # about one in a hundred matchings of unrelated points re
 _MOST_COMPARED = 300  # matches whose descriptors are ranked
 
 
-def are_enough(scene: Scene, rows: Array) -> bool:
-    """Whether there are enough matches to rest on: a dozen, or a good part of few points."""
-    return len(rows) >= min(_ENOUGH_MATCHES, _ENOUGH_SHARE * min(scene.sizes))
+def are_enough(scene: Scene, matches: Array) -> bool:
+    """Tell whether there are enough matches for a verdict: a dozen, or a good part of few points."""
+    return len(matches) >= min(_ENOUGH_MATCHES, _ENOUGH_SHARE * min(scene.sizes))
 
 
-def beat_chance(scene: Scene, rows: Array) -> bool:
-    """Whether matches, as (m, 2) indices, agree in place and in looks better than a solver makes any do."""
-    if len(rows) < FEWEST_JUDGED:
+def beat_chance(scene: Scene, matches: Array) -> bool:
+    """Tell whether (m, 2) matches agree in place and looks better than a solver's matches of any points."""
+    if len(matches) < FEWEST_JUDGED:
         return False
-    return _geometry_evidence(scene, rows) + _appearance_evidence(scene, rows) > _LEAST_EVIDENCE
+    return _geometry_evidence(scene, matches) + _appearance_evidence(scene, matches) > _LEAST_EVIDENCE
 
 
-def _geometry_evidence(scene: Scene, rows: Array) -> float:
-    """The log of how much likelier the matches are to follow their neighbours than to be chance."""
-    p, q = scene.a.xy[rows[:, 0]], scene.b.xy[rows[:, 1]]
-    room = spacing(scene.b.xy)
-    miss = np.linalg.norm(local_maps(p, q, p, _NEIGHBOURS, leave_out=True).target - q, axis=1) / room
-    # A square of the side ``room`` holds about one point by chance.
-    density = np.exp(-0.5 * (miss / _NOISES[:, None]) ** 2) / (2 * np.pi * _NOISES[:, None] ** 2)
-    return max(float(np.log(wrong + (1 - wrong) * density).sum(axis=1).max()) for wrong in _WRONG_SHARES)
+def _geometry_evidence(scene: Scene, matches: Array) -> float:
+    """Return the log of how much likelier the matches are to follow their neighbours than to be chance.
+
+    The noise and the share of wrong matches are unknown, so the likeliest of a few values are taken.
+    """
+    xy_a = scene.a.xy[matches[:, 0]]
+    xy_b = scene.b.xy[matches[:, 1]]
+    predicted = local_maps(xy_a, xy_b, xy_a, _NEIGHBOURS, leave_out=True).target
+    miss = np.linalg.norm(predicted - xy_b, axis=1) / spacing(scene.b.xy)
+    # By chance the density is 1, since a square with the side of one spacing holds about one point.
+    noise = _NOISES[:, None]
+    density = np.exp(-0.5 * (miss / noise) ** 2) / (2 * np.pi * noise**2)
+    evidence = [np.log(wrong + (1 - wrong) * density).sum(axis=1) for wrong in _WRONG_SHARES]
+    return float(np.max(evidence))
 
 
-def _appearance_evidence(scene: Scene, rows: Array) -> float:
-    """The same for the partners' descriptors being nearer than those of the other points of B."""
+def _appearance_evidence(scene: Scene, matches: Array) -> float:
+    """Return the log of how much likelier than chance it is that partners rank high by their descriptors."""
     descriptors = scene.descriptors()
     if descriptors is None:
         return 0.0
-    left, right = rows[:: len(rows) // _MOST_COMPARED + 1].T
+    stride = len(matches) // _MOST_COMPARED + 1
+    left, right = matches[::stride].T
     similarity = unit_rows(descriptors[0][left]) @ unit_rows(descriptors[1]).T
-    own = similarity[np.arange(len(left)), right]
-    rank = ((similarity >= own[:, None]).sum(axis=1) - 0.5) / len(scene.b)
+    to_partner = similarity[np.arange(len(left)), right]
+    rank = ((similarity >= to_partner[:, None]).sum(axis=1) - 0.5) / len(scene.b)
     return float(np.log(0.5 / np.sqrt(rank)).sum())

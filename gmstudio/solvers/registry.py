@@ -1,4 +1,7 @@
-"""The solvers by name."""
+"""The solvers by name.
+
+To add a solver, write a module as base.py describes, and give it an entry in ``SOLVERS`` or ``SET_SOLVERS``.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,6 +14,7 @@ from gmstudio.solvers.auto.solver import AutoParameters, auto
 from gmstudio.solvers.base import Setup, SolverFunction, Step
 from gmstudio.solvers.binary.bp import BpParameters, belief_propagation
 from gmstudio.solvers.binary.fusion import FusionParameters, fusion
+from gmstudio.solvers.convention import Convention, maximised, minimised
 from gmstudio.solvers.dd.solver import DdParameters, dual_decomposition
 from gmstudio.solvers.hbp.solver import HbpParameters, hungarian_bp
 from gmstudio.solvers.hungarian import hungarian
@@ -34,41 +38,91 @@ class Solver:
     parameters: type[Parameters]
     summary: str
     third_order: bool = False  # whether it takes third-order costs
+    convention: Convention | None = None  # how its paper states results; without one, the preset's is used
 
     def run(self, problem: Any, params: Parameters, setup: Setup) -> Iterator[Step]:
         return remember_best(problem, self.function(problem, params, setup))
 
 
 _TIGHTENED = "mp, tightened by third-order factors. It alone takes triangle costs."
+_TORRESANI = minimised("Torresani et al.")
+_SWOBODA = minimised("Swoboda et al.")
 
 SOLVERS = {
     "auto": Solver(auto, AutoParameters, "The recommended solver: a quick first answer, and then a proof."),
-    "hbp": Solver(hungarian_bp, HbpParameters, "Hungarian-BP with branch and bound (Zhang et al. 2016)."),
-    "dd": Solver(
-        dual_decomposition, DdParameters, "Dual decomposition by subgradient steps (Torresani et al. 2008)."
+    "hbp": Solver(
+        hungarian_bp,
+        HbpParameters,
+        "Hungarian-BP with branch and bound (Zhang et al. 2016).",
+        convention=maximised("Zhang et al."),
     ),
-    "fusion": Solver(fusion, FusionParameters, "Random proposals, fused by QPBO (Torresani et al. 2008)."),
+    "dd": Solver(
+        dual_decomposition,
+        DdParameters,
+        "Dual decomposition by subgradient steps (Torresani et al. 2008).",
+        convention=_TORRESANI,
+    ),
+    "fusion": Solver(
+        fusion,
+        FusionParameters,
+        "Random proposals, fused by QPBO (Torresani et al. 2008).",
+        convention=_TORRESANI,
+    ),
     "mpgm": Solver(
-        mpgm, MpgmParameters, "Multiplicative updates on doubly stochastic matrices (Jiang et al. 2017)."
+        mpgm,
+        MpgmParameters,
+        "Multiplicative updates on doubly stochastic matrices (Jiang et al. 2017).",
+        convention=maximised("Jiang et al."),
     ),
     "mp": Solver(
         pair_mp,
         MpParameters,
         "Message passing with pair factors on both graphs (Swoboda et al. 2019).",
+        convention=_SWOBODA,
     ),
-    "mp-t": Solver(partial(pair_mp, tighten=True), CuttingParameters, _TIGHTENED, third_order=True),
+    "mp-t": Solver(
+        partial(pair_mp, tighten=True), CuttingParameters, _TIGHTENED, convention=_SWOBODA, third_order=True
+    ),
     "hungarian": Solver(hungarian, Parameters, "One linear assignment on the unary costs; ignores geometry."),
-    "sm": Solver(spectral_matching, SpectralParameters, "Spectral matching (Leordeanu and Hebert 2005)."),
-    "smac": Solver(smac, SmacParameters, "Spectral matching with affine constraints (Cour et al. 2007)."),
-    "ipfp": Solver(ipfp, IpfpParameters, "Integer projected fixed point (Leordeanu et al. 2009)."),
-    "rrwm": Solver(rrwm, RrwmParameters, "Reweighted random walks (Cho et al. 2010)."),
+    "sm": Solver(
+        spectral_matching,
+        SpectralParameters,
+        "Spectral matching (Leordeanu and Hebert 2005).",
+        convention=maximised("Leordeanu and Hebert"),
+    ),
+    "smac": Solver(
+        smac,
+        SmacParameters,
+        "Spectral matching with affine constraints (Cour et al. 2007).",
+        convention=maximised("Cour et al."),
+    ),
+    "ipfp": Solver(
+        ipfp,
+        IpfpParameters,
+        "Integer projected fixed point (Leordeanu et al. 2009).",
+        convention=maximised("Leordeanu et al."),
+    ),
+    "rrwm": Solver(
+        rrwm, RrwmParameters, "Reweighted random walks (Cho et al. 2010).", convention=maximised("Cho et al.")
+    ),
     "ga": Solver(graduated_assignment, GaParameters, "Graduated assignment (Gold and Rangarajan 1996)."),
     "fgm": Solver(
-        fgm, FgmParameters, "Factorised graph matching, by path following (Zhou and De la Torre 2012)."
+        fgm,
+        FgmParameters,
+        "Factorised graph matching, by path following (Zhou and De la Torre 2012).",
+        convention=maximised("Zhou and De la Torre"),
     ),
-    "lsm": Solver(lsm, LsmParameters, "The local sparse model (Jiang et al. 2015)."),
+    "lsm": Solver(
+        lsm,
+        LsmParameters,
+        "The local sparse model (Jiang et al. 2015).",
+        convention=maximised("Jiang et al."),
+    ),
     "bp": Solver(
-        belief_propagation, BpParameters, "Max-product belief propagation, the baseline of Torresani et al."
+        belief_propagation,
+        BpParameters,
+        "Max-product belief propagation, the baseline of Torresani et al.",
+        convention=_TORRESANI,
     ),
 }
 
@@ -79,13 +133,23 @@ SET_SOLVERS = {
         "The recommended solver: construction and local search, beside mp's bound.",
     ),
     "mp": Solver(
-        set_mp, SetMpParameters, "Message passing with cycle factors as cutting planes (Swoboda et al. 2019)."
+        set_mp,
+        SetMpParameters,
+        "Message passing with cycle factors as cutting planes (Swoboda et al. 2019).",
+        convention=_SWOBODA,
     ),
-    "mp-t": Solver(partial(set_mp, tighten=True), SetMpParameters, _TIGHTENED, third_order=True),
+    "mp-t": Solver(
+        partial(set_mp, tighten=True), SetMpParameters, _TIGHTENED, convention=_SWOBODA, third_order=True
+    ),
     "sync": Solver(
         sync, SyncParameters, "Independent pairs, then spectral synchronisation (Pachauri et al. 2013)."
     ),
-    "cao": Solver(cao, CaoParameters, "Composition-based affinity optimisation (Yan et al. 2016)."),
+    "cao": Solver(
+        cao,
+        CaoParameters,
+        "Composition-based affinity optimisation (Yan et al. 2016).",
+        convention=maximised("Yan et al."),
+    ),
 }
 
 INDEPENDENT = "independent"  # as a set solver: the solver for pairs, on each pair by itself

@@ -4,8 +4,8 @@ import pytest
 from scipy.spatial.distance import cdist, pdist
 
 from gmstudio.vision.descriptors import describe
-from gmstudio.vision.features.shape_context import shape_context
 from gmstudio.vision.detectors import Detections, DetectorParameters, detect
+from gmstudio.vision.features.shape_context import shape_context
 from gmstudio.vision.image import Image, load_image
 from tests.support import SAMPLES
 
