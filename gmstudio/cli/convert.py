@@ -3,7 +3,7 @@
 import argparse
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,103 +11,123 @@ import numpy as np
 
 from gmstudio.core.errors import InputError
 from gmstudio.formats.annotations import Annotations, MarkedImage
+from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.image_size import size_beside
 from gmstudio.formats.points.links import track_numbers
-from gmstudio.formats.points.output import is_folder
-from gmstudio.formats.points.registry import Format, output_format, read_annotations, write_annotations
+from gmstudio.formats.points.output import relative_path, written_folder
+from gmstudio.formats.points.registry import output_format, read_annotations, write_annotations
 from gmstudio.project.io.find_images import ImageFinder
-
-_OPEN_THEIR_IMAGES = ("hugin", "tps", "labelme")  # by a path from the file's folder
-_ONE_POINT_PER_TRACK = ("labelme", "coco", "tps", "csv", "napari")
 
 
 def run(args: argparse.Namespace) -> int:
-    source, target = Path(args.input), Path(args.output)
+    source = Path(args.input)
+    target = Path(args.output)
     format = output_format(args.output, args.to)
     found = read_annotations(args.input)
     if source.is_file() and os.path.isfile(target) and source.samefile(target):
         raise InputError(f"{args.output}: this would overwrite the input; choose another name")
-    finder, folder = ImageFinder(), source if source.is_dir() else source.parent
-    images = []
-    for image in found.images:
-        file = finder.find(image.name, folder)
-        if not image.name and len(found.images) == 1:
-            file = finder.namesake(source.stem, folder)
-        if file:
-            image = _completed(image, file, folder)
-            if format.name in _OPEN_THEIR_IMAGES:
-                inside = format.name == "labelme" and (is_folder(target))
-                image = replace(image, name=_path_from(target if inside else target.parent, file))
-        images.append(image)
-    annotations = replace(found, images=tuple(images))
+    annotations = _with_image_files(found, source, target, format)
     files = write_annotations(args.output, annotations, format.name)
-    for remark in (*_remarks(args.input, annotations, format), *_files(files, target)):
+    remarks = list(_iter_remarks(args.input, annotations, format))
+    if files and files != [target]:
+        remarks.append(f"wrote {_first_and_count(str(files[0]), len(files))}")
+    for remark in remarks:
         print("gmstudio:", " ".join(remark.splitlines()), file=sys.stderr)
     return 0
 
 
+def _with_image_files(annotations: Annotations, source: Path, target: Path, format: Format) -> Annotations:
+    """Complete the images from their files around ``source``, and name them as ``format`` needs it."""
+    finder = ImageFinder()
+    folder = source if source.is_dir() else source.parent
+    images = []
+    for image in annotations.images:
+        if not image.name and len(annotations.images) == 1:
+            file = finder.namesake(source.stem, folder)
+        else:
+            file = finder.find(image.name, folder)
+        if file:
+            image = _completed(image, file, folder)
+            if format.opens_images:
+                image = replace(image, name=relative_path(file, written_folder(target, format).resolve()))
+        images.append(image)
+    return replace(annotations, images=tuple(images))
+
+
 def _completed(image: MarkedImage, file: Path, folder: Path) -> MarkedImage:
-    """With the name and the size that the image's own file gives, where they were not known."""
-    image = replace(image, name=image.name or _path_from(folder, file))
+    """Return an image with the name and the size that its file gives, where they were not known."""
+    image = replace(image, name=image.name or relative_path(file, folder.resolve()))
     size = image.size or size_beside(file, file.name)
     return image.with_size(size) if size else image
 
 
-def _path_from(folder: Path, file: Path) -> str:
-    try:
-        return Path(os.path.relpath(file.parent.resolve(), folder.resolve()), file.name).as_posix()
-    except ValueError:  # on another drive
-        return file.as_posix()
-
-
-def _remarks(source: str, annotations: Annotations, format: Format) -> Iterator[str]:
+def _iter_remarks(source: str, annotations: Annotations, format: Format) -> Iterator[str]:
+    """Yield what the user should know of the input, and of what ``format`` loses."""
     images = annotations.images
     yield from annotations.notices
     if annotations.skipped:
-        yield f"{source}: skipped {', '.join(f'{what}: {n:,}' for what, n in annotations.skipped.items())}"
-    if (upward := [image for image in images if image.y_up]) and format.name != "tps":
+        counts = ", ".join(f"{what}: {count:,}" for what, count in annotations.skipped.items())
+        yield f"{source}: skipped {counts}"
+    upward = [image for image in images if image.y_up]
+    if upward and not format.y_up:
         yield (
-            f"{source}: no height is known for {_listed(upward)}, so y still runs up from the bottom. "
+            f"{source}: no height is known for {_name_images(upward)}, so y still runs up from the bottom. "
             "Put the images beside the file to have it turned."
         )
-    if (unsized := [image for image in images if not image.size]) and format.name == "coco":
-        yield f"{source}: width and height are left out for {_listed(unsized)}, not found beside the file"
+    unsized = [image for image in images if not image.size]
+    if unsized and format.states_size:
+        names = _name_images(unsized)
+        yield f"{source}: width and height are left out for {names}, not found beside the file"
+    far_points = _describe_far_points(images)
+    if far_points:
+        yield f"{source}: {far_points}"
+    if not format.has_labels and _has_named_points(images):
+        yield f"{source}: {format.title} has no labels, so the points are known by their rows alone"
+    lost = _count_contradicting(annotations) if format.one_point_per_track else 0
+    if lost:
+        yield f"{source}: skipped matches that would put two points of an image into one track: {lost:,}"
+
+
+def _has_named_points(images: Sequence[MarkedImage]) -> bool:
+    """Return whether some label says more than a point's number."""
+    return any(label and not label.isdecimal() for image in images for label in image.labels)
+
+
+def _describe_far_points(images: Sequence[MarkedImage]) -> str:
+    """Return sentences on the points that lie far outside their image, or "" if there are none."""
     far = [(image, row) for image in images for row in _far_outside(image)]
-    if far:
-        image, row = far[0]
-        first = repr(image.labels[row][:40]) if image.labels[row] else f"point {row + 1}"
-        yield (
-            f"{source}: points far outside their image: {len(far):,}. The first is {first} at "
-            f"({image.xy[row, 0]:g}, {image.xy[row, 1]:g}) in {_listed([image])} "
-            f"({' x '.join(map(str, image.size or ()))}). They were written as they are."
-        )
-    if format.name == "tps" and any(text and not text.isdecimal() for i in images for text in i.labels):
-        yield f"{source}: tpsDig has no labels, so the points are known by their rows alone"
-    if format.name in _ONE_POINT_PER_TRACK and (count := _contradicting(annotations)):
-        yield f"{source}: skipped matches that would put two points of an image into one track: {count:,}"
+    if not far:
+        return ""
+    image, row = far[0]
+    point = repr(image.labels[row][:40]) if image.labels[row] else f"point {row + 1}"
+    x, y = image.xy[row]
+    size = " x ".join(map(str, image.size or ()))
+    return (
+        f"points far outside their image: {len(far):,}. The first is {point} at ({x:g}, {y:g}) in "
+        f"{_name_images([image])} ({size}). They were written as they are."
+    )
 
 
 def _far_outside(image: MarkedImage) -> list[int]:
-    """Rows that lie more than half an image outside."""
+    """Return the rows of the points that lie more than half an image outside."""
     if image.size is None:
         return []
-    return np.flatnonzero(
-        (np.abs(image.xy + 0.5 - np.divide(image.size, 2)) > image.size).any(axis=1)
-    ).tolist()
+    from_centre = np.abs(image.xy + 0.5 - np.divide(image.size, 2))
+    return np.flatnonzero((from_centre > image.size).any(axis=1)).tolist()
 
 
-def _contradicting(annotations: Annotations) -> int:
+def _count_contradicting(annotations: Annotations) -> int:
+    """Return how many links join points that end up in different tracks, or in none."""
     starts = np.cumsum([0, *(len(image.xy) for image in annotations.images)])
-    links = annotations.links
-    a, b = np.concatenate(track_numbers(annotations))[starts[links[:, ::2]] + links[:, 1::2]].T
-    return int(((a != b) | (a < 0)).sum())
+    ends = starts[annotations.links[:, ::2]] + annotations.links[:, 1::2]
+    tracks = np.concatenate(track_numbers(annotations))
+    track_a, track_b = tracks[ends].T
+    return int(((track_a != track_b) | (track_a < 0)).sum())
 
 
-def _listed(images: list[MarkedImage]) -> str:
-    first = images[0].name or "an unnamed image"
-    return first if len(images) == 1 else f"{first} and {len(images) - 1:,} more"
+def _name_images(images: list[MarkedImage]) -> str:
+    return _first_and_count(images[0].name or "an unnamed image", len(images))
 
 
-def _files(files: list[Path], target: Path) -> Iterator[str]:
-    if files != [target] and files:
-        yield f"wrote {files[0]}" + (f" and {len(files) - 1:,} more" if len(files) > 1 else "")
+def _first_and_count(first: str, count: int) -> str:
+    return first if count == 1 else f"{first} and {count - 1:,} more"

@@ -18,7 +18,7 @@ from gmstudio.formats.points.ibug import read_ibug
 from gmstudio.formats.points.image_size import size_beside
 from gmstudio.formats.points.links import track_numbers
 from gmstudio.formats.points.napari import read_napari, read_napari_files, write_napari
-from gmstudio.formats.points.text_kinds import recognise_text
+from gmstudio.formats.points.registry import recognise
 from gmstudio.formats.points.tps import read_tps, write_tps
 from gmstudio.vision.image import load_image
 from tests.corruption import survives
@@ -94,7 +94,7 @@ def read(tmp_path):
         (file := tmp_path / "points.txt").write_bytes(
             content.encode() if isinstance(content, str) else content
         )
-        return READERS[recognise_text(file) or "csv"](file)
+        return READERS[recognise(file) or "csv"](file)
 
     return read
 
@@ -140,7 +140,7 @@ def test_damaged_files_give_sound_points_or_our_own_error(tmp_path, name):
     kind, text, _ = SAMPLES[name]
 
     def both(file):
-        assert recognise_text(file) in (None, *READERS)
+        assert recognise(file) in (None, *READERS)
         return READERS[kind](file)
 
     for found in survives(both, tmp_path / "x.txt", text.encode(), count=100):
@@ -185,7 +185,7 @@ def pairs(annotations, names):
 def test_export_and_import_give_the_same_points_pairs_and_labels(tmp_path, kind, seed):
     given = scene(seed, 2 if kind == "bigwarp" else 2 + seed // 2)
     files = WRITERS[kind](tmp_path / "out.txt", given)
-    assert {recognise_text(file) for file in files} == {kind}
+    assert {recognise(file) for file in files} == {kind}
     found = read_napari_files(files) if kind == "napari" else READERS[kind](*files)
     origins = []
     for before, after in zip(given.images, found.images, strict=True):
@@ -393,7 +393,7 @@ def test_hugin_counts_in_the_pixels_as_stored(read, tmp_path, orientation, suffi
 )
 def test_other_files_are_not_recognised(tmp_path, content):
     (file := tmp_path / "other.txt").write_text(content)
-    assert recognise_text(file) is None
+    assert recognise(file) is None
 
 
 @pytest.mark.skipif(not (DATA / "formats").is_dir(), reason="needs the public data")
@@ -413,7 +413,7 @@ def test_other_files_are_not_recognised(tmp_path, content):
     ],
 )
 def test_files_of_other_tools_are_read_or_refused_as_3d(name, images, points, links):
-    reader = READERS[recognise_text(DATA / name)]
+    reader = READERS[recognise(DATA / name)]
     if not images:
         with pytest.raises(InputError, match="3D"):
             reader(DATA / name)

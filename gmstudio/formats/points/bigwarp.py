@@ -8,33 +8,57 @@ from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
 from gmstudio.formats.annotations import Annotations, MarkedImage
 from gmstudio.formats.cells import stands_for_number
+from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.links import aligned_rows
+from gmstudio.formats.points.probe import Probe
 from gmstudio.formats.table import Row, Table, is_landmark_pair, read_table, write_table
 
-COLUMNS = ("movingx", "movingy", "fixedx", "fixedy")
+_COLUMNS = ("movingx", "movingy", "fixedx", "fixedy")
+_X_COLUMNS = (2, 4)  # of the moving and the fixed point, each followed by its y
+_ROW_LENGTH = 6
+_ROW_LENGTH_3D = 8
 _UNSET = "Infinity"
-_BOTH = " <-> "  # a row has one name, and its two points may have two
+_LABEL_JOINT = " <-> "  # a row has one name, and its two points may have two
+_SUMMARY_NAMES = ("total", "sum", "mean", "average")
+_OTHER_HEADERS = ({"x", "y"}, {"xa", "ya", "xb", "yb"}, {"axis0", "axis1"})
+
+
+def _recognise(probe: Probe) -> bool:
+    for row, names in probe.rows:
+        if names.issuperset(_COLUMNS):
+            return True
+        if any(names >= header for header in _OTHER_HEADERS):  # its rows may look like ours by chance
+            return False
+        if is_landmark_pair(row.cells) and _count_numbers(row) >= 2:
+            return True
+    return False
+
+
+def _count_numbers(row: Row) -> int:
+    return sum(map(stands_for_number, row.cells))
 
 
 def read_bigwarp(path: PathLike) -> Annotations:
-    """An inactive row gives its points, and no pair."""
+    """Read the moving and the fixed image's points. An inactive row gives its points, and no pair."""
     table = read_table(path)
-    rows, skipped = _landmark_rows(table)
+    rows, summary_count = _landmark_rows(table)
     names = table.labels(rows, 0)
-    images, places = [], []
-    for side, x in enumerate((2, 4)):
-        placed = [
-            n for n, row in enumerate(rows) if not (_is_unset(row.cell(x)) and _is_unset(row.cell(x + 1)))
-        ]
-        labels = (names[n].split(_BOTH)[side] if names[n].count(_BOTH) == 1 else names[n] for n in placed)
-        images.append(MarkedImage("", table.points([rows[n] for n in placed], x, x + 1), tuple(labels)))
-        places.append({n: row for row, n in enumerate(placed)})
-    whole = [n for n in places[0] if n in places[1]]
-    links = [
-        (0, places[0][n], 1, places[1][n]) for n in whole if rows[n].cells[1].strip().casefold() == "true"
-    ]
-    skipped["unset points"] = 2 * len(rows) - sum(map(len, places))
-    skipped["inactive pairs"] = len(whole) - len(links)
+    images = []
+    point_of_row = []  # per image
+    for side, x in enumerate(_X_COLUMNS):
+        placed = [n for n, row in enumerate(rows) if not _is_unset(row, x)]
+        xy = table.points([rows[n] for n in placed], x, x + 1)
+        images.append(MarkedImage("", xy, tuple(_label(names[n], side) for n in placed)))
+        point_of_row.append({n: point for point, n in enumerate(placed)})
+    moving, fixed = point_of_row
+    complete = [n for n in moving if n in fixed]
+    active = [n for n in complete if rows[n].cells[1].strip().casefold() == "true"]
+    links = [(0, moving[n], 1, fixed[n]) for n in active]
+    skipped = {
+        "summary rows": summary_count,
+        "unset points": 2 * len(rows) - len(moving) - len(fixed),
+        "inactive pairs": len(complete) - len(active),
+    }
     return Annotations(
         tuple(images),
         np.array(links, np.int64).reshape(-1, 4),
@@ -43,69 +67,87 @@ def read_bigwarp(path: PathLike) -> Annotations:
     )
 
 
-def _is_unset(cell: str) -> bool:
-    return cell.strip().casefold() in ("infinity", "inf")
+def _is_unset(row: Row, x_column: int) -> bool:
+    cells = (row.cell(x_column), row.cell(x_column + 1))
+    return all(cell.strip().casefold() in ("infinity", "inf") for cell in cells)
 
 
-def _in_order(table: Table) -> list[Row]:
-    """BigWarp writes no header. Where one was added, it tells the columns."""
-    if (header := table.find_header(*COLUMNS)) is None:
+def _label(name: str, side: int) -> str:
+    labels = name.split(_LABEL_JOINT)
+    return labels[side] if len(labels) == 2 else name
+
+
+def _in_column_order(table: Table) -> list[Row]:
+    """Return the rows with their cells in BigWarp's order. It writes no header, but one may be added."""
+    header = table.find_header(*_COLUMNS)
+    if header is None:
         return table.rows
     if "movingz" in header.names:
         raise InputError(f"{table.path}: the landmarks are 3D (movingZ); only 2D points can be matched")
-    name, active = header.find("name", "label"), header.find("active")
-    return [
-        Row(
-            row.line,
-            [
-                "" if name is None else row.cell(name),
-                "true" if active is None else row.cell(active),
-                *(row.cell(header.names.index(column)) for column in COLUMNS),
-            ],
-        )
-        for row in header.rows
-    ]
+    name_column = header.find("name", "label")
+    active_column = header.find("active")
+    coordinate_columns = [header.names.index(column) for column in _COLUMNS]
+    rows = []
+    for row in header.rows:
+        name = "" if name_column is None else row.cell(name_column)
+        active = "true" if active_column is None else row.cell(active_column)
+        rows.append(Row(row.line, [name, active, *map(row.cell, coordinate_columns)]))
+    return rows
 
 
-def _landmark_rows(table: Table) -> tuple[list[Row], dict[str, int]]:
-    rows, summaries = [], 0
-    for row in _in_order(table):
+def _landmark_rows(table: Table) -> tuple[list[Row], int]:
+    """Return the rows that are landmarks, and the number of rows that sum them up."""
+    rows = []
+    summary_count = 0
+    for row in _in_column_order(table):
         if is_landmark_pair(row.cells):
-            if len(row.cells) == 8 and all(map(stands_for_number, row.cells[2:])):
+            if len(row.cells) == _ROW_LENGTH_3D and all(map(stands_for_number, row.cells[2:])):
                 table.refuse(row, "the landmarks are 3D (8 columns); only 2D points can be matched")
-            if len(row.cells) > 6 and stands_for_number(row.cells[6]):
-                table.refuse(row, f"{len(row.cells)} values where BigWarp has 6")
+            if len(row.cells) > _ROW_LENGTH and stands_for_number(row.cells[_ROW_LENGTH]):
+                table.refuse(row, f"{len(row.cells)} values where BigWarp has {_ROW_LENGTH}")
             rows.append(row)
-        elif not row.cell(1) and row.cell(0).casefold().rstrip(":") in ("total", "sum", "mean", "average"):
-            summaries += 1
-        elif row.cell(1).casefold() in ("true", "false") or sum(map(stands_for_number, row.cells)) > 2:
+        elif not row.cell(1) and row.cell(0).casefold().rstrip(":") in _SUMMARY_NAMES:
+            summary_count += 1
+        elif row.cell(1).casefold() in ("true", "false") or _count_numbers(row) > 2:
             table.refuse(row, "a landmark is a name, true or false, and four coordinates")
         elif rows and not row.cell(0).startswith(("#", "```")):
             table.refuse(row, f"{row.cell(0)[:40]!r} is no landmark")
     if not rows:
         raise InputError(f"{table.path}: no landmarks as BigWarp writes them")
-    return rows, {"summary rows": summaries}
+    return rows, summary_count
 
 
 def write_bigwarp(path: PathLike, annotations: Annotations) -> list[Path]:
-    """A point without a partner is an inactive row whose other point is unset."""
+    """Write a row per pair. A point without a partner is an inactive row whose other point is unset."""
     if len(annotations.images) > 2:
         raise InputError(
             f"{path}: BigWarp's file holds a pair, and there are {len(annotations.images)} images"
         )
-    cells: dict[int, list[object]] = {}
+    coordinates: dict[int, list[object]] = {}
     labels: dict[int, list[str]] = {}
     for side, (image, rows) in enumerate(zip(annotations.images, aligned_rows(annotations), strict=True)):
         for row, xy, label in zip(rows.tolist(), image.xy.round(5).tolist(), image.labels, strict=True):
-            cells.setdefault(row, [_UNSET] * 4)[2 * side : 2 * side + 2] = xy
+            cells = coordinates.setdefault(row, [_UNSET] * len(_COLUMNS))
+            cells[2 * side : 2 * side + 2] = xy
             labels.setdefault(row, []).append(label)
-    table = (
-        [
-            _BOTH.join(dict.fromkeys(filter(None, labels[row]))) or f"Pt-{row}",
-            "true" if len(labels[row]) == 2 else "false",
-            *cells[row],
-        ]
-        for row in sorted(cells)
-    )
+    table = []
+    for row in sorted(coordinates):
+        distinct_labels = dict.fromkeys(label for label in labels[row] if label)
+        name = _LABEL_JOINT.join(distinct_labels) or f"Pt-{row}"
+        active = "true" if len(labels[row]) == 2 else "false"
+        table.append([name, active, *coordinates[row]])
     write_table(path, (), table, quote_all=True, marked=False)
     return [Path(path)]
+
+
+FORMAT = Format(
+    "bigwarp",
+    "BigWarp",
+    ".csv",
+    recognise=_recognise,
+    reader=read_bigwarp,
+    image_titles=("Moving image", "Fixed image"),
+    writer=write_bigwarp,
+    pair_only=True,
+    matches_only=True,
+)

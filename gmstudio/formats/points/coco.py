@@ -1,9 +1,10 @@
 """COCO keypoints. Their coordinates are pixel indices, as ours are."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Required, TypedDict
 
 import numpy as np
 
@@ -11,20 +12,61 @@ from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike, write_atomically
 from gmstudio.core.memory import require_memory
 from gmstudio.formats.annotations import Annotations, MarkedImage
-from gmstudio.formats.json_text import Record, checked, encode_json
+from gmstudio.formats.json_fields import decode, wrong_value
+from gmstudio.formats.json_text import encode_json
+from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.image_size import size_beside
 from gmstudio.formats.points.links import track_numbers
 from gmstudio.formats.points.marks import ONLY_2D, Marks, gathered, naming, number, read_document, stated_size
 from gmstudio.formats.points.output import distinct, track_names
+from gmstudio.formats.points.probe import Probe
 
-_LABELS = "gmstudio_labels"  # by keypoint name, the labels of an object's points that are not that name
+_TELLING_KEYS = ("annotations", "categories", "image_id", "file_name")
 _BYTES_PER_KEYPOINT = 80
+_VISIBLE = 2  # a keypoint's v, which is 0 if it is not labelled
+_TRACKS_CATEGORY = 1  # the id of the category that an export makes of the tracks
+
+
+# Ids and numbers are Any, because files give them in several types: see _read_id and number.
+class _Image(TypedDict, total=False):
+    file_name: Required[str]
+    id: Any
+    width: Any
+    height: Any
+
+
+class _Category(TypedDict, total=False):
+    id: Any
+    keypoints: list[str | int]
+
+
+class _Annotation(TypedDict, total=False):
+    id: Any
+    image_id: Any
+    category_id: Any
+    track_id: Any
+    keypoints: list[Any]  # x, y and v of each
+    gmstudio_labels: dict[str, Any]  # by keypoint name, the labels of the points that are not that name
+
+
+class _File(TypedDict, total=False):
+    images: Required[list[_Image]]
+    annotations: Required[list[_Annotation]]
+    categories: list[_Category]
 
 
 class _Object(NamedTuple):
     category: str
-    identity: str  # the same in every image, if the file tracks objects
+    identity: str  # tells it from the other objects of its image
+    tracked: bool  # the identity is the same in every image
     points: list[tuple[float, float, str, int]]  # x, y, label, place among the category's keypoints
+
+
+def _recognise(probe: Probe) -> bool:
+    if not any(probe.has_json_key(key) for key in _TELLING_KEYS):
+        return False
+    # labelme lets its users add any keys.
+    return not (probe.has_json_key("shapes") and probe.has_json_key("imagePath"))
 
 
 def read_coco(path: PathLike) -> Annotations:
@@ -32,23 +74,24 @@ def read_coco(path: PathLike) -> Annotations:
     with naming(path):
         if isinstance(value, list):
             raise InputError("a list of COCO results names no images; use a file with images and annotations")
-        top = Record(value, "")
-        marks: dict[str, Marks] = {}
-        for image in top.records("images"):
-            if (key := _id(image, "id")) in marks:
-                raise InputError(f"{image.name('id')} is {key[:40]}, as is that of an earlier image")
-            size = stated_size(image, "width", "height")
-            marks[key] = Marks(image.get("file_name", str).replace("\\", "/"), size)
-        categories = top.records("categories") if "categories" in top.fields else []
-        names = {_id(category, "id"): _keypoint_names(category) for category in categories}
-        objects: dict[str, list[_Object]] = {key: [] for key in marks}
+        content = decode(value, _File)
+        marks = _marks_by_id(content["images"])
+        keypoint_names = _keypoint_names(content.get("categories", []))
+        objects: dict[str, list[_Object]] = {image_id: [] for image_id in marks}
         skipped: Counter[str] = Counter()
-        for n, entry in enumerate(top.records("annotations")):
-            if (key := _id(entry, "image_id")) not in marks:
+        for n, entry in enumerate(content["annotations"]):
+            image_id = _read_id(entry, "image_id", f"annotations[{n}]")
+            if image_id not in marks:
                 skipped["objects of unlisted images"] += 1
-            elif (found := _object(entry, n, names, skipped)).points:
-                objects[key].append(found)
-        crowded = sum(_add_objects(marks[key], found) for key, found in objects.items())
+                continue
+            found = _read_object(entry, n, keypoint_names, skipped)
+            if found.points:
+                objects[image_id].append(found)
+        crowded = 0
+        for image_id, image_objects in objects.items():
+            _add_objects(marks[image_id], image_objects)
+            if len({found.category for found in image_objects}) < len(image_objects):
+                crowded += 1
         annotations = gathered(path, list(marks.values()), 0.0, skipped, guessed)
     if not crowded:
         return annotations
@@ -59,89 +102,143 @@ def read_coco(path: PathLike) -> Annotations:
     return replace(annotations, notices=(*annotations.notices, notice))
 
 
-def _id(record: Record, key: str, default: str | None = None) -> str:
-    """Ids are whole numbers by the specification, and text in some files."""
-    value = record.fields.get(key)
-    if value is None and default is not None:
+def _read_id(fields: Mapping[str, Any], key: str, where: str, default: str | None = None) -> str:
+    """Return an id as text. Ids are whole numbers by the specification, and text in some files."""
+    value = fields.get(key)
+    if value is None:
+        if default is None:
+            raise InputError(f"{where}.{key} is missing")
         return default
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
-    return str(value if type(value) in (str, int) else record.get(key, int))
+    if type(value) not in (str, int):
+        raise wrong_value(f"{where}.{key}", "a whole number", value)
+    return str(value)
 
 
-def _keypoint_names(category: Record) -> list[str]:
-    return [
-        str(name) if type(name) is int else checked(name, str, category.name("keypoints"))
-        for name in category.get("keypoints", list, [])
-    ]
+def _marks_by_id(images: list[_Image]) -> dict[str, Marks]:
+    marks: dict[str, Marks] = {}
+    for n, image in enumerate(images):
+        where = f"images[{n}]"
+        image_id = _read_id(image, "id", where)
+        if image_id in marks:
+            raise InputError(f"{where}.id is {image_id[:40]}, as is that of an earlier image")
+        size = stated_size(image, "width", "height", f"{where}.")
+        marks[image_id] = Marks(image["file_name"].replace("\\", "/"), size)
+    return marks
 
 
-def _object(entry: Record, place: int, names: dict[str, list[str]], skipped: Counter[str]) -> _Object:
-    category, field = _id(entry, "category_id", ""), entry.name("keypoints")
-    values, known = entry.get("keypoints", list, []), names.get(category, [])
-    if known and len(values) == 4 * len(known):
-        raise InputError(f"{field} has four numbers per point, so it is 3D; {ONLY_2D}")
-    if len(values) % 3 or (known and len(values) not in (0, 3 * len(known))):
-        each = f"the category's {len(known)} keypoints" if known else "its keypoints"
-        raise InputError(f"{field} holds {len(values)} numbers, not x, y and v for each of {each}")
-    own, points = entry.record(_LABELS), []
-    for n, (x, y, v) in enumerate(zip(values[::3], values[1::3], values[2::3], strict=True)):
-        if v != 0 and number(v, f"{field}[{3 * n + 2}]") > 0:
-            name = known[n] if known else str(n + 1)
-            x, y = number(x, f"{field}[{3 * n}]"), number(y, f"{field}[{3 * n + 1}]")
-            points.append((x, y, own.get(name, str, name), n))
+def _keypoint_names(categories: list[_Category]) -> dict[str, list[str]]:
+    """Return the names of the keypoints by the category's id."""
+    names = {}
+    for n, category in enumerate(categories):
+        category_id = _read_id(category, "id", f"categories[{n}]")
+        names[category_id] = [str(name) for name in category.get("keypoints", [])]
+    return names
+
+
+def _read_object(
+    entry: _Annotation, index: int, keypoint_names: dict[str, list[str]], skipped: Counter[str]
+) -> _Object:
+    where = f"annotations[{index}]"
+    category = _read_id(entry, "category_id", where, default="")
+    points = _read_keypoints(entry, keypoint_names.get(category, []), where)
     if not points:
         skipped["objects without keypoints"] += 1
-    elif _LABELS not in entry.fields:  # in our own files, these are the gaps of tracks
-        skipped["unlabelled keypoints"] += len(values) // 3 - len(points)
-    track = _id(entry, "track_id", "")
-    return _Object(category, f"track {track}" if track else f"#{_id(entry, 'id', str(place))}", points)
+    elif "gmstudio_labels" not in entry:  # in our files, unlabelled keypoints are the gaps of tracks
+        skipped["unlabelled keypoints"] += len(entry["keypoints"]) // 3 - len(points)
+    track = _read_id(entry, "track_id", where, default="")
+    if track:
+        return _Object(category, f"track {track}", True, points)
+    object_id = _read_id(entry, "id", where, default=str(index))
+    return _Object(category, f"#{object_id}", False, points)
 
 
-def _add_objects(marks: Marks, objects: list[_Object]) -> bool:
-    """Whether some category has several objects here, of which none is known to be the one elsewhere."""
+def _read_keypoints(entry: _Annotation, names: list[str], where: str) -> list[tuple[float, float, str, int]]:
+    """Return an object's labelled keypoints. ``names`` are those of its category, if it gives any."""
+    field = f"{where}.keypoints"
+    values = entry.get("keypoints", [])
+    if names and len(values) == 4 * len(names):
+        raise InputError(f"{field} has four numbers per point, so it is 3D; {ONLY_2D}")
+    if len(values) % 3 or (names and len(values) not in (0, 3 * len(names))):
+        each = f"the category's {len(names)} keypoints" if names else "its keypoints"
+        raise InputError(f"{field} holds {len(values)} numbers, not x, y and v for each of {each}")
+    labels = entry.get("gmstudio_labels", {})
+    points = []
+    for place, visibility in enumerate(values[2::3]):
+        start = 3 * place
+        if visibility == 0 or number(visibility, f"{field}[{start + 2}]") <= 0:
+            continue
+        x = number(values[start], f"{field}[{start}]")
+        y = number(values[start + 1], f"{field}[{start + 1}]")
+        name = names[place] if names else str(place + 1)
+        label = labels.get(name)
+        if not isinstance(label, str | None):
+            raise wrong_value(f"{where}.gmstudio_labels.{name}", "text", label)
+        points.append((x, y, name if label is None else label, place))
+    return points
+
+
+def _add_objects(marks: Marks, objects: list[_Object]) -> None:
+    """Add an image's objects. One of several in a category corresponds to others only if it is tracked."""
     counts = Counter(found.category for found in objects)
     for found in objects:
-        several, tracked = counts[found.category] > 1, found.identity.startswith("track")
+        is_alone = counts[found.category] == 1
         for x, y, label, place in found.points:
-            key = f"{found.category} {place} {found.identity if tracked else ''}"
-            shown = f"{label} {found.identity}" if several else label
-            marks.add(x, y, shown, "" if several and not tracked else key)
-    return any(count > 1 for count in counts.values())
+            if found.tracked:
+                key = f"{found.category} {place} {found.identity}"
+            elif is_alone:
+                key = f"{found.category} {place} "
+            else:
+                key = ""
+            marks.add(x, y, label if is_alone else f"{label} {found.identity}", key)
 
 
 def write_coco(path: PathLike, annotations: Annotations) -> list[Path]:
-    """The first category has a keypoint for each track.
+    """Write a file whose first category has a keypoint for each track.
 
     A point without a partner would gain one by sharing a keypoint, so such points get a category for each
     image.
     """
-    images, tracks = annotations.images, track_numbers(annotations)
+    images = annotations.images
+    tracks = track_numbers(annotations)
     names = track_names(annotations, tracks)
     require_memory(_BYTES_PER_KEYPOINT * len(images) * len(names), f"{path}: a keypoint for every track")
-    places, shared = {track: n for n, track in enumerate(names)}, distinct(names.values(), " ")
-    categories = [_category(1, "landmarks", shared)] if shared else []
-    listed, objects = [], []
+    places = {track: n for n, track in enumerate(names)}
+    shared_names = distinct(names.values(), " ")
+    categories = [_category(_TRACKS_CATEGORY, "landmarks", shared_names)] if shared_names else []
+    image_entries = []
+    objects = []
     for image_id, (image, numbers) in enumerate(zip(images, tracks, strict=True), 1):
-        listed.append({"id": image_id, "file_name": image.name})
-        if size := image.size or size_beside(path, image.name):
-            listed[-1] |= {"width": size[0], "height": size[1]}
-        if linked := {places[track]: row for row, track in enumerate(numbers.tolist()) if track >= 0}:
-            objects.append({"image_id": image_id, "category_id": 1} | _keypoints(image, linked, shared))
-        if lone := np.flatnonzero(numbers < 0).tolist():
-            own = distinct((image.labels[row] or f"point {row + 1}" for row in lone), " ")
-            categories.append(_category(len(categories) + 1, f"points of image {image_id}", own))
-            head = {"image_id": image_id, "category_id": len(categories)}
-            objects.append(head | _keypoints(image, dict(enumerate(lone)), own))
+        image_entries.append(_image_entry(path, image_id, image))
+        linked_rows = {places[track]: row for row, track in enumerate(numbers.tolist()) if track >= 0}
+        if linked_rows:
+            ids = {"image_id": image_id, "category_id": _TRACKS_CATEGORY}
+            objects.append(ids | _keypoints(image, linked_rows, shared_names))
+        single_rows = np.flatnonzero(numbers < 0).tolist()
+        if single_rows:
+            single_names = distinct((image.labels[row] or f"point {row + 1}" for row in single_rows), " ")
+            category_id = len(categories) + 1
+            categories.append(_category(category_id, f"points of image {image_id}", single_names))
+            ids = {"image_id": image_id, "category_id": category_id}
+            objects.append(ids | _keypoints(image, dict(enumerate(single_rows)), single_names))
     content = {
         "info": {"description": "Points and matches from GM Studio"},
         "licenses": [],
-        "images": listed,
+        "images": image_entries,
         "categories": categories,
         "annotations": [{"id": n} | entry for n, entry in enumerate(objects, 1)],
     }
     write_atomically(path, encode_json(content))
     return [Path(path)]
+
+
+def _image_entry(path: PathLike, image_id: int, image: MarkedImage) -> dict[str, Any]:
+    entry = {"id": image_id, "file_name": image.name}
+    size = image.size or size_beside(path, image.name)
+    if size:
+        entry["width"], entry["height"] = size
+    return entry
 
 
 def _category(category_id: int, name: str, keypoints: list[str]) -> dict[str, Any]:
@@ -155,11 +252,12 @@ def _category(category_id: int, name: str, keypoints: list[str]) -> dict[str, An
 
 
 def _keypoints(image: MarkedImage, rows: dict[int, int], names: list[str]) -> dict[str, Any]:
-    """An object from the image's row for each place among the category's keypoints."""
+    """Return an object's fields. ``rows`` gives the image's row for each of its places among ``names``."""
     values: list[float] = [0] * (3 * len(names))
     xy = image.xy[list(rows.values())]
     for place, (x, y) in zip(rows, xy.tolist(), strict=True):
-        values[3 * place : 3 * place + 3] = x, y, 2
+        values[3 * place : 3 * place + 3] = [x, y, _VISIBLE]
+    labels = {names[place]: image.labels[row] for place, row in rows.items()}
     width, height = (np.ptp(xy, axis=0) + 1).tolist()
     return {
         "keypoints": values,
@@ -167,5 +265,17 @@ def _keypoints(image: MarkedImage, rows: dict[int, int], names: list[str]) -> di
         "bbox": [*xy.min(axis=0).tolist(), width, height],
         "area": width * height,
         "iscrowd": 0,
-        _LABELS: {names[n]: image.labels[row] for n, row in rows.items() if image.labels[row] != names[n]},
+        "gmstudio_labels": {name: label for name, label in labels.items() if label != name},
     }
+
+
+FORMAT = Format(
+    "coco",
+    "COCO keypoints",
+    ".json",
+    recognise=_recognise,
+    reader=read_coco,
+    writer=write_coco,
+    one_point_per_track=True,
+    states_size=True,
+)

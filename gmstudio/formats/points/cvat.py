@@ -1,6 +1,7 @@
 """CVAT's XML for images and for video, measured from the image's corner."""
 
 import math
+import re
 from collections import Counter
 from pathlib import Path
 from xml.etree.ElementTree import Element
@@ -8,14 +9,22 @@ from xml.etree.ElementTree import Element
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
 from gmstudio.formats.annotations import Annotations
+from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.marks import CORNER, ONLY_2D, Marks, gathered, image_size, naming
+from gmstudio.formats.points.probe import Content, Probe
 from gmstudio.formats.points.xml_text import read_xml
 
 _PLURALS = {"box": "boxes"}
+_ROOT = re.compile(r"<annotations\b|<!DOCTYPE\s+annotations\b")
+_FRAME_LIMIT = 1e9
+
+
+def _recognise(probe: Probe) -> bool:
+    return probe.content is Content.XML and _ROOT.search(probe.text) is not None
 
 
 def read_cvat(path: PathLike) -> Annotations:
-    """Equal labels correspond between images, and so do the points of a track between frames."""
+    """Read images and frames. Equal labels correspond between images, and a track's points between frames."""
     root, guessed = read_xml(path)
     with naming(path):
         if root.tag != "annotations":
@@ -23,39 +32,57 @@ def read_cvat(path: PathLike) -> Annotations:
         skipped: Counter[str] = Counter()
         images = []
         for image in root.iterfind("image"):
-            size = image_size(*(_number(image, image.get(side) or "0", side) for side in ("width", "height")))
-            images.append(Marks(image.get("name", "").replace("\\", "/"), size))
+            size = _size(image, image.get("width"), image.get("height"))
+            marks = Marks(image.get("name", "").replace("\\", "/"), size)
             for shape in image:
-                _add_shape(images[-1], shape, shape.get("label", ""), shape.get("label", ""), skipped)
-        return gathered(path, [*images, *_frames(path, root, skipped)], CORNER, skipped, guessed)
+                label = shape.get("label", "")
+                _add_shape(marks, shape, label, label, skipped)
+            images.append(marks)
+        images += _frames(path, root, skipped)
+        return gathered(path, images, CORNER, skipped, guessed)
+
+
+def _size(element: Element, width: str | None, height: str | None) -> tuple[int, int] | None:
+    return image_size(_number(element, width or "0", "width"), _number(element, height or "0", "height"))
 
 
 def _frames(path: PathLike, root: Element, skipped: Counter[str]) -> list[Marks]:
+    """Return the frames of a video that have shapes, in their order."""
     size = None
-    if (original := root.find("meta//original_size")) is not None:
-        size = image_size(*(_number(original, original.findtext(s) or "0", s) for s in ("width", "height")))
+    original = root.find("meta//original_size")
+    if original is not None:
+        size = _size(original, original.findtext("width"), original.findtext("height"))
     frames: dict[int, Marks] = {}
     for n, track in enumerate(root.iterfind("track")):
         for shape in track:
             if shape.tag == "attribute":
                 continue
-            frame = _number(shape, shape.get("frame", ""), "frame")
-            if not (frame.is_integer() and 0 <= frame < 1e9):
-                raise InputError(f"line {shape.get('line')}: there is no frame {frame:g}")
-            if int(frame) not in frames:
-                frames[int(frame)] = Marks(_frame_name(path, int(frame)), size)
-            _add_shape(frames[int(frame)], shape, track.get("label", ""), f"track {n}", skipped)
+            frame = _frame_number(shape)
+            if frame not in frames:
+                frames[frame] = Marks(_frame_name(path, frame), size)
+            _add_shape(frames[frame], shape, track.get("label", ""), f"track {n}", skipped)
     return [frames[frame] for frame in sorted(frames)]
 
 
+def _frame_number(shape: Element) -> int:
+    frame = _number(shape, shape.get("frame", ""), "frame")
+    if not (frame.is_integer() and 0 <= frame < _FRAME_LIMIT):
+        raise InputError(f"line {shape.get('line')}: there is no frame {frame:g}")
+    return int(frame)
+
+
 def _frame_name(path: PathLike, frame: int) -> str:
-    """As in CVAT's archive, whose suffix has changed between releases."""
+    """Return a frame's file name as in CVAT's archive, whose suffix has changed between releases."""
     names = [f"frame_{frame:06d}.{suffix}" for suffix in ("png", "PNG", "jpg")]
-    folders = (Path(path).parent, Path(path).parent / "images")
-    return next((name for name in names if any((folder / name).exists() for folder in folders)), names[0])
+    folder = Path(path).parent
+    for name in names:
+        if (folder / name).exists() or (folder / "images" / name).exists():
+            return name
+    return names[0]
 
 
 def _add_shape(marks: Marks, shape: Element, label: str, key: str, skipped: Counter[str]) -> None:
+    """Add a shape's points, or count it as skipped. Shapes with the same ``key`` correspond."""
     if shape.tag == "skeleton":
         for part in shape.iterfind("points"):
             if shape.get("outside") == "1":
@@ -66,19 +93,28 @@ def _add_shape(marks: Marks, shape: Element, label: str, key: str, skipped: Coun
     elif shape.get("outside") == "1":
         skipped["points marked as outside"] += shape.get("points", "").count(";") + 1
     else:
-        for n, point in enumerate(shape.get("points", "").strip().rstrip(";").split(";")):
-            if len(values := point.split(",")) != 2:
-                cause = f"is 3D; {ONLY_2D}" if len(values) == 3 else "is not of the form x,y"
-                raise InputError(f"line {shape.get('line')}: the point {point[:40]!r} {cause}")
-            marks.add(
-                _number(shape, values[0], "x"), _number(shape, values[1], "y"), label, key and f"{key}\n{n}"
-            )
+        points = shape.get("points", "").strip().rstrip(";").split(";")
+        for n, point in enumerate(points):
+            x, y = _position(shape, point)
+            marks.add(x, y, label, f"{key}\n{n}" if key else "")
+
+
+def _position(shape: Element, text: str) -> tuple[float, float]:
+    values = text.split(",")
+    if len(values) != 2:
+        cause = f"is 3D; {ONLY_2D}" if len(values) == 3 else "is not of the form x,y"
+        raise InputError(f"line {shape.get('line')}: the point {text[:40]!r} {cause}")
+    return _number(shape, values[0], "x"), _number(shape, values[1], "y")
 
 
 def _number(element: Element, text: str, name: str) -> float:
     try:
-        if "_" not in text and math.isfinite(value := float(text)):
-            return value
+        value = float(text)
     except ValueError:
-        pass
-    raise InputError(f"line {element.get('line')}: {name} must be a number, not {text[:40]!r}")
+        value = math.nan
+    if "_" in text or not math.isfinite(value):  # Python would read 1_0 as 10
+        raise InputError(f"line {element.get('line')}: {name} must be a number, not {text[:40]!r}")
+    return value
+
+
+FORMAT = Format("cvat", "CVAT", ".xml", recognise=_recognise, reader=read_cvat)

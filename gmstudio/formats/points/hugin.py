@@ -13,63 +13,94 @@ from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike, write_atomically
 from gmstudio.core.limits import require_images, require_pixels
 from gmstudio.formats.annotations import Annotations, MarkedImage
-from gmstudio.formats.points.image_size import Frame, frame_beside
+from gmstudio.formats.points.format import Format
+from gmstudio.formats.points.image_size import SIDEWAYS, Frame, frame_beside
 from gmstudio.formats.points.lines import decimal, read_lines, whole_number
+from gmstudio.formats.points.probe import Probe
 from gmstudio.formats.table import Row, Table
 
-IMAGE_LINE = re.compile(r'i(?=\s).*\s(n"|w\d+\s)')
+_IMAGE_LINE = re.compile(r'i(?=\s).*\s(n"|w\d+\s)')
 _PAIR_LINE = re.compile(r"c\s+[nNxyXYt][\d.+-]")
 _FIELD = re.compile(r'(?<!\S)([A-Za-z])("[^"]*"|\S*)')
 # Hugin has no labels and no single points. They go into comments, which it ignores.
 _POINT = "# gmstudio point"
 _POINT_LINE = re.compile(rf'{_POINT} (\S+) (\S+) (\S+) (".*")')
+_FIRST_LINES = ("# hugin project", "#hugin_ptoversion")
+_SEARCHED_LENGTH = 2000  # of an unknown file's line, on which _IMAGE_LINE could be slow
+
+# These are by EXIF orientation, and lead from the stored pixels to the upright ones.
+_X_MIRRORED = (2, 3, 6, 7)
+_Y_MIRRORED = (3, 4, 7, 8)
+_ROLL_DEGREES = {3: 180, 6: 90, 8: 270}
+
+_Position = tuple[float, float]
 
 
 @dataclass
 class _Picture:
+    """An image of the project, and its points in the pixels as they are stored."""
+
     name: str
     size: tuple[int, int] | None  # as stored
-    xy: list[tuple[float, float]] = field(default_factory=list)
+    xy: list[_Position] = field(default_factory=list)
     labels: list[str] = field(default_factory=list)
-    at: dict[tuple[float, float], list[int]] = field(default_factory=dict)
-    taken: dict[tuple[tuple[float, float], int], int] = field(default_factory=dict)
+    rows_at: dict[_Position, list[int]] = field(default_factory=dict)
+    uses: dict[tuple[_Position, int], int] = field(default_factory=dict)  # by position and other image
 
-    def add(self, xy: tuple[float, float], label: str = "") -> None:
-        self.at.setdefault(xy, []).append(len(self.xy))
+    def add(self, xy: _Position, label: str = "") -> None:
+        self.rows_at.setdefault(xy, []).append(len(self.xy))
         self.xy.append(xy)
         self.labels.append(label)
 
-    def row_for(self, xy: tuple[float, float], other: int) -> int:
-        """Control points at one place are one point, as long as it has one partner in each other image."""
-        n = self.taken[xy, other] = self.taken.get((xy, other), -1) + 1
-        if n == len(self.at.get(xy, ())):
+    def row_for(self, xy: _Position, other: int) -> int:
+        """Return the row for a control point to the image ``other``, and add the point if it is new.
+
+        Control points at one place are one point, as long as it has one partner in each other image.
+        """
+        used = self.uses.get((xy, other), 0)
+        self.uses[xy, other] = used + 1
+        if used == len(self.rows_at.get(xy, ())):
             self.add(xy)
-        return self.at[xy][n]
+        return self.rows_at[xy][used]
+
+
+def _recognise(probe: Probe) -> bool:
+    return any(
+        line.startswith(_FIRST_LINES) or _IMAGE_LINE.match(line[:_SEARCHED_LENGTH]) for line in probe.lines
+    )
 
 
 def read_hugin(path: PathLike) -> Annotations:
     table = read_lines(path)
-    pictures = [_picture(table, row) for row in table.rows if IMAGE_LINE.match(row.cells[0])]
+    pictures = [_picture(table, row) for row in table.rows if _IMAGE_LINE.match(row.cells[0])]
     if not pictures:
         raise InputError(f"{path}: no line i that names an image, as Hugin's projects have")
     require_images(len(pictures), f"{path}: the project")
     _add_commented_points(table, pictures)
-    rows, skipped = _pair_rows(table, len(pictures))
-    links, seen = [], set()
-    for row, one, other in zip(
-        rows, table.points(rows, 2, 3).tolist(), table.points(rows, 4, 5).tolist(), strict=True
-    ):
-        a, b = int(row.cells[0]), int(row.cells[1])
-        if (ends := frozenset([(a, *one), (b, *other)])) in seen and len(pictures[a].at[tuple(one)]) == 1:
+    skipped: Counter[str] = Counter()
+    links = _add_control_points(table, pictures, skipped)
+    images = tuple(_upright(path, picture) for picture in pictures)
+    notices = tuple(table.encoding_notices(image.name for image in images))
+    return Annotations(images, links, skipped=dict(skipped), notices=notices)
+
+
+def _add_control_points(table: Table, pictures: list[_Picture], skipped: Counter[str]) -> Array:
+    """Add the control points to their pictures, and return their (m, 4) links."""
+    rows = _pair_rows(table, len(pictures), skipped)
+    positions_a = map(tuple, table.points(rows, 2, 3).tolist())
+    positions_b = map(tuple, table.points(rows, 4, 5).tolist())
+    links = []
+    seen = set()
+    for row, xy_a, xy_b in zip(rows, positions_a, positions_b, strict=True):
+        a = int(row.cells[0])
+        b = int(row.cells[1])
+        ends = frozenset([(a, xy_a), (b, xy_b)])
+        if ends in seen and len(pictures[a].rows_at[xy_a]) == 1:
             skipped["repeated control points"] += 1
             continue
         seen.add(ends)
-        links.append((a, pictures[a].row_for(tuple(one), b), b, pictures[b].row_for(tuple(other), a)))
-    images = tuple(_marked(path, picture) for picture in pictures)
-    notices = tuple(table.encoding_notices(image.name for image in images))
-    return Annotations(
-        images, np.array(links, np.int64).reshape(-1, 4), skipped=dict(skipped), notices=notices
-    )
+        links.append((a, pictures[a].row_for(xy_a, b), b, pictures[b].row_for(xy_b, a)))
+    return np.array(links, np.int64).reshape(-1, 4)
 
 
 def _picture(table: Table, row: Row) -> _Picture:
@@ -83,93 +114,117 @@ def _picture(table: Table, row: Row) -> _Picture:
 
 
 def _image_number(table: Table, row: Row, text: str, count: int) -> int:
-    if (number := whole_number(table, row, text, "the image's number")) >= count:
+    number = whole_number(table, row, text, "the image's number")
+    if number >= count:
         table.refuse(row, f"there is no image {number}; the project has {count}, counted from 0")
     return number
 
 
 def _add_commented_points(table: Table, pictures: list[_Picture]) -> None:
-    rows = [
-        Row(row.line, [*found.groups()])
-        for row in table.rows
-        if (found := _POINT_LINE.fullmatch(row.cells[0]))
-    ]
+    rows = []
+    for row in table.rows:
+        found = _POINT_LINE.fullmatch(row.cells[0])
+        if found:
+            rows.append(Row(row.line, list(found.groups())))
     for row, (x, y) in zip(rows, table.points(rows, 1, 2).tolist(), strict=True):
         try:
             label = json.loads(row.cells[3]).encode(errors="replace").decode()
         except ValueError:
             table.refuse(row, "the point's label is damaged")
-        pictures[_image_number(table, row, row.cells[0], len(pictures))].add((x, y), label)
+        image = _image_number(table, row, row.cells[0], len(pictures))
+        pictures[image].add((x, y), label)
 
 
-def _pair_rows(table: Table, count: int) -> tuple[list[Row], Counter[str]]:
-    """Rows of ``n N x y X Y``, for the control points that join points of two images."""
-    rows, skipped = [], Counter[str]()
+def _pair_rows(table: Table, image_count: int, skipped: Counter[str]) -> list[Row]:
+    """Return rows of ``n N x y X Y``, for the control points that join points of two images."""
+    rows = []
     for row in table.rows:
-        if _PAIR_LINE.match(row.cells[0]):
-            fields = dict(_FIELD.findall(row.cells[0]))
-            a, b = (_image_number(table, row, fields.get(key, ""), count) for key in "nN")
-            if whole_number(table, row, fields.get("t", "0"), "t"):
-                skipped["line control points"] += 1
-            elif a == b:
-                skipped["control points within one image"] += 1
-            else:
-                rows.append(Row(row.line, [fields.get(key, "") for key in "nNxyXY"]))
-    return rows, skipped
+        if not _PAIR_LINE.match(row.cells[0]):
+            continue
+        fields = dict(_FIELD.findall(row.cells[0]))
+        a = _image_number(table, row, fields.get("n", ""), image_count)
+        b = _image_number(table, row, fields.get("N", ""), image_count)
+        if whole_number(table, row, fields.get("t", "0"), "t"):
+            skipped["line control points"] += 1
+        elif a == b:
+            skipped["control points within one image"] += 1
+        else:
+            rows.append(Row(row.line, [fields.get(key, "") for key in "nNxyXY"]))
+    return rows
 
 
-def _marked(path: PathLike, picture: _Picture) -> MarkedImage:
-    """Hugin counts in the pixels as they are stored, before EXIF's orientation."""
-    xy, size = np.array(picture.xy, float).reshape(-1, 2), picture.size
-    if (frame := frame_beside(path, picture.name)) and size in (None, _stored_size(frame)):
-        swapped, mirrored = _turn(frame)
-        xy, size = xy[:, ::-1] if swapped else xy, frame.size
-        xy = np.where(mirrored, np.subtract(size, 1) - xy, xy)
+def _upright(path: PathLike, picture: _Picture) -> MarkedImage:
+    """Return a picture's points in the upright image. Hugin counts before EXIF's orientation is applied."""
+    xy = np.array(picture.xy, float).reshape(-1, 2)
+    size = picture.size
+    frame = frame_beside(path, picture.name)
+    if frame and size in (None, _stored_size(frame)):
+        xy = _mirrored(_swapped(xy, frame), frame)
+        size = frame.size
     return MarkedImage(picture.name, xy, tuple(picture.labels), size)
 
 
-def _turn(frame: Frame) -> tuple[bool, tuple[bool, bool]]:
-    """From stored to upright: whether the axes swap, and which of x and y then run backwards."""
-    return frame.orientation > 4, (frame.orientation in (2, 3, 6, 7), frame.orientation in (3, 4, 7, 8))
+def _swapped(xy: Array, frame: Frame) -> Array:
+    return xy[:, ::-1] if frame.orientation in SIDEWAYS else xy
+
+
+def _mirrored(xy: Array, frame: Frame) -> Array:
+    axes = (frame.orientation in _X_MIRRORED, frame.orientation in _Y_MIRRORED)
+    return np.where(axes, np.subtract(frame.size, 1) - xy, xy)
 
 
 def _stored_size(frame: Frame) -> tuple[int, int]:
-    return frame.size[::-1] if frame.orientation > 4 else frame.size
-
-
-def _stored(xy: Array, frame: Frame) -> Array:
-    swapped, mirrored = _turn(frame)
-    xy = np.where(mirrored, np.subtract(frame.size, 1) - xy, xy)
-    return xy[:, ::-1] if swapped else xy
+    return frame.size[::-1] if frame.orientation in SIDEWAYS else frame.size
 
 
 def write_hugin(path: PathLike, annotations: Annotations) -> list[Path]:
-    """A project with a 50 degree lens per image, set to optimise all positions but the first."""
+    """Write a project with a 50 degree lens per image, set to optimise all positions but the first."""
     lines = ["# hugin project file", "#hugin_ptoversion 2", 'p f2 w3000 h1500 v360 n"TIFF_m"', "m i0", ""]
-    places, comments = [], []
+    positions = []  # per image and point, as text
+    comments = []
     for n, image in enumerate(annotations.images):
-        frame = frame_beside(path, image.name)
-        if image.size and (frame is None or frame.size != image.size):
-            frame = Frame(image.size, 1)
-        if frame is None:
-            raise InputError(
-                f"{path}: Hugin needs the size of {image.name or f'image {n + 1}'}; "
-                "name the image and put it beside this file"
-            )
+        frame = _output_frame(path, image, n)
         if re.search(r'["\r\n]', image.name):
             raise InputError(f"{path}: Hugin cannot name the file {image.name!r}; rename it")
         width, height = _stored_size(frame)
-        roll = {3: 180, 6: 90, 8: 270}.get(frame.orientation, 0)
+        roll = _ROLL_DEGREES.get(frame.orientation, 0)
         lines.append(f'i w{width} h{height} f0 v50 r{roll} p0 y0 n"{image.name}"')
-        xy = _stored(image.with_size(frame.size).xy, frame)
-        places.append([(decimal(x), decimal(y)) for x, y in xy.tolist()])
-        comments += [
-            f"{_POINT} {n} {x} {y} {json.dumps(label)}"
-            for (x, y), label in zip(places[n], image.labels, strict=True)
-        ]
-    lines += ["", *(f"v {angle}{n}" for n in range(1, len(places)) for angle in "ypr"), "v", ""]
-    for a, i, b, k in annotations.links.tolist():
-        (x, y), (u, v) = places[a][i], places[b][k]
-        lines.append(f"c n{a} N{b} x{x} y{y} X{u} Y{v} t0")
+        stored_xy = _swapped(_mirrored(image.with_size(frame.size).xy, frame), frame)
+        positions.append([(decimal(x), decimal(y)) for x, y in stored_xy.tolist()])
+        for (x, y), label in zip(positions[n], image.labels, strict=True):
+            comments.append(f"{_POINT} {n} {x} {y} {json.dumps(label)}")
+    lines.append("")
+    for n in range(1, len(positions)):
+        lines += [f"v y{n}", f"v p{n}", f"v r{n}"]
+    lines += ["v", ""]
+    for a, row_a, b, row_b in annotations.links.tolist():
+        x_a, y_a = positions[a][row_a]
+        x_b, y_b = positions[b][row_b]
+        lines.append(f"c n{a} N{b} x{x_a} y{y_a} X{x_b} Y{y_b} t0")
     write_atomically(path, "\n".join([*lines, "", *comments, ""]).encode(errors="replace"))
     return [Path(path)]
+
+
+def _output_frame(path: PathLike, image: MarkedImage, index: int) -> Frame:
+    """Return the frame of the image's file or, if that is absent or of another size, an upright one."""
+    frame = frame_beside(path, image.name)
+    if image.size and (frame is None or frame.size != image.size):
+        return Frame(image.size, orientation=1)
+    if frame is None:
+        name = image.name or f"image {index + 1}"
+        raise InputError(
+            f"{path}: Hugin needs the size of {name}; name the image and put it beside this file"
+        )
+    return frame
+
+
+FORMAT = Format(
+    "hugin",
+    "Hugin",
+    ".pto",
+    recognise=_recognise,
+    reader=read_hugin,
+    writer=write_hugin,
+    opens_images=True,
+    matches_only=True,
+)

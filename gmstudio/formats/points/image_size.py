@@ -9,6 +9,8 @@ from gmstudio.core.files import PathLike
 
 _FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "WEBP", "PPM")
 _ORIENTATION_TAG = 0x0112
+_ORIENTATIONS = range(9)
+SIDEWAYS = (5, 6, 7, 8)  # the orientations that swap width and height
 
 
 class Frame(NamedTuple):
@@ -17,8 +19,9 @@ class Frame(NamedTuple):
 
 
 def frame_beside(path: PathLike, name: str) -> Frame | None:
-    """Seeks the image as it is named, then by its bare name beside ``path`` and in ``images`` there."""
-    folder, named = Path(path).parent, Path(name.replace("\\", "/"))
+    """Return an image's frame. It is sought as named, then by file name beside ``path`` and in ``images``."""
+    folder = Path(path).parent
+    named = Path(name.replace("\\", "/"))
     bare = dict.fromkeys([named.name, named.stem + named.suffix.lower(), named.stem + named.suffix.upper()])
     places = [folder / named, *(folder / below / file for below in ("", "images") for file in bare)]
     found = next((place for place in places if os.path.isfile(place)), None)
@@ -26,7 +29,8 @@ def frame_beside(path: PathLike, name: str) -> Frame | None:
 
 
 def size_beside(path: PathLike, name: str) -> tuple[int, int] | None:
-    return frame.size if (frame := frame_beside(path, name)) else None
+    frame = frame_beside(path, name)
+    return frame.size if frame else None
 
 
 def _frame(file: Path) -> Frame | None:
@@ -38,9 +42,8 @@ def _frame(file: Path) -> Frame | None:
             has_exif = picture.format != "PNG" or "exif" in picture.info
             orientation = picture.getexif().get(_ORIENTATION_TAG, 1) if has_exif else 1
             width, height = picture.size
-            turned = orientation in (5, 6, 7, 8) and picture.format != "TIFF"  # Pillow turns a TIFF's size
+            turned = orientation in SIDEWAYS and picture.format != "TIFF"  # Pillow turns a TIFF's size
     except Exception:  # decoders raise a dozen types; opening the image will name the cause
         return None
-    return Frame(
-        (height, width) if turned else (width, height), orientation if orientation in range(9) else 1
-    )
+    size = (height, width) if turned else (width, height)
+    return Frame(size, orientation if orientation in _ORIENTATIONS else 1)

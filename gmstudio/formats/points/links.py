@@ -14,9 +14,9 @@ def links_by_key(keys: Iterable[Sequence[Hashable]]) -> Array:
     """Join each point to the first with its key. A key that is empty, or repeats in an image, joins none."""
     first: dict[Hashable, tuple[int, int]] = {}
     links = []
-    for image, own in enumerate(keys):
-        uses = Counter(own)
-        for row, key in enumerate(own):
+    for image, image_keys in enumerate(keys):
+        uses = Counter(image_keys)
+        for row, key in enumerate(image_keys):
             if key is not None and key != "" and uses[key] == 1:
                 anchor = first.setdefault(key, (image, row))
                 if anchor[0] != image:
@@ -25,23 +25,25 @@ def links_by_key(keys: Iterable[Sequence[Hashable]]) -> Array:
 
 
 def links_by_label(images: Sequence[MarkedImage]) -> Array:
-    """Equal labels correspond, except those of clutter. How an accent is stored does not matter."""
+    """Join the points with equal labels, except clutter. How an accent is stored does not matter."""
     if len(images) < 2:
         return links_by_key([])
-    return links_by_key(
-        ["" if text.startswith("clutter_") else unicodedata.normalize("NFC", text) for text in i.labels]
-        for i in images
-    )
+    return links_by_key([_label_key(label) for label in image.labels] for image in images)
+
+
+def _label_key(label: str) -> str:
+    return "" if label.startswith("clutter_") else unicodedata.normalize("NFC", label)
 
 
 def track_numbers(annotations: Annotations) -> list[Array]:
-    """Per image, each point's track, or -1. Tracks count from 0 in the order of their first points.
+    """Return each point's track or -1, per image. Tracks count from 0 in the order of their first points.
 
     A link that would put two points of one image into a track is left out.
     """
     tracks: dict[tuple[int, int], dict[int, int]] = {}  # the members share one dict, of image to row
     for a, i, b, k in annotations.links.tolist():
-        one, other = tracks.get((a, i)) or {a: i}, tracks.get((b, k)) or {b: k}
+        one = tracks.get((a, i)) or {a: i}
+        other = tracks.get((b, k)) or {b: k}
         if len(one) < len(other):
             one, other = other, one
         if one is not other and one.keys().isdisjoint(other):
@@ -55,16 +57,22 @@ def track_numbers(annotations: Annotations) -> list[Array]:
 
 
 def labels_give_tracks(annotations: Annotations) -> bool:
-    """Whether equal labels say exactly what the links say."""
+    """Return whether equal labels say exactly what the links say."""
     implied = track_numbers(Annotations(annotations.images, links_by_label(annotations.images)))
     return all(map(np.array_equal, implied, track_numbers(annotations)))
 
 
 def aligned_rows(annotations: Annotations) -> list[Array]:
-    """Per image, each point's row in a list that all images share: a row per track or single point."""
-    rows, places, count = track_numbers(annotations), dict[int, int](), 0
-    for own in rows:
-        for n, track in enumerate(own.tolist()):
-            own[n] = count if track < 0 else places.setdefault(track, count)
-            count += int(own[n] == count)
-    return rows
+    """Return each point's row, per image, in a shared list that has a row per track or single point."""
+    row_of_track: dict[int, int] = {}
+    row_count = 0
+    result = []
+    for tracks in track_numbers(annotations):
+        rows = []
+        for track in tracks.tolist():
+            row = row_count if track < 0 else row_of_track.setdefault(track, row_count)
+            rows.append(row)
+            if row == row_count:
+                row_count += 1
+        result.append(np.array(rows, np.int64))
+    return result

@@ -1,6 +1,7 @@
 """What the readers of structured files share: checks of the points, and errors that name the file."""
 
 import contextlib
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,12 +15,14 @@ from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike, decode_text, read_bytes
 from gmstudio.core.limits import MAX_COORDINATE, require_file, require_images, require_pixels, require_points
 from gmstudio.formats.annotations import Annotations, MarkedImage
-from gmstudio.formats.json_text import Record, checked, parse_json
+from gmstudio.formats.json_fields import wrong_value
+from gmstudio.formats.json_text import PARSING_OVERHEAD, parse_json
 from gmstudio.formats.points.links import links_by_key
 
 CORNER = 0.5  # the first pixel's centre, for tools that measure from the image's corner
 ONLY_2D = "only 2D points can be matched"
-_PARSING_OVERHEAD = 10  # bytes of memory per byte of text
+_QUOTED_NUMBER = re.compile(r"\s*[-+]?[0-9]{1,20}(\.[0-9]*)?\s*")
+_LARGEST_WHOLE = 2**62
 
 
 @dataclass
@@ -38,46 +41,61 @@ class Marks:
         self.keys.append(key)
 
     def image(self, origin: float) -> MarkedImage:
+        """Return the points in our coordinates. The file puts the first pixel's centre at ``origin``."""
         xy = np.array(self.xy, float).reshape(-1, 2) - origin
         return checked_image(MarkedImage(self.name, xy, tuple(self.labels), self.size))
 
 
 @contextlib.contextmanager
 def naming(path: PathLike) -> Iterator[None]:
-    """Begin each InputError with the file."""
+    """Make the message of each InputError begin with the file's path."""
     try:
         yield
     except InputError as error:
-        raise InputError(str(error) if str(error).startswith(f"{path}: ") else f"{path}: {error}") from None
+        prefix = f"{path}: "
+        raise InputError(prefix + str(error).removeprefix(prefix)) from None
 
 
 def read_document(path: PathLike, kind: str) -> tuple[Any, bool]:
-    """The value of a JSON file, and whether its encoding is a guess."""
-    require_file(path, _PARSING_OVERHEAD)
+    """Return the value of a JSON file, and whether its encoding is a guess."""
+    require_file(path, PARSING_OVERHEAD)
     text, guessed = decode_text(read_bytes(path), path)
     return parse_json(text.rstrip("\x1a"), path, kind), guessed
 
 
 def encoding_notices(path: PathLike, images: Sequence[MarkedImage], guessed: bool) -> tuple[str, ...]:
-    texts = (text for image in images for text in (image.name, *image.labels))
-    if guessed and (odd := next((text for text in texts if not text.isascii()), None)):
-        return (f"{path} is not Unicode. If {odd[:40]!r} looks wrong, save the file as UTF-8.",)
+    """Return a notice if a guessed encoding may have changed a name or a label."""
+    if not guessed:
+        return ()
+    for image in images:
+        for text in (image.name, *image.labels):
+            if not text.isascii():
+                return (f"{path} is not Unicode. If {text[:40]!r} looks wrong, save the file as UTF-8.",)
     return ()
 
 
 def number(value: Any, name: str) -> float:
-    """Files made by scripts often have their numbers in quotes."""
-    if isinstance(value, str) and re.fullmatch(r"\s*[-+]?[0-9]{1,20}(\.[0-9]*)?\s*", value):
+    """Return a JSON value as a finite number. Files made by scripts often have their numbers in quotes."""
+    if type(value) is float and math.isfinite(value):
+        return value
+    if type(value) is int and abs(value) < _LARGEST_WHOLE:
         return float(value)
-    return checked(value, float, name)
+    if isinstance(value, str) and _QUOTED_NUMBER.fullmatch(value):
+        return float(value)
+    raise wrong_value(name, "a number", value)
 
 
-def stated_size(record: Record, *keys: str) -> tuple[int, int] | None:
-    return image_size(*(number(record.fields.get(key) or 0, record.name(key)) for key in keys))
+def stated_size(
+    fields: Mapping[str, Any], width_key: str, height_key: str, prefix: str = ""
+) -> tuple[int, int] | None:
+    """Return the size that a JSON object gives, if any. ``prefix`` goes before a key in an error."""
+    width = number(fields.get(width_key) or 0, prefix + width_key)
+    height = number(fields.get(height_key) or 0, prefix + height_key)
+    return image_size(width, height)
 
 
 def image_size(width: float, height: float) -> tuple[int, int] | None:
-    """None for the zero or -1 that tools write where they did not know."""
+    """Return a size in whole pixels, or None for the zero or -1 that tools write where they did not know."""
     if width < 1 or height < 1:
         return None
     require_pixels(int(width), int(height), "the image")
@@ -85,36 +103,50 @@ def image_size(width: float, height: float) -> tuple[int, int] | None:
 
 
 def checked_image(image: MarkedImage) -> MarkedImage:
-    """The image, if its numbers and texts are fit to be used and to be written again."""
+    """Return the image, if its numbers and texts are fit to be used and to be written again."""
     where = f" of {image.name[-60:]!r}" if image.name else ""
     require_points(len(image.xy), f"the image{where}")
-    for row in np.flatnonzero(~(np.abs(image.xy) < MAX_COORDINATE).all(axis=1))[:1]:
+    in_range = (np.abs(image.xy) < MAX_COORDINATE).all(axis=1)
+    if not in_range.all():
+        row = int(np.argmin(in_range))
         label = f" ({image.labels[row][:40]!r})" if image.labels[row] else ""
         x, y = (f"{value:g}".replace("nan", "NaN") for value in image.xy[row])
         raise InputError(f"point {row + 1}{label}{where} lies at ({x}, {y}), which is no place in an image")
     for text in dict.fromkeys((image.name, *image.labels)):
-        if not text.isprintable() and any(c == "\0" or "\ud800" <= c <= "\udfff" for c in text):
+        if not text.isprintable() and _has_null_or_surrogate(text):
             raise InputError(f"the name {text[:40]!r} is not valid text")
     if image.edges is not None and not ((image.edges >= 0) & (image.edges < len(image.xy))).all():
         raise InputError(f"an edge{where} names a point that does not exist")
     return image
 
 
+def _has_null_or_surrogate(text: str) -> bool:
+    return any(character == "\0" or "\ud800" <= character <= "\udfff" for character in text)
+
+
 def checked_links(links: Array, images: Sequence[MarkedImage]) -> Array:
-    counts = np.array([len(image.xy) for image in images] + [0])
-    owners, rows = links[:, ::2], links[:, 1::2]
+    """Return the (m, 4) links, if each joins existing points of two different images."""
+    counts = np.array([len(image.xy) for image in images] + [0])  # the last is for unknown images
+    owners = links[:, ::2]
     owners = np.where((owners >= 0) & (owners < len(images)), owners, -1)
-    for n in np.flatnonzero(((rows < 0) | (rows >= counts[owners])).any(axis=1))[:1]:
-        raise InputError(f"match {n + 1} names an image or a point that does not exist")
-    for n in np.flatnonzero(owners[:, 0] == owners[:, 1])[:1]:
-        raise InputError(f"match {n + 1} joins two points of the same image")
+    rows = links[:, 1::2]
+    unknown = np.flatnonzero(((rows < 0) | (rows >= counts[owners])).any(axis=1))
+    if len(unknown):
+        raise InputError(f"match {unknown[0] + 1} names an image or a point that does not exist")
+    within_image = np.flatnonzero(owners[:, 0] == owners[:, 1])
+    if len(within_image):
+        raise InputError(f"match {within_image[0] + 1} joins two points of the same image")
     return links
 
 
 def gathered(
     path: PathLike, marks: Sequence[Marks], origin: float, skipped: Mapping[str, int], guessed: bool
 ) -> Annotations:
-    """``origin`` is the coordinate that the file gives the first pixel's centre."""
+    """Return the images that have points, linked by their keys.
+
+    ``origin`` is the coordinate that the file gives the first pixel's centre, and ``guessed`` says whether
+    its encoding was guessed.
+    """
     marked = [entry for entry in marks if entry.xy]
     counts = {what: count for what, count in skipped.items() if count}
     if not marked:
@@ -124,11 +156,18 @@ def gathered(
         counts["images without points"] = len(marks) - len(marked)
     require_images(len(marked), "the file")
     images = tuple(entry.image(origin) for entry in marked)
-    links = links_by_key([entry.keys for entry in marked])
+    keys = [entry.keys for entry in marked]
     notices = encoding_notices(path, images, guessed)
-    repeated = sum(n for entry in marked for key, n in Counter(entry.keys).items() if key and n > 1)
-    if repeated and len(images) > 1:
-        notices += (
-            f"{path}: {repeated:,} points share their label within an image, so they are in no pair.",
-        )
-    return Annotations(images, links, skipped=counts, notices=notices)
+    if len(images) > 1:
+        notices += repeat_notices(path, keys)
+    return Annotations(images, links_by_key(keys), skipped=counts, notices=notices)
+
+
+def repeat_notices(path: PathLike, labels_by_image: Sequence[Sequence[str]]) -> tuple[str, ...]:
+    """Return a notice if some label occurs more than once in an image."""
+    repeated = 0
+    for labels in labels_by_image:
+        repeated += sum(count for label, count in Counter(labels).items() if label and count > 1)
+    if not repeated:
+        return ()
+    return (f"{path}: {repeated:,} points share their label within an image, so they are in no pair.",)

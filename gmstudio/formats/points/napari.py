@@ -9,8 +9,14 @@ from gmstudio.core.files import PathLike
 from gmstudio.formats.annotations import Annotations, MarkedImage
 from gmstudio.formats.cells import is_number, to_number
 from gmstudio.formats.point_table import PointTable, find_points
+from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.links import labels_give_tracks, links_by_key, links_by_label, track_numbers
+from gmstudio.formats.points.probe import Probe
 from gmstudio.formats.table import Header, read_table, write_table
+
+
+def _recognise(probe: Probe) -> bool:
+    return any(names >= {"axis0", "axis1"} for _, names in probe.rows)
 
 
 def read_napari(path: PathLike) -> Annotations:
@@ -18,7 +24,7 @@ def read_napari(path: PathLike) -> Annotations:
 
 
 def read_napari_files(paths: Sequence[PathLike]) -> Annotations:
-    """An image per layer. Points correspond by the property ``track`` if all have it, or else by label."""
+    """Read an image per file. Points correspond by the property ``track`` if all have it, or by label."""
     layers = [_read_layer(path) for path in paths]
     images = tuple(MarkedImage("", layer.xy, layer.labels) for layer in layers)
     headers = [layer.header for layer in layers]
@@ -26,20 +32,24 @@ def read_napari_files(paths: Sequence[PathLike]) -> Annotations:
         links = links_by_key(_tracks(header) for header in headers)
     else:
         links = links_by_label(images)
-    skipped = sum((Counter(layer.skipped) for layer in layers), Counter[str]())
+    skipped: Counter[str] = Counter()
+    for layer in layers:
+        skipped += Counter(layer.skipped)
     notices = tuple(notice for layer in layers for notice in layer.notices)
     return Annotations(images, links, skipped=dict(skipped), notices=notices)
 
 
 def _tracks(header: Header) -> list[float | str]:
-    """napari may save a property that it read as 3 again as 3.0."""
-    cells = (row.cell(header.names.index("track")) for row in header.rows)
+    """Return each point's track. Numbers count by value, since napari may save a 3 that it read as 3.0."""
+    column = header.names.index("track")
+    cells = (row.cell(column) for row in header.rows)
     return [to_number(cell) if is_number(cell) else cell for cell in cells]
 
 
 def _read_layer(path: PathLike) -> PointTable:
     table = read_table(path)
-    if (header := table.find_header("axis0", "axis1")) is None:
+    header = table.find_header("axis0", "axis1")
+    if header is None:
         raise InputError(f"{path}: no columns named axis-0 and axis-1, as napari writes them")
     if "axis2" in header.names:
         raise InputError(f"{path}: the points are 3D (there is an axis-2); only 2D points can be matched")
@@ -49,15 +59,12 @@ def _read_layer(path: PathLike) -> PointTable:
 
 
 def write_napari(path: PathLike, annotations: Annotations) -> list[Path]:
-    """A layer belongs to one image, so several give ``STEM.IMAGE.csv`` each, beside ``path``.
+    """Write a layer per image: ``path`` for one image, and ``STEM.IMAGE.csv`` beside it for more.
 
     The property ``track`` numbers the pairs, unless equal labels show them.
     """
-    images, target = annotations.images, Path(path)
-    stems = [PureWindowsPath(image.name).stem for image in images]
-    if not all(stems) or len({stem.casefold() for stem in stems}) < len(stems):
-        stems = [f"{n}-{stem}".rstrip("-") for n, stem in enumerate(stems, 1)]
-    files = [target] if len(images) == 1 else [target.parent / f"{target.stem}.{stem}.csv" for stem in stems]
+    images = annotations.images
+    files = _output_files(Path(path), images)
     tracks = None if labels_give_tracks(annotations) else track_numbers(annotations)
     for n, (file, image) in enumerate(zip(files, images, strict=True)):
         y, x = image.xy[:, ::-1].round(5).T.tolist()
@@ -68,3 +75,27 @@ def write_napari(path: PathLike, annotations: Annotations) -> list[Path]:
             columns["track"] = [track if track >= 0 else "" for track in tracks[n].tolist()]
         write_table(file, list(columns), zip(*columns.values(), strict=True), marked=False)
     return files
+
+
+def _output_files(path: Path, images: Sequence[MarkedImage]) -> list[Path]:
+    if len(images) == 1:
+        return [path]
+    stems = [PureWindowsPath(image.name).stem for image in images]
+    are_distinct = len({stem.casefold() for stem in stems}) == len(stems)
+    if not (all(stems) and are_distinct):
+        stems = [f"{n}-{stem}".rstrip("-") for n, stem in enumerate(stems, 1)]
+    return [path.parent / f"{path.stem}.{stem}.csv" for stem in stems]
+
+
+FORMAT = Format(
+    "napari",
+    "napari",
+    ".csv",
+    recognise=_recognise,
+    reader=read_napari,
+    read_together=read_napari_files,
+    image_in_file_name=True,
+    writer=write_napari,
+    several_files=True,
+    one_point_per_track=True,
+)

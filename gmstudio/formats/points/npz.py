@@ -16,19 +16,23 @@ from gmstudio.core.files import PathLike, read_bytes, write_atomically
 from gmstudio.core.limits import require_images, require_points, require_unpacked
 from gmstudio.core.memory import require_memory
 from gmstudio.formats.annotations import Annotations, MarkedImage
+from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.marks import ONLY_2D, checked_image, checked_links, image_size, naming
+from gmstudio.formats.points.probe import Content, Probe
 
-_KINDS = {
+_KINDS = {  # the codes of NumPy's kinds that pass for each type, and its words
     float: ("fiu", "numbers"),
     int: ("iu", "whole numbers"),
     bool: ("b", "truth values"),
     str: ("U", "text"),
 }
 _OVERHEAD = 8  # bytes of memory per byte of an array
+_NAME_LENGTH = slice(26, 28)  # in a ZIP file's first header
+_NAME_START = 30
 
 
 class _Archive:
-    """``numpy.load`` allocates what a header claims. Here the claim must first agree with the file."""
+    """The arrays of a file. Unlike ``numpy.load``, it allocates only what the file really holds."""
 
     def __init__(self, data: bytes) -> None:
         self._zip = zipfile.ZipFile(io.BytesIO(data))
@@ -42,7 +46,7 @@ class _Archive:
         return self.get(name, kind, *shape) if name in self else None
 
     def get(self, name: str, kind: type, *shape: int | None) -> Array:
-        """None stands for any length."""
+        """Return an array, which must have this type and shape. None in the shape stands for any length."""
         if name not in self:
             raise InputError(f"the array {name} is missing")
         member = self._members[name]
@@ -54,15 +58,19 @@ class _Archive:
             found, by_column, dtype = np.lib.format.read_array_header_1_0(stream)
             if dtype.hasobject:
                 raise InputError(f"the array {name} holds pickled objects, which are unsafe to load")
-            if dtype.kind not in _KINDS[kind][0] or not dtype.itemsize:
-                raise InputError(f"the array {name} must hold {_KINDS[kind][1]}, not {str(dtype)[:40]}")
+            codes, words = _KINDS[kind]
+            if dtype.kind not in codes or not dtype.itemsize:
+                raise InputError(f"the array {name} must hold {words}, not {str(dtype)[:40]}")
             _check_shape(name, kind, found, shape)
-            if (size := math.prod(found) * dtype.itemsize) != member.file_size - stream.tell():
+            size = math.prod(found) * dtype.itemsize
+            if size != member.file_size - stream.tell():
                 raise ValueError(f"the array {name} is not as long as its header says")
             require_memory(_OVERHEAD * size, f"the array {name}")
             data = stream.read(size)
-        if kind is str and (np.frombuffer(data, dtype.str[0] + "u4") > sys.maxunicode).any():
-            raise ValueError(f"the array {name} is not valid text")
+        if kind is str:
+            code_points = np.frombuffer(data, dtype.str[0] + "u4")
+            if (code_points > sys.maxunicode).any():
+                raise ValueError(f"the array {name} is not valid text")
         array = np.frombuffer(data, dtype).reshape(found, order="F" if by_column else "C")
         return array.astype(np.int64 if kind is int else kind)
 
@@ -75,8 +83,16 @@ def _check_shape(name: str, kind: type, found: tuple[int, ...], wanted: tuple[in
     require_points(found[0], f"the array {name}")
 
 
+def _recognise(probe: Probe) -> bool:
+    if probe.content is not Content.ZIP:
+        return False
+    length = int.from_bytes(probe.head[_NAME_LENGTH], "little")
+    first_member = probe.head[_NAME_START : _NAME_START + length]
+    return first_member.endswith(b".npy")
+
+
 def read_npz(path: PathLike) -> Annotations:
-    """Ours, or anybody's that has ``xy``, or ``points_a`` and ``points_b``."""
+    """Read a file of ours, or anybody's that has ``xy``, or ``points_a`` and ``points_b``."""
     data = read_bytes(path)
     with naming(path), warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -96,7 +112,7 @@ def _pair(archive: _Archive) -> Annotations:
     b = archive.get("points_b", float, len(a), 2)
     rows = np.arange(len(a))
     images = tuple(checked_image(MarkedImage("", xy, ("",) * len(a))) for xy in (a, b))
-    return Annotations(images, np.column_stack([0 * rows, rows, 0 * rows + 1, rows]))
+    return Annotations(images, np.column_stack([np.zeros_like(rows), rows, np.ones_like(rows), rows]))
 
 
 def _points(archive: _Archive) -> Annotations:
@@ -107,13 +123,16 @@ def _points(archive: _Archive) -> Annotations:
     if not len(names) or not ((owner >= 0) & (owner < len(names))).all():
         raise InputError("the array image has a number for which there is none among names")
     labels = archive.get("labels", str, len(xy)) if "labels" in archive else np.full(len(xy), "")
-    sizes, y_up = archive.optional("sizes", int, len(names), 2), archive.optional("y_up", bool, len(names))
-    angle, scale = (archive.optional(name, float, len(xy)) for name in ("angle", "scale"))
+    sizes = archive.optional("sizes", int, len(names), 2)
+    y_up = archive.optional("y_up", bool, len(names))
+    angle = archive.optional("angle", float, len(xy))
+    scale = archive.optional("scale", float, len(xy))
     edges = archive.get("edges", int, None, 3) if "edges" in archive else np.empty((0, 3), int)
     order = np.argsort(owner, kind="stable")
+    starts = np.searchsorted(owner[order], np.arange(1, len(names)))
     images = []
-    for n, rows in enumerate(np.split(order, np.searchsorted(owner[order], np.arange(1, len(names))))):
-        own_edges = edges[edges[:, 0] == n, 1:]
+    for n, rows in enumerate(np.split(order, starts)):
+        image_edges = edges[edges[:, 0] == n, 1:]
         image = MarkedImage(
             str(names[n]),
             xy[rows],
@@ -121,7 +140,7 @@ def _points(archive: _Archive) -> Annotations:
             None if sizes is None else image_size(*sizes[n].tolist()),
             angle=_known(angle, rows),
             scale=_known(scale, rows),
-            edges=own_edges if len(own_edges) else None,
+            edges=image_edges if len(image_edges) else None,
             y_up=y_up is not None and bool(y_up[n]),
         )
         images.append(checked_image(image))
@@ -135,17 +154,22 @@ def _points(archive: _Archive) -> Annotations:
 
 
 def _known(values: Array | None, rows: Array) -> Array | None:
-    if values is None or not (finite := np.isfinite(values[rows])).any():
+    """Return the values of these rows with NaN for what is not finite, or None if none is."""
+    if values is None:
         return None
-    return np.where(finite, values[rows], np.nan)
+    finite = np.isfinite(values[rows])
+    return np.where(finite, values[rows], np.nan) if finite.any() else None
 
 
 def write_npz(path: PathLike, annotations: Annotations) -> list[Path]:
-    images, links = annotations.images, annotations.links
+    images = annotations.images
+    links = annotations.links
     counts = [len(image.xy) for image in images]
-    xy, starts = np.concatenate([image.xy for image in images]).astype(float), np.cumsum([0, *counts])
+    starts = np.cumsum([0, *counts])
+    xy = np.concatenate([image.xy for image in images]).astype(float)
     labels = [label for image in images for label in image.labels]
-    require_memory(8 * len(labels) * max(map(len, labels), default=0), f"{path}: the array of labels")
+    longest_label = max(map(len, labels), default=0)
+    require_memory(_OVERHEAD * len(labels) * longest_label, f"{path}: the array of labels")
     arrays = {
         "xy": xy,
         "image": np.repeat(np.arange(len(images)), counts),
@@ -157,21 +181,27 @@ def write_npz(path: PathLike, annotations: Annotations) -> list[Path]:
         "points_b": xy[starts[links[:, 2]] + links[:, 3]],
         "confirmed": None if annotations.confirmed is None else annotations.confirmed.astype(bool),
         "confidence": annotations.confidence,
+        "angle": _joined([image.angle for image in images], counts),
+        "scale": _joined([image.scale for image in images], counts),
     }
-    for name in ("angle", "scale"):
-        parts = [getattr(image, name) for image in images]
-        if any(part is not None for part in parts):
-            filled = (
-                np.full(n, np.nan) if part is None else part for part, n in zip(parts, counts, strict=True)
-            )
-            arrays[name] = np.concatenate(list(filled))
-    if edges := [
-        np.insert(image.edges, 0, n, 1) for n, image in enumerate(images) if image.edges is not None
-    ]:
+    edges = [np.insert(image.edges, 0, n, 1) for n, image in enumerate(images) if image.edges is not None]
+    if edges:
         arrays["edges"] = np.concatenate(edges)
     if any(image.y_up for image in images):
         arrays["y_up"] = np.array([image.y_up for image in images])
     given: dict[str, Any] = {name: array for name, array in arrays.items() if array is not None}
-    np.savez_compressed(stream := io.BytesIO(), **given)
+    stream = io.BytesIO()
+    np.savez_compressed(stream, **given)
     write_atomically(path, stream.getvalue())
     return [Path(path)]
+
+
+def _joined(parts: list[Array | None], counts: list[int]) -> Array | None:
+    """Join the images' values, with NaN for the points of an image that has none. None if no image has."""
+    if all(part is None for part in parts):
+        return None
+    filled = [np.full(n, np.nan) if part is None else part for part, n in zip(parts, counts, strict=True)]
+    return np.concatenate(filled)
+
+
+FORMAT = Format("npz", "NumPy", ".npz", recognise=_recognise, reader=read_npz, writer=write_npz)

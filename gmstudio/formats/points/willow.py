@@ -3,6 +3,7 @@
 scipy's loader is compiled code that trusts the sizes in the file, and a damaged one can end the process.
 """
 
+import itertools
 import math
 import struct
 import zlib
@@ -15,19 +16,32 @@ from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike, read_bytes
 from gmstudio.core.limits import require_points
 from gmstudio.formats.annotations import Annotations, MarkedImage
+from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.marks import ONLY_2D, checked_image, naming
+from gmstudio.formats.points.probe import Probe
 
-_HEADER = 128
-_MATRIX, _COMPRESSED = 14, 15
+_HEADER = 128  # bytes, which end with the version and the byte order
+_LEVEL_5 = 0x100
+_TAG = 8  # bytes before an element's content, which is padded to a multiple of this
+_LARGEST_ITEM = 8  # bytes of a number
+# These are the types of elements.
+_MATRIX = 14
+_COMPRESSED = 15
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
+# These are in a matrix's flags.
+_CLASS_BITS = 0xFF
 _NUMERIC_CLASSES = range(6, 16)
 _COMPLEX = 0x800
 _OPENING = 1024  # bytes of a matrix that hold its flags, shape and name
 _DAMAGED = "the MAT-file is damaged or cut short"
 
 
+def _recognise(probe: Probe) -> bool:
+    return probe.head.startswith(b"MATLAB ") and b"MAT-file" in probe.head[:32]
+
+
 def read_willow(path: PathLike) -> Annotations:
-    """A point's label is its column's number, by which the files of a class correspond."""
+    """Read one image's points, labelled by their columns' numbers, by which a class's files correspond."""
     data = read_bytes(path)
     with naming(path):
         try:
@@ -41,42 +55,48 @@ def read_willow(path: PathLike) -> Annotations:
             raise InputError(f"pts_coord is {rows} x {columns}, where 2 x n is expected")
         with np.errstate(invalid="ignore"):  # NaN is named below
             xy = (matrix.T if rows == 2 else matrix).astype(float) - 1
-        return Annotations((checked_image(MarkedImage("", xy, tuple(str(n + 1) for n in range(len(xy))))),))
+        labels = tuple(str(n + 1) for n in range(len(xy)))
+        image = checked_image(MarkedImage("", xy, labels))
+        return Annotations((image,))
 
 
 def _find_points(data: memoryview) -> Array:
     order = {b"IM": "<", b"MI": ">"}.get(bytes(data[_HEADER - 2 : _HEADER]))
     if order is None:
         raise InputError(_DAMAGED)
-    if struct.unpack_from(order + "H", data, _HEADER - 4)[0] != 0x100:
+    if struct.unpack_from(order + "H", data, _HEADER - 4)[0] != _LEVEL_5:
         raise InputError("MAT-files of version 7.3 cannot be read; save it again with the option -v7")
-    for kind, body in _elements(data[_HEADER:], order):
-        opening = (
-            memoryview(zlib.decompressobj().decompress(body, _OPENING))[8:] if kind == _COMPRESSED else body
-        )
-        if kind not in (_MATRIX, _COMPRESSED) or not (shape := _points_shape(opening, order)):
+    for kind, body in _iter_elements(data[_HEADER:], order):
+        if kind == _MATRIX:
+            opening = body
+        elif kind == _COMPRESSED:
+            opening = memoryview(zlib.decompressobj().decompress(body, _OPENING))[_TAG:]
+        else:
+            continue
+        shape = _points_shape(opening, order)
+        if not shape:
             continue
         if kind == _COMPRESSED:  # no further than the shape calls for, whatever the stream would give
             stream = zlib.decompressobj()
-            body = memoryview(stream.decompress(body, _OPENING + 8 * math.prod(shape)))[8:]
+            body = memoryview(stream.decompress(body, _OPENING + _LARGEST_ITEM * math.prod(shape)))[_TAG:]
             if not stream.eof:
                 raise InputError(_DAMAGED)
-        stored, values = _take(body, order, 4)[-1]
-        if stored not in _TYPES or len(values) != math.prod(shape) * int(_TYPES[stored][1]):
+        stored, values = _take(body, order, 4)[-1]  # after the flags, the shape and the name
+        if stored not in _TYPES or len(values) != math.prod(shape) * np.dtype(_TYPES[stored]).itemsize:
             raise InputError(_DAMAGED)
         return np.frombuffer(values, order + _TYPES[stored]).reshape(shape, order="F")
     raise InputError("the MAT-file has no variable pts_coord, in which WILLOW keeps its points")
 
 
 def _points_shape(matrix: memoryview, order: str) -> tuple[int, ...] | None:
-    """None for any other variable."""
+    """Return the shape of a matrix if it is ``pts_coord``, and None for any other variable."""
     if b"pts_coord" not in bytes(matrix[:_OPENING]):
         return None
     (_, flags), (_, sides), (_, name) = _take(matrix, order, 3)
     if name != b"pts_coord":
         return None
     (bits,) = struct.unpack_from(order + "I", flags)
-    if bits & 0xFF not in _NUMERIC_CLASSES or bits & _COMPLEX or len(sides) != 8:
+    if bits & _CLASS_BITS not in _NUMERIC_CLASSES or bits & _COMPLEX or len(sides) != 8:
         raise InputError("pts_coord is not a matrix of real numbers")
     shape = struct.unpack(order + "II", sides)
     require_points(max(*shape, math.prod(shape) // 3), "pts_coord")
@@ -84,22 +104,30 @@ def _points_shape(matrix: memoryview, order: str) -> tuple[int, ...] | None:
 
 
 def _take(data: memoryview, order: str, count: int) -> list[tuple[int, memoryview]]:
-    taken = [element for _, element in zip(range(count), _elements(data, order), strict=False)]
+    taken = list(itertools.islice(_iter_elements(data, order), count))
     if len(taken) < count:
         raise InputError(_DAMAGED)
     return taken
 
 
-def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
-    """Each element's type and content."""
-    at = 0
-    while at < len(data):
-        kind, size = struct.unpack_from(order + "II", data, at)
-        if small := kind >> 16:  # up to four bytes, inside the tag
-            yield kind & 0xFFFF, data[at + 4 : at + 4 + min(small, 4)]
-            at += 8
+def _iter_elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
+    """Yield each element's type and content. ``order`` is the byte order, as ``struct`` takes it."""
+    offset = 0
+    while offset < len(data):
+        kind, size = struct.unpack_from(order + "II", data, offset)
+        small_size = kind >> 16
+        if small_size:  # up to four bytes lie in the second half of the tag itself
+            yield kind & 0xFFFF, data[offset + 4 : offset + 4 + min(small_size, 4)]
+            offset += _TAG
             continue
-        if not kind or at + 8 + size > len(data):
+        end = offset + _TAG + size
+        if not kind or end > len(data):
             raise InputError(_DAMAGED)
-        yield kind, data[at + 8 : at + 8 + size]
-        at += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+        yield kind, data[offset + _TAG : end]
+        padding = 0 if kind == _COMPRESSED else -size % _TAG
+        offset = end + padding
+
+
+FORMAT = Format(
+    "willow", "WILLOW", ".mat", recognise=_recognise, reader=read_willow, sidecar_ranks={".mat": 5}
+)

@@ -15,10 +15,12 @@ _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([-\w]{1,30})["']""
 
 
 def read_xml(path: PathLike) -> tuple[Element, bool]:
-    """The root, and whether the encoding is a guess. Each element's ``line`` is among its attributes."""
+    """Return the root, and whether the encoding is a guess. Each element gains the attribute ``line``."""
     require_file(path, _PARSING_OVERHEAD)
     text, guessed = _decoded(read_bytes(path), path)
-    builder, parser, depth = TreeBuilder(), expat.ParserCreate(), 0
+    builder = TreeBuilder()
+    parser = expat.ParserCreate()
+    depth = 0
     what = f"{path}: the file"
 
     def start(tag: str, attributes: dict[str, str]) -> None:
@@ -39,8 +41,10 @@ def read_xml(path: PathLike) -> tuple[Element, bool]:
                 "another file is refused as unsafe"
             )
 
-    parser.StartElementHandler, parser.EndElementHandler = start, end
-    parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = builder.data, doctype
+    parser.StartElementHandler = start
+    parser.EndElementHandler = end
+    parser.CharacterDataHandler = builder.data
+    parser.StartDoctypeDeclHandler = doctype
     # The declaration has done its work, and expat would refuse one that follows a blank line.
     text = re.sub(r"\A(\s*)<\?xml\s[^>]*\?>", r"\1", text.rstrip("\x1a"))
     try:
@@ -52,8 +56,9 @@ def read_xml(path: PathLike) -> tuple[Element, bool]:
 
 
 def _decoded(data: bytes, path: PathLike) -> tuple[str, bool]:
-    """Editors change the encoding and leave the declaration, so it counts only if the text is no Unicode."""
-    if not marked_encoding(data) and (declared := _DECLARED.match(data)):
+    """Decode a file. Editors leave the declared encoding as it was, so Unicode is tried first."""
+    declared = _DECLARED.match(data)
+    if declared and not marked_encoding(data):
         name = declared[1].decode().lower()
         for encoding in ["utf-8"] if name.startswith("utf") else ["utf-8", name]:
             with contextlib.suppress(LookupError, ValueError):

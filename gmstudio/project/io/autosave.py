@@ -8,9 +8,11 @@ from pathlib import Path
 
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import user_folder, write_atomically
-from gmstudio.formats.json_text import encode_json, read_record
+from gmstudio.formats.json_text import encode_json, read_gmstudio_file
 from gmstudio.project.document.project import Project
 from gmstudio.project.io.project_file import PROJECT_SUFFIX, VERSION, decode_project, encode_project
+
+_CLOCK_SLACK = 1.0  # seconds by which a process may seem to start after it wrote a file
 
 
 def _folder() -> Path:
@@ -18,16 +20,18 @@ def _folder() -> Path:
 
 
 class Autosave:
-    """One window's copy, which any thread may write. Its name holds the id of the owning process."""
+    """One window's copy of its project, which any thread may write. Its name begins with the process id."""
 
     def __init__(self) -> None:
         self.file = _folder() / f"{os.getpid()}-{secrets.token_hex(4)}{PROJECT_SUFFIX}"
-        self.generation = 0
+        self.generation = 0  # how often the copy has been discarded
         self._lock = threading.Lock()
 
     def write(self, project: Project, original: Path | None, generation: int) -> None:
         """Write the copy, unless it has been discarded since ``generation`` was read."""
-        data = encode_json(encode_project(project, None) | {"autosave_of": original and str(original)})
+        fields = encode_project(project, None)
+        fields["autosave_of"] = str(original) if original else None
+        data = encode_json(fields)
         with self._lock:
             if generation == self.generation:
                 with contextlib.suppress(OSError):  # writing then names the cause
@@ -46,31 +50,33 @@ def remove_copy(file: Path) -> None:
 
 
 def abandoned_copies() -> list[Path]:
-    """The copies whose process has ended, the newest first."""
+    """Return the copies whose process has ended, the newest first."""
     found = []
     for file in _folder().glob(f"*-*{PROJECT_SUFFIX}"):
         with contextlib.suppress(OSError, ValueError):
             written = file.stat().st_mtime
-            if not _ran_at(int(file.name.partition("-")[0]), written):
+            pid = int(file.name.partition("-")[0])
+            if not _has_run_since(pid, written):
                 found.append((written, file))
     return [file for _, file in sorted(found, reverse=True)]
 
 
-def _ran_at(pid: int, time: float) -> bool:
-    """Whether this process is alive, and is not a later one with the same id."""
+def _has_run_since(pid: int, time: float) -> bool:
+    """Return whether this process is alive, and is not a later one with the same id."""
     import psutil
 
     try:
         process = psutil.Process(pid)
-        return bool(process.status() != psutil.STATUS_ZOMBIE and process.create_time() <= time + 1)
+        is_alive = process.status() != psutil.STATUS_ZOMBIE
+        return bool(is_alive and process.create_time() <= time + _CLOCK_SLACK)
     except psutil.Error:
         return False
 
 
 def read_copy(file: Path) -> tuple[Project, Path | None]:
-    """The project, and the file that it was last saved as."""
-    record = read_record(file, "project", VERSION)
-    original = record.fields.get("autosave_of")
+    """Return the project in a copy, and the file that it was last saved as."""
+    fields = read_gmstudio_file(file, "project", VERSION)
+    original = fields.get("autosave_of")
     if not isinstance(original, str | None):
         raise InputError(f"{file}: autosave_of must be text")
-    return decode_project(record, file), Path(original) if original else None
+    return decode_project(fields, file), Path(original) if original else None

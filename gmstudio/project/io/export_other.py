@@ -1,4 +1,4 @@
-"""Writing a pair's matches and warped image, a set's tracks, and the problem of either."""
+"""Exporting the problem of a pair or a set, and an image that is warped onto another."""
 
 import io
 from dataclasses import replace
@@ -21,34 +21,52 @@ from gmstudio.vision.image import IMAGE_SUFFIXES, Image
 from gmstudio.vision.pyramid import Pyramid
 from gmstudio.vision.warping import warp_whole
 
+_LOSSY_QUALITY = 95  # of JPEG and WebP, out of 100
+
 
 def export_problem(project: Project, cache: ProjectCache, pair: Pair | None, path: PathLike) -> str:
-    """Write a pair's problem, or else the set's, with its decisions and positions. Returns its size."""
-    if empty := [key for key in pair or project.pictures if not len(project.points(key))]:
-        name = project.pictures[empty[0]].path.name
-        raise InputError(f"{name} has no points yet, so there is no problem to write. Press Match first.")
+    """Write a pair's problem, or else the set's, with its decisions and positions.
 
-    def placed(problem: Problem, a: int, b: int) -> Problem:
-        return replace(problem, positions=problem.positions or (project.points(a).xy, project.points(b).xy))
-
+    Returns its size in words.
+    """
+    for key in pair or project.pictures:
+        if not len(project.points(key)):
+            name = project.pictures[key].path.name
+            raise InputError(f"{name} has no points yet, so there is no problem to write. Press Match first.")
     if pair:
-        pair = (min(pair), max(pair)) if project.problem else pair
-        parts = [placed(prepare(project, cache, pair).problem, *pair)]
-        write_problem_file(parts[0], path)
-    else:
-        whole, keys = prepare_set(project, cache).problem, list(project.pictures)
-        pairs = {(p, q): placed(own, keys[p], keys[q]) for (p, q), own in whole.pairs.items()}
-        write_problem_file(MultiProblem(whole.sizes, pairs), path)
-        parts = list(pairs.values())
-    candidates, costs = sum(len(p.costs.unary) for p in parts), sum(len(p.costs.pair) for p in parts)
-    return f"{candidates:,} candidates and {costs:,} pair costs"
+        if project.problem:  # a problem file is written in the direction in which it was read
+            pair = (min(pair), max(pair))
+        problem = _with_positions(prepare(project, cache, pair).problem, project, pair)
+        write_problem_file(problem, path)
+        return _describe_size([problem])
+
+    set_problem = prepare_set(project, cache).problem
+    keys = list(project.pictures)
+    pair_problems = {}
+    for (p, q), problem in set_problem.pairs.items():
+        pair_problems[p, q] = _with_positions(problem, project, (keys[p], keys[q]))
+    write_problem_file(MultiProblem(set_problem.sizes, pair_problems), path)
+    return _describe_size(list(pair_problems.values()))
+
+
+def _with_positions(problem: Problem, project: Project, pair: Pair) -> Problem:
+    positions = problem.positions or (project.points(pair[0]).xy, project.points(pair[1]).xy)
+    return replace(problem, positions=positions)
+
+
+def _describe_size(problems: list[Problem]) -> str:
+    candidates = sum(len(problem.costs.unary) for problem in problems)
+    pair_costs = sum(len(problem.costs.pair) for problem in problems)
+    return f"{candidates:,} candidates and {pair_costs:,} pair costs"
 
 
 def export_warped(image: Image, size: tuple[int, int], transform: Transform, path: PathLike) -> None:
     """Write image B as it lies on an image A of the given size. The name's ending gives the format."""
-    kind = PIL.Image.registered_extensions().get(Path(path).suffix.lower())
-    if Path(path).suffix.lower() not in IMAGE_SUFFIXES or kind is None:
+    suffix = Path(path).suffix.lower()
+    image_format = PIL.Image.registered_extensions().get(suffix)
+    if suffix not in IMAGE_SUFFIXES or image_format is None:
         raise InputError(f"{path}: the name must end in one of {' '.join(IMAGE_SUFFIXES)}")
+    pixels = warp_whole(Pyramid(image.pixels), transform, size)
     encoded = io.BytesIO()
-    PIL.Image.fromarray(warp_whole(Pyramid(image.pixels), transform, size)).save(encoded, kind, quality=95)
+    PIL.Image.fromarray(pixels).save(encoded, image_format, quality=_LOSSY_QUALITY)
     write_atomically(path, encoded.getvalue())

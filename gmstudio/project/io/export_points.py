@@ -1,9 +1,8 @@
-"""A pair's matches or a set's tracks, in any format of points."""
+"""Exporting a pair's matches or a set's tracks, in any format of points."""
 
 import os
 import tempfile
-from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -13,25 +12,28 @@ from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike, write_atomically
 from gmstudio.formats.annotations import Annotations, MarkedImage
-from gmstudio.formats.points.output import is_folder, made_folder
-from gmstudio.formats.points.registry import output_format, write_annotations
-from gmstudio.formats.table import write_table
-from gmstudio.formats.tracks_csv import TrackPoint, write_tracks
+from gmstudio.formats.points.format import Format
+from gmstudio.formats.points.output import made_folder, relative_path, written_folder
+from gmstudio.formats.points.registry import FORMATS, output_format, write_annotations
 from gmstudio.project.document.cache import ProjectCache
 from gmstudio.project.document.pairing import Pair
 from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.project import Project
 from gmstudio.project.edits.points import delete_points
+from gmstudio.project.io.export_tables import export_matches, export_tracks
+from gmstudio.project.io.phrases import MOST_LISTED
 
-ALL_POINTS = "points"  # a CSV of image,label,x,y, where "csv" is the table of matches or tracks
-_PER_IMAGE = ("napari", "labelme", "colmap")  # these write more files than the one that is named
-_SIFT_SCALE = 512  # from a descriptor of unit length to COLMAP's bytes
+# An export has two kinds of CSV. Every other name is that of a format.
+_TABLE = "csv"  # a row per match, or per point of a track
+ALL_POINTS = "points"  # image,label,x,y, which the registry calls "csv"
 
-_COLUMNS = ("index_a", "label_a", "x_a", "y_a", "index_b", "label_b", "x_b", "y_b", "state", "confidence")
+_SIFT_SCALE = 512  # from a descriptor of unit length to SIFT's usual bytes
 
 
 @dataclass(frozen=True)
 class Exported:
+    """What an export has written."""
+
     count: int  # of matches, or of tracks
     files: list[Path]
     left_out: int = 0  # points that Transfer only guessed
@@ -41,13 +43,14 @@ class WouldOverwrite(InputError):
     """Files other than the named one are in the way. Nothing has been written."""
 
     def __init__(self, files: Sequence[Path]) -> None:
-        more = f" and {len(files) - 3:,} more" if len(files) > 3 else ""
-        names = ", ".join(file.name for file in files[:3])
-        super().__init__(f"{files[0].parent}: this export would replace {names}{more}")
+        names = ", ".join(file.name for file in files[:MOST_LISTED])
+        if len(files) > MOST_LISTED:
+            names += f" and {len(files) - MOST_LISTED:,} more"
+        super().__init__(f"{files[0].parent}: this export would replace {names}")
 
 
 def export_format(path: PathLike, name: str | None, is_set: bool) -> str:
-    """The format that is named, or else that of the path's ending, if it can take a pair or a set."""
+    """Return the name of the format to write: the given one, or else that of the path's ending."""
     if name and name.lower() == ALL_POINTS:
         return ALL_POINTS
     entry = output_format(path, name)
@@ -67,17 +70,23 @@ def export_pair(
 ) -> Exported:
     """Write two images' points with their matches, or else only the pinned matches and their points."""
     project, left_out = _without_guesses(project, pair)
-    format, pairing = export_format(path, format, False), project.pairing(pair)
-    if format == "csv":
+    name = export_format(path, format, is_set=False)
+    if name == _TABLE:
         return Exported(export_matches(project, pair, path, confirmed_only), [Path(path)], left_out)
+
+    entry = _format_of(name)
+    pairing = project.pairing(pair)
     links = pairing.pinned_links if confirmed_only else pairing.links
+    rows_a, rows_b = project.rows(pair, links).T
     annotations = Annotations(
-        tuple(_marked(project, cache, key, path, format) for key in pair),
-        np.insert(project.rows(pair, links), [0, 1], [0, 1], axis=1),
-        np.array([link in pairing.pins for link in links], bool),
-        np.array([pairing.suggestions.get(link, 1.0) for link in links], float),
+        images=tuple(_marked_image(project.pictures[key], cache, path, entry) for key in pair),
+        links=np.column_stack([np.zeros_like(rows_a), rows_a, np.ones_like(rows_b), rows_b]),
+        confirmed=np.array([link in pairing.pins for link in links], bool),
+        confidence=np.array([pairing.suggestions.get(link, 1.0) for link in links], float),
     )
-    return Exported(len(links), _write(path, annotations, format, confirmed_only, overwrite), left_out)
+    if confirmed_only:
+        annotations = _linked_only(annotations)
+    return Exported(len(links), _write(path, annotations, entry, overwrite), left_out)
 
 
 def export_set(
@@ -88,48 +97,68 @@ def export_set(
     confirmed_only: bool = False,
     overwrite: bool = False,
 ) -> Exported:
-    """The same for all images and their tracks."""
+    """Write all images' points with their tracks, or else only the pinned tracks and their points."""
     project, left_out = _without_guesses(project, project.pictures)
-    format, implied = export_format(path, format, project.is_set), project.implied
-    if format == "csv":
+    name = export_format(path, format, project.is_set)
+    if name == _TABLE:
         return Exported(export_tracks(project, path, confirmed_only), [Path(path)], left_out)
-    numbering, pinned = implied.numbering, implied.confirmed.labels
-    tracks = pinned if confirmed_only else implied.suggested.labels
+
+    entry = _format_of(name)
+    images = []
+    for key, picture in project.pictures.items():
+        marked = _marked_image(picture, cache, path, entry)
+        images.append(_with_track_names(marked, project, key))
+    annotations, track_count = _with_tracks(images, project, confirmed_only)
+    if confirmed_only:
+        annotations = _linked_only(annotations)
+    return Exported(track_count, _write(path, annotations, entry, overwrite), left_out)
+
+
+def _format_of(name: str) -> Format:
+    return FORMATS["csv" if name == ALL_POINTS else name]
+
+
+def _with_tracks(
+    images: list[MarkedImage], project: Project, confirmed_only: bool
+) -> tuple[Annotations, int]:
+    """Return the images with links that connect the project's tracks, and the number of these tracks."""
+    implied = project.implied
+    first_pinned = implied.confirmed.labels  # per point, the first point of its pinned group
+    first_in_track = first_pinned if confirmed_only else implied.suggested.labels
     # Each point is linked to the first of its pinned group, and that to the first of its track.
-    numbers = np.arange(len(pinned))
-    confirmed = pinned != numbers
-    ends = np.column_stack([np.where(confirmed, pinned, tracks), numbers])
-    linked = ends[:, 0] != numbers
-    ends, confirmed = ends[linked], confirmed[linked]
-    image = numbering.image[ends]
-    annotations = Annotations(
-        tuple(_named(project, key, _marked(project, cache, key, path, format)) for key in project.pictures),
-        np.stack([image, ends - numbering.offsets[image]], axis=2).reshape(-1, 4),
-        confirmed,
-        np.where(confirmed, 1.0, implied.confidence[ends].min(axis=1).round(4)),
-    )
-    count = len(np.unique(tracks[linked]))
-    return Exported(count, _write(path, annotations, format, confirmed_only, overwrite), left_out)
+    points = np.arange(len(first_pinned))
+    is_pinned = first_pinned != points
+    anchors = np.where(is_pinned, first_pinned, first_in_track)
+    is_linked = anchors != points
+
+    ends = np.column_stack([anchors, points])[is_linked]
+    end_images = implied.numbering.image[ends]
+    end_rows = ends - implied.numbering.offsets[end_images]
+    links = np.stack([end_images, end_rows], axis=2).reshape(-1, 4)
+    confirmed = is_pinned[is_linked]
+    confidence = np.where(confirmed, 1.0, implied.confidence[ends].min(axis=1).round(4))
+    track_count = len(np.unique(first_in_track[is_linked]))
+    return Annotations(tuple(images), links, confirmed, confidence), track_count
 
 
 def _without_guesses(project: Project, keys: Iterable[int]) -> tuple[Project, int]:
-    """A landmark that Transfer could not find is missing from a file, and not at a made-up place."""
+    """Return the project without the points that Transfer only guessed, and how many these were.
+
+    A landmark that was not found should be missing from a file, and not lie at a made-up place.
+    """
     guesses = {key: project.unfound(key) for key in keys}
     for key, ids in guesses.items():
         project = delete_points(project, key, ids)
-    return project, sum(map(len, guesses.values()))
+    return project, sum(len(ids) for ids in guesses.values())
 
 
-def _marked(project: Project, cache: ProjectCache, key: int, path: PathLike, format: str) -> MarkedImage:
-    picture, points = project.pictures[key], project.points(key)
+def _marked_image(picture: Picture, cache: ProjectCache, path: PathLike, format: Format) -> MarkedImage:
+    """Return a picture's points as the writer of ``format`` takes them."""
+    points = picture.points
     edges = points.rows(sorted(points.added_edges)).reshape(-1, 2) if points.own_graph else None
-    folder = (
-        Path(path).absolute() if format == "labelme" and is_folder(path) else Path(path).absolute().parent
-    )
-    # COLMAP's names start from the folder that all images share, which its writer finds.
-    name = picture.path.as_posix() if format == "colmap" else _relative_name(picture, folder)
+    name = _image_name(picture, path, format)
     marked = MarkedImage(name, points.xy, points.labels, picture.size, points.angle, points.size, edges)
-    if format == "colmap":
+    if format.takes_descriptors:
         described = cache.keypoints(picture, "rootsift", "oriented")
         if described.descriptors is not None:
             values = np.rint(_SIFT_SCALE * described.descriptors).clip(0, 255).astype(np.uint8)
@@ -137,8 +166,21 @@ def _marked(project: Project, cache: ProjectCache, key: int, path: PathLike, for
     return marked
 
 
-def _named(project: Project, key: int, marked: MarkedImage) -> MarkedImage:
-    """A point without a label takes the name that the user gave to its track."""
+def _image_name(picture: Picture, path: PathLike, format: Format) -> str:
+    """Return the name by which the file at ``path`` refers to an image."""
+    if format.needs_full_paths:
+        return picture.path.as_posix()
+    if picture.blank:
+        return picture.path.name
+    folder = written_folder(path, format).absolute()
+    if picture.path.is_relative_to(folder):
+        return picture.path.relative_to(folder).as_posix()
+    # ".." leads out of the real folder, and not out of a link to it.
+    return relative_path(picture.path, folder.resolve())
+
+
+def _with_track_names(marked: MarkedImage, project: Project, key: int) -> MarkedImage:
+    """Give each point without a label the name that the user gave to its track."""
     if not project.names:
         return marked
     tracks = project.tracks
@@ -147,105 +189,58 @@ def _named(project: Project, key: int, marked: MarkedImage) -> MarkedImage:
     return replace(marked, labels=tuple(label or names.get(track, "") for label, track in rows))
 
 
-def _relative_name(picture: Picture, folder: Path) -> str:
-    if picture.blank:
-        return picture.path.name
-    if picture.path.is_relative_to(folder):
-        return picture.path.relative_to(folder).as_posix()
-    try:  # ".." leads out of the real folder, and not out of a link to it
-        return Path(
-            os.path.relpath(picture.path.parent.resolve(), folder.resolve()), picture.path.name
-        ).as_posix()
-    except ValueError:  # on another drive
-        return picture.path.as_posix()
-
-
 def _linked_only(annotations: Annotations) -> Annotations:
-    images, links = [], annotations.links.copy()
-    ends = links.reshape(-1, 2)
+    """Return the annotations without the points that no link has."""
+    ends = annotations.links.reshape(-1, 2).copy()  # image, row
+    images = []
     for n, marked in enumerate(annotations.images):
-        own = ends[:, 0] == n
-        rows, ends[own, 1] = np.unique(ends[own, 1], return_inverse=True)
-        images.append(some_points(marked, rows))
-    return replace(annotations, images=tuple(images), links=links)
+        in_image = ends[:, 0] == n
+        kept_rows, new_rows = np.unique(ends[in_image, 1], return_inverse=True)
+        ends[in_image, 1] = new_rows
+        images.append(some_points(marked, kept_rows))
+    return replace(annotations, images=tuple(images), links=ends.reshape(-1, 4))
 
 
 def some_points(marked: MarkedImage, rows: Array) -> MarkedImage:
-    """With these rows only, and the edges among them."""
-    place = np.full(len(marked.xy), -1)
-    place[rows] = np.arange(len(rows))
-    edges = None if marked.edges is None else place[marked.edges]
-    arrays = {name: getattr(marked, name) for name in ("xy", "angle", "scale", "descriptors")}
+    """Return an image with only these rows of its points, and the edges among them."""
+    edges = None
+    if marked.edges is not None:
+        new_row = np.full(len(marked.xy), -1)
+        new_row[rows] = np.arange(len(rows))
+        renumbered = new_row[marked.edges]
+        edges = renumbered[(renumbered >= 0).all(axis=1)]
     return replace(
         marked,
+        xy=marked.xy[rows],
         labels=tuple(marked.labels[row] for row in rows.tolist()),
-        edges=None if edges is None else edges[(edges >= 0).all(axis=1)],
-        **{name: values[rows] for name, values in arrays.items() if values is not None},
+        angle=None if marked.angle is None else marked.angle[rows],
+        scale=None if marked.scale is None else marked.scale[rows],
+        descriptors=None if marked.descriptors is None else marked.descriptors[rows],
+        edges=edges,
     )
 
 
-def _write(
-    path: PathLike, annotations: Annotations, format: str, linked_only: bool, overwrite: bool
-) -> list[Path]:
-    annotations = _linked_only(annotations) if linked_only else annotations
-    if overwrite or format not in _PER_IMAGE:
-        return write_annotations(path, annotations, "csv" if format == ALL_POINTS else format)
-    return _without_overwriting(
-        Path(os.path.abspath(path)), lambda trial: write_annotations(trial, annotations, format)
-    )
+def _write(path: PathLike, annotations: Annotations, format: Format, overwrite: bool) -> list[Path]:
+    if format.several_files and not overwrite:
+        return _write_without_overwriting(Path(os.path.abspath(path)), annotations, format)
+    return write_annotations(path, annotations, format.name)
 
 
-def _without_overwriting(path: Path, write: Callable[[Path], list[Path]]) -> list[Path]:
+def _write_without_overwriting(path: Path, annotations: Annotations, format: Format) -> list[Path]:
     """Write elsewhere first, to learn which files there will be. Only ``path`` itself may be replaced."""
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as scratch:
+        trial_path = Path(scratch, path.name)
         if path.is_dir():
-            made_folder(Path(folder, path.name))
+            made_folder(trial_path)
         try:
-            written = write(Path(folder, path.name))
+            trials = write_annotations(trial_path, annotations, format.name)
         except InputError as error:
-            raise InputError(str(error).replace(folder, str(path.parent))) from None
-        files = {path.parent / file.relative_to(folder): file for file in written}
-        if taken := [file for file in files if file != path and os.path.lexists(file)]:
-            raise WouldOverwrite(taken)
-        for file, trial in files.items():
+            raise InputError(str(error).replace(scratch, str(path.parent))) from None
+        files = [path.parent / trial.relative_to(scratch) for trial in trials]
+        in_the_way = [file for file in files if file != path and os.path.lexists(file)]
+        if in_the_way:
+            raise WouldOverwrite(in_the_way)
+        for file, trial in zip(files, trials, strict=True):
             made_folder(file.parent, parents=True)
             write_atomically(file, trial.read_bytes())
-    return list(files)
-
-
-def export_matches(project: Project, pair: Pair, path: PathLike, confirmed_only: bool = False) -> int:
-    """Write one CSV row per match, and return how many."""
-    pairing = project.pairing(pair)
-    sides = [project.points(key) for key in pair]
-    links, table = pairing.pinned_links if confirmed_only else pairing.links, []
-    for link, rows in zip(links, project.rows(pair, links).tolist(), strict=True):
-        cells: list[object] = []
-        for points, row in zip(sides, rows, strict=True):
-            cells += [row, points.labels[row], *points.xy[row].round(4).tolist()]
-        pinned = link in pairing.pins
-        table.append([*cells, "pinned" if pinned else "suggested", pairing.suggestions.get(link, 1.0)])
-    write_table(path, _COLUMNS, table)
-    return len(table)
-
-
-def export_tracks(project: Project, path: PathLike, confirmed_only: bool = False) -> int:
-    """Write one CSV row per point of each track, and return how many tracks there are."""
-    if confirmed_only:
-        pairings = {pair: own.without_suggestions(lambda _: True) for pair, own in project.pairings.items()}
-        project = replace(project, pairings=pairings, set_result=None)
-    pictures, rows = project.pictures, []
-    uses = Counter(picture.path.name for picture in pictures.values())
-    names = {key: p.path.name if uses[p.path.name] == 1 else p.path.as_posix() for key, p in pictures.items()}
-    for track in project.tracks:
-        for key, point in track.points.items():
-            label, state = (
-                pictures[key].points.labels[point.row],
-                "pinned" if point.confirmed else "suggested",
-            )
-            rows.append(
-                TrackPoint(
-                    track.index, track.name, names[key], point.row, label, *point.xy, state, point.confidence
-                )
-            )
-    write_tracks(path, rows)
-    return len(project.tracks)
+    return files

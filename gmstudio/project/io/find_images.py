@@ -1,61 +1,72 @@
-"""The images that a file of points names, and the files of points that lie beside an image."""
+"""Finding the images that a file of points names, and the files of points that lie beside an image."""
 
 import os
 from functools import cache
 from pathlib import Path
 
-from gmstudio.formats.points.registry import recognise
+from gmstudio.formats.points.registry import FORMATS, recognise
 from gmstudio.project.edits.image_names import likest, name_key, name_parts
 from gmstudio.vision.image import IMAGE_SUFFIXES
 
-POINT_SUFFIXES = (
-    ".csv",
-    ".tsv",
-    ".txt",
-    ".json",
-    ".npz",
-    ".pto",
-    ".tps",
-    ".xml",
-    ".pts",
-    ".mat",
-    ".xls",
-    ".xlsx",
-)
-_SIDECARS = (".csv", ".tsv", ".pts", ".json", ".mat", ".tps")
+_WORKBOOK_SUFFIXES = (".xls", ".xlsx")  # these cannot be read, but importing one says what to do instead
+_MOST_PATH_PARTS = 8  # of an image's name that are tried below a folder
+
+
+def _point_suffixes() -> tuple[str, ...]:
+    suffixes: list[str] = []
+    for format in FORMATS.values():
+        if format.reader:
+            suffixes += [format.suffix, *format.other_suffixes]
+    return (*dict.fromkeys(suffixes), *_WORKBOOK_SUFFIXES)
+
+
+POINT_SUFFIXES = _point_suffixes()
 
 
 class ImageFinder:
     """Looks for image files. It lists each folder once."""
 
     def __init__(self) -> None:
-        self._images = cache(_images_by_key)
+        self._images_in = cache(_images_by_key)
 
     def find(self, name: str, folder: Path) -> Path | None:
-        """As written; or else by ever less of its path, in the folder and in ``images`` there."""
-        if not (parts := name_parts(name)):
+        """Return the image that a file in ``folder`` means by ``name``.
+
+        The name is tried as it is written, and then with ever fewer of its folders: in ``folder``, and in
+        a folder ``images`` inside or beside that.
+        """
+        parts = name_parts(name)
+        if not parts:
             return None
-        places = [folder, folder / "images", folder.parent / "images"]
-        tails = [Path(*parts[n:]) for n in range(max(0, len(parts) - 8), len(parts))]
+        written = name.replace("\\", "/")
         # To look at another computer's share can take minutes, and nobody has asked for that.
-        shared = name.replace("\\", "/").startswith("//")
-        written = [] if shared else [folder / name.replace("\\", "/")]
-        for file in (*written, *(place / tail for tail in tails for place in places)):
+        candidates = [] if written.startswith("//") else [folder / written]
+        places = [folder, folder / "images", folder.parent / "images"]
+        parts = parts[-_MOST_PATH_PARTS:]
+        for n in range(len(parts)):
+            tail = Path(*parts[n:])
+            candidates += [place / tail for place in places]
+        for file in candidates:
             if os.path.isfile(file):
                 return Path(os.path.realpath(file) if ".." in file.parts else os.path.abspath(file))
-        return next(filter(None, (self.namesake(parts[-1], place) for place in places)), None)
+        for place in places:
+            namesake = self.namesake(parts[-1], place)
+            if namesake:
+                return namesake
+        return None
 
     def namesake(self, name: str, folder: Path) -> Path | None:
-        """The one image of a folder that has this name, in any letter case and with any ending."""
-        return likest(name, {file: file for file in self._images(folder).get(name_key(name), [])})
+        """Return the one image of a folder that has this name, in any letter case and with any ending."""
+        files = self._images_in(folder).get(name_key(name), [])
+        return likest(name, {file: file for file in files})
 
 
 def _images_by_key(folder: Path) -> dict[str, list[Path]]:
-    found: dict[str, list[Path]] = {}
     try:
         names = sorted(os.listdir(folder))
     except (OSError, ValueError):
-        return found
+        return {}
+    found: dict[str, list[Path]] = {}
     for name in names:
         if name.lower().endswith(IMAGE_SUFFIXES):
             found.setdefault(name_key(name), []).append(Path(os.path.abspath(folder / name)))
@@ -63,11 +74,19 @@ def _images_by_key(folder: Path) -> dict[str, list[Path]]:
 
 
 def is_point_file(path: Path) -> bool:
-    """Whether a file is meant as one of points. Its content says so, or else its ending, if it is damaged."""
-    return not path.is_dir() and (path.suffix.lower() in POINT_SUFFIXES or bool(recognise(path)))
+    """Return whether a file is meant as one of points: by its ending, even if damaged, or by content."""
+    if path.is_dir():
+        return False
+    return path.suffix.lower() in POINT_SUFFIXES or recognise(path) is not None
 
 
 def sidecar(image: Path) -> Path | None:
-    """A file of points beside an image and of the same name."""
-    files = (image.with_suffix(ending) for suffix in _SIDECARS for ending in (suffix, suffix.upper()))
-    return next((file for file in files if os.path.isfile(file) and recognise(file)), None)
+    """Return a file of points that lies beside an image and has the same name, if there is one."""
+    ranks: dict[str, int] = {}
+    for format in FORMATS.values():
+        ranks.update(format.sidecar_ranks)
+    for suffix in sorted(ranks, key=ranks.__getitem__):
+        for file in (image.with_suffix(suffix), image.with_suffix(suffix.upper())):
+            if os.path.isfile(file) and recognise(file):
+                return file
+    return None

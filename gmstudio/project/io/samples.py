@@ -12,24 +12,28 @@ from gmstudio.project.edits.images import add_pictures, load_homography, load_po
 
 @dataclass(frozen=True)
 class Sample:
+    """Images that come with the program, to try it on."""
+
     title: str
     summary: str
     files: tuple[str, ...]
-    with_points: bool = False
-    from_skimage: bool = False
-    homography: str = ""
+    with_points: bool = False  # each image has a CSV file of its name
+    from_skimage: bool = False  # the images come with scikit-image
+    homography: str = ""  # the file of the true map from the first image to the second
 
     def paths(self) -> list[Path]:
         folder = packaged_folder("sample_images")
-        if self.from_skimage and (package := find_spec("skimage")) and package.origin:
+        package = find_spec("skimage") if self.from_skimage else None
+        if package and package.origin:
             folder = Path(package.origin).parent / "data"  # where skimage.data reads them from
         return [folder / name for name in self.files]
 
     def open(self, cache: ProjectCache) -> Project:
         paths = self.paths()
         project = add_pictures(Project(), [cache.open_picture(path) for path in paths])
-        for key, path in enumerate(paths if self.with_points else []):
-            project = load_points(project, key, path.with_suffix(".csv"))
+        if self.with_points:
+            for key, path in enumerate(paths):
+                project = load_points(project, key, path.with_suffix(".csv"))
         if self.homography:
             project = load_homography(project, (0, 1), paths[0].with_name(self.homography))
         return project
@@ -81,6 +85,6 @@ SAMPLES = {
 
 
 def is_sample(project: Project) -> bool:
-    """Whether the project's images are all of one sample."""
+    """Return whether the project's images are all of one sample."""
     paths = {picture.path for picture in project.pictures.values()}
     return bool(paths) and any(paths <= set(sample.paths()) for sample in SAMPLES.values())

@@ -90,3 +90,51 @@ def test_absurd_angles_and_counters_are_brought_into_range(tmp_path):
     points = edited(file, change).points(0)
     assert 0 <= points.angle[0] < 7
     assert points.next_id < 2**53
+
+
+def with_field(tmp_path, place, value):
+    """Open the saved project of version 3 with another value at a place such as ("images", 0, "id")."""
+
+    def change(record):
+        for key in place[:-1]:
+            record = record[key]
+        record[place[-1]] = value
+
+    file = tmp_path / "p"
+    file.write_bytes(saved_project("version-3"))
+    return edited(file, change)
+
+
+POINT = ("images", 1, "points", 3)
+FAULTS = [
+    ((*POINT, "x"), "left", "images[1].points[3].x must be a number, not 'left'"),
+    ((*POINT, "y"), float("nan"), "images[1].points[3].y must be a number, not 'nan'"),
+    ((*POINT, "angle"), float("inf"), "images[1].points[3].angle must be a number, not 'inf'"),
+    ((*POINT, "id"), 1.5, "images[1].points[3].id must be a whole number, not '1.5'"),
+    ((*POINT, "id"), 2**70, f"images[1].points[3].id must be a whole number, not '{2**70}'"),
+    ((*POINT, "placed"), 1, "images[1].points[3].placed must be true or false, not '1'"),
+    ((*POINT, "x"), None, "images[1].points[3].x is missing"),
+    ((*POINT, "x"), "\udc80", "'\\udc80' is not valid text"),
+    (POINT, 7, "images[1].points[3] must be an object, not '7'"),
+    (("images", 0, "size"), [1, 2, 3], "images[0].size must hold 2 values"),
+    (("images", 0, "path"), 5, "images[0].path must be text, not '5'"),
+    (("pairs",), None, "pairs is missing"),
+    (("pairs", 0, "pins"), "all", "pairs[0].pins must be a list, not 'all'"),
+    (("pairs", 0, "pins"), [[None, 999]], "pairs[0].pins[0] names the point 999, which does not exist"),
+    (("settings", "models"), {"photo": 3}, "settings.models.photo must be an object, not '3'"),
+]
+
+
+@pytest.mark.parametrize(("place", "value", "message"), FAULTS, ids=[fault[2] for fault in FAULTS])
+def test_a_faulty_field_is_named_with_its_cause(tmp_path, place, value, message):
+    with pytest.raises(InputError) as caught:
+        with_field(tmp_path, place, value)
+    assert str(caught.value) == f"{tmp_path / 'p'}: {message}"
+
+
+def test_null_counts_as_a_missing_field(tmp_path):
+    assert with_field(tmp_path, (*POINT, "label"), None).points(1).labels[3] == ""
+
+
+def test_a_file_name_that_is_not_unicode_opens(tmp_path):
+    assert with_field(tmp_path, ("images", 0, "path"), "\udcfc.png").pictures[0].path.name == "\udcfc.png"

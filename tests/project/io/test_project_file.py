@@ -155,3 +155,9 @@ def test_a_late_autosave_does_not_bring_back_a_discarded_copy(cache):
     autosave.discard()
     autosave.write(start(cache), None, generation)
     assert not autosave.file.exists()
+
+
+def test_msgspec_is_not_imported_before_a_file_is_read():
+    modules = "gmstudio.project.io.autosave, gmstudio.project.io.batch_results, gmstudio.cli.convert"
+    code = f"import sys, {modules}; sys.exit('msgspec' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

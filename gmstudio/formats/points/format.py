@@ -1,0 +1,45 @@
+"""The description of a format of point files, which each format's module gives as ``FORMAT``."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from gmstudio.core.files import PathLike
+from gmstudio.formats.annotations import Annotations
+from gmstudio.formats.points.probe import Probe
+
+
+@dataclass(frozen=True)
+class Format:
+    """All that differs between formats. Import, export and ``convert`` ask these fields, and not the name."""
+
+    name: str  # as ``--to`` takes it
+    title: str  # as dialogs and messages show it
+    suffix: str  # of the files that are written
+
+    # Reading. A format that is only written has none of these.
+    recognise: Callable[[Probe], bool] | None = None
+    reader: Callable[[PathLike], Annotations] | None = None
+    # This reads several files of one image each, where tracks run across the files.
+    read_together: Callable[[Sequence[PathLike]], Annotations] | None = None
+    other_suffixes: tuple[str, ...] = ()  # that the dialog for importing also offers
+    # These endings are sought beside an image that is opened. The one of the lowest rank is taken.
+    sidecar_ranks: Mapping[str, int] = field(default_factory=dict)
+    image_titles: tuple[str, ...] = ()  # what the format calls its first images, if it names no files
+    image_in_file_name: bool = False  # STEM.IMAGE.csv is for the image IMAGE
+
+    # Writing. The writer returns the files that it wrote.
+    writer: Callable[[PathLike, Annotations], list[Path]] | None = None
+    several_files: bool = False  # it writes more files than the one that is named
+    takes_folder: bool = False  # it reads a folder of files, and names images from a folder that it writes
+    opens_images: bool = False  # its program opens the images, by their paths from the file's folder
+    needs_full_paths: bool = False  # its writer shortens the images' paths itself
+    takes_descriptors: bool = False  # an export gives it RootSIFT descriptors
+
+    # What a file can hold.
+    pair_only: bool = False  # two images at most
+    matches_only: bool = False  # an export without matches would be of no use
+    one_point_per_track: bool = False  # a track cannot have two points in one image
+    has_labels: bool = True
+    states_size: bool = False  # it should give each image's size, but can be written without
+    y_up: bool = False  # its y runs up from the bottom
