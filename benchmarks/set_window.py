@@ -37,20 +37,19 @@ def browsing(window: "MainWindow") -> Script:
     import numpy as np
     from PySide6.QtCore import QTimer
 
-    from gmstudio.gui.session.workers import Worker
     from gmstudio.project.document.set_result import Memberships, SetResult
     from gmstudio.vision.detectors import Detections
 
-    studio, sets, commands = window.studio, window.sets, window.commands
+    state, sets, commands = window.session.state, window.tracks, window.commands
     ticks: list[float] = []
     timer = QTimer(interval=1)
     timer.timeout.connect(lambda: ticks.append(time.perf_counter()))
 
     def painted() -> bool:
-        return not window.previews.thumbnails.busy and not window.previews.busy
+        return not window.session.previews.thumbnails.busy and not window.session.previews.busy
 
     def idle() -> bool:
-        return painted() and not any(lane.busy for lane in window.findChildren(Worker))
+        return painted() and not window.session.workers.busy
 
     def measure(what: str, action: Callable[[], object], times: int = 1) -> Script:
         """Repeats come ten times a second, like a held key, without waiting for the pixels."""
@@ -59,7 +58,7 @@ def browsing(window: "MainWindow") -> Script:
             yield lambda n=n: time.perf_counter() > began + 0.1 * n
             last = time.perf_counter()
             action()
-        yield lambda: studio.shown and not window.opener.lane.busy
+        yield lambda: state.shown and not window.session.opening.busy
         window.repaint()
         usable = time.perf_counter() - last
         yield painted
@@ -70,21 +69,23 @@ def browsing(window: "MainWindow") -> Script:
         row(what, *waits, f"{1000 * np.diff(ticks).max():.0f} ms", f"{peak_megabytes():.0f} MB")
 
     def add_tracks() -> None:
-        rng, project, ids = np.random.default_rng(0), studio.project, np.arange(LANDMARKS)
+        rng, project, ids = np.random.default_rng(0), state.project, np.arange(LANDMARKS)
         places = Detections.at(rng.random((LANDMARKS, 2)) * SIZE)
         for key in project.pictures:
             project = project.with_points(key, project.points(key).extended(places, True))
         joint = SetResult({key: Memberships(ids, ids, rng.random(LANDMARKS)) for key in project.pictures})
-        studio.document.reset(replace(project, set_result=joint))
+        state.document.reset(replace(project, set_result=joint))
 
     def scroll(bar: "QScrollBar") -> Callable[[], None]:
         return lambda: bar.setValue(bar.value() + bar.pageStep())
 
-    yield lambda: not window.kernels.busy
+    yield lambda: not window.session.kernels.busy
     yield idle
     row("Empty window", "", "", "", f"{peak_megabytes():.0f} MB")
     timer.start()
-    yield from measure("Open the folder", lambda: window.opener.open([Path(os.environ["BENCHMARK_FOLDER"])]))
+    yield from measure(
+        "Open the folder", lambda: window.files.opener.open([Path(os.environ["BENCHMARK_FOLDER"])])
+    )
     add_tracks()
     yield idle
     yield from measure("Scroll through the grid", scroll(sets.grid.verticalScrollBar()), 30)
@@ -92,7 +93,7 @@ def browsing(window: "MainWindow") -> Script:
     yield from measure("Select a first track", commands["track 1"].trigger)
     yield from measure("Step through 20 tracks", commands["track 1"].trigger, 20)
     yield from measure("Scroll through the strip", scroll(sets.strip.horizontalScrollBar()), 20)
-    yield from measure("Show the matrix of pairs", lambda: window.tabs.setCurrentWidget(sets.pairs))
+    yield from measure("Show the matrix of pairs", lambda: window.panel_of(sets.pairs).bring_up())
     yield from measure("Enlarge the grid", commands["grid"].trigger)
 
 

@@ -52,20 +52,20 @@ def solved(window: "MainWindow", project: Project) -> Generator[Any, None, float
     """Returns the share of the run in which the window's thread was busy. Polling would add to that."""
     from PySide6.QtCore import QEventLoop
 
-    window.studio.replace_project(project)
-    yield lambda: not (window.previews.busy or window.kernels.busy)
+    window.session.state.replace_project(project)
+    yield lambda: not (window.session.previews.busy or window.session.kernels.busy)
     loop = QEventLoop()
-    ended = window.matcher.changed.connect(lambda: window.matcher.busy or loop.quit())
+    ended = window.session.runner.changed.connect(lambda: window.session.runner.busy or loop.quit())
     clocks: list[tuple[float, float]] = []
 
     def note(*_: object) -> None:
         clocks.append((time.thread_time(), time.perf_counter()))
 
-    noting = [window.matcher.began.connect(note), window.matcher.progressed.connect(note)]
-    window.matcher.match()
+    noting = [window.session.runner.began.connect(note), window.session.runner.progressed.connect(note)]
+    window.session.runner.match()
     loop.exec()
     for connection in (ended, *noting):
-        window.matcher.disconnect(connection)
+        window.session.runner.disconnect(connection)
     spent, passed = np.subtract(clocks[-1], clocks[0])
     return float(spent / passed)
 
@@ -83,12 +83,14 @@ def overhead(window: "MainWindow") -> Script:
     turns: dict[str, list[tuple[float, float]]] = {name: [] for name in cases}
     for _, (name, project) in itertools.product(range(ROUNDS), cases.items()):
         busy = yield from solved(window, project)
-        assert window.matcher.run
+        assert window.session.runner.run
         shown, values = (
-            window.playback.recording.rows,
+            window.session.timeline.recording.rows,
             project.settings.solver_parameters(project.is_set).values(),
         )
-        plain = gm.solve(window.matcher.run.task.problem, name.split(",")[0], SECONDS, **values).history
+        plain = gm.solve(
+            window.session.runner.run.task.problem, name.split(",")[0], SECONDS, **values
+        ).history
         reached = min(len(plain), int(shown[-1, 0]))
         turns[name].append((np.interp(reached, shown[:, 0], shown[:, 1]) / plain[reached - 1, 0] - 1, busy))
     for name, measured in (turns | {"all": list(itertools.chain(*turns.values()))}).items():
@@ -112,22 +114,22 @@ def long_run(window: "MainWindow") -> Script:
     from PySide6.QtWidgets import QApplication
 
     SOLVERS["churn"] = Solver(churn, Parameters, "")
-    window.opener.open_sample("stereo")
-    yield lambda: not window.opener.lane.busy
-    window.matcher.detect()
-    yield lambda: not window.matcher.busy
-    project = window.studio.project
+    window.files.opener.open_sample("stereo")
+    yield lambda: not window.session.opening.busy
+    window.session.runner.detect()
+    yield lambda: not window.session.runner.busy
+    project = window.session.state.project
     settings = replace(project.settings, solver="churn")
-    window.playback.want("a view", True)
+    window.session.timeline.want_insight("a view", True)
     yield from solved(window, project.with_settings(replace(settings, run=RunParameters(0.2))))
     before = peak_megabytes()
     yield from solved(window, project.with_settings(replace(settings, run=RunParameters(0))))
-    grown, last = peak_megabytes() - before, window.playback.recording.last
+    grown, last = peak_megabytes() - before, window.session.timeline.recording.last
     assert last
-    window.playback.want("a view", False)
+    window.session.timeline.want_insight("a view", False)
     began = time.perf_counter()
     for iteration in np.linspace(1, last.iteration, 100).astype(int).tolist():
-        window.bounds.sought.emit(iteration)
+        window.progress.bounds.sought.emit(iteration)
         QApplication.processEvents()
     rate = 100 / (time.perf_counter() - began)
     name = f"A new labeling of {len(last.labeling):,} points in each iteration"

@@ -28,10 +28,10 @@ def since_command() -> str:
 
 
 def matched(window: "MainWindow", sample: str) -> Script:
-    window.opener.open_sample(sample)
-    yield lambda: not window.opener.lane.busy
-    window.matcher.match()
-    yield lambda: not window.matcher.busy
+    window.files.opener.open_sample(sample)
+    yield lambda: not window.session.opening.busy
+    window.session.runner.match()
+    yield lambda: not window.session.runner.busy
 
 
 def first_start(window: "MainWindow") -> Script:
@@ -45,7 +45,7 @@ def solving(window: "MainWindow") -> Script:
     from gmstudio.project.document.settings import RunParameters
 
     row("Command to window", since_command())
-    yield lambda: not window.kernels.busy
+    yield lambda: not window.session.kernels.busy
     ticks: list[float] = []
     timer = QTimer(interval=1)
     timer.timeout.connect(lambda: ticks.append(time.perf_counter()))
@@ -53,14 +53,14 @@ def solving(window: "MainWindow") -> Script:
     yield from matched(window, "stereo")
 
     # Loose geometry leaves a gap, so that the search runs until it is stopped.
-    settings = replace(window.studio.project.settings, solver="hbp", run=RunParameters(60))
+    settings = replace(window.session.state.project.settings, solver="hbp", run=RunParameters(60))
     settings = settings.with_values("photo", {"flexibility": 2, "candidates": 8})
-    window.studio.document.reset(window.studio.project.with_settings(settings))
-    window.matcher.match()
-    yield lambda: window.matcher.progress and window.matcher.progress.seconds > 4
+    window.session.state.document.reset(window.session.state.project.with_settings(settings))
+    window.session.runner.match()
+    yield lambda: window.session.runner.progress and window.session.runner.progress.seconds > 4
     began = time.perf_counter()
     window.commands["stop"].trigger()
-    yield lambda: not window.matcher.busy
+    yield lambda: not window.session.runner.busy
     row("Stop, to the kept matches (2,000 points)", f"{1000 * (time.perf_counter() - began):.0f} ms")
     stall = max(later - earlier for earlier, later in pairwise(ticks))
     row("Longest stall of the event loop while matching", f"{1000 * stall:.0f} ms")
@@ -70,23 +70,25 @@ def repairing(window: "MainWindow") -> Script:
     """Link doubtful points to their next-best partners, with the table of matches open."""
     import numpy as np
 
-    yield lambda: not window.kernels.busy
-    window.tabs.setCurrentWidget(window.table)
+    yield lambda: not window.session.kernels.busy
+    window.panel_of(window.annotate.table).bring_up()
     answers: list[float] = []
-    window.matcher.solved.connect(lambda _: (window.canvas.repaint(), answers.append(time.perf_counter())))
+    window.session.runner.solved.connect(
+        lambda _: (window.canvas.repaint(), answers.append(time.perf_counter()))
+    )
     for sample in ("warp", "stereo"):
-        window.studio.document.reset(type(window.studio.project)())
+        window.session.state.document.reset(type(window.session.state.project)())
         yield from matched(window, sample)
         delays = []
         for _ in range(15):
             window.commands["doubtful"].trigger()
-            yield lambda: not any(lane.busy for lane in window.findChildren(type(window.opener.lane)))
+            yield lambda: not window.session.workers.busy
             answers.clear()
             began = time.perf_counter()
-            window.commands["choose 1" if window.review.alternatives else "accept"].trigger()
-            yield lambda: not window.matcher.busy
+            window.commands["choose 1" if window.annotate.review.alternatives else "accept"].trigger()
+            yield lambda: not window.session.runner.busy
             delays.append(answers[0] - began)
-        count = len(window.studio.pictures[0].points)
+        count = len(window.session.state.pictures[0].points)
         row(
             f"Pin to repaired matches on screen, {count:,} points (median)",
             f"{1000 * np.median(delays):.0f} ms",
@@ -103,15 +105,19 @@ def panning(window: "MainWindow") -> Script:
     rng, size = np.random.default_rng(0), (8660, 5774)
     file = Path(os.environ["GMSTUDIO_HOME"]) / "large.bmp"
     cv2.imwrite(str(file), cv2.resize(rng.integers(256, size=(600, 900, 3), dtype=np.uint8), size))
-    window.opener.open([file, file])
-    yield lambda: window.studio.pair and not window.previews.busy and not window.kernels.busy
-    project, xy = window.studio.project, rng.random((5000, 2)) * size
+    window.files.opener.open([file, file])
+    yield (
+        lambda: (
+            window.session.state.pair and not window.session.previews.busy and not window.session.kernels.busy
+        )
+    )
+    project, xy = window.session.state.project, rng.random((5000, 2)) * size
     for key in range(2):
         project = project.with_points(key, project.points(key).extended(Detections.at(xy), False))
-    window.studio.document.reset(
+    window.session.state.document.reset(
         project.with_pairing((0, 1), Pairing(suggestions={(n, n): 0.9 for n in range(4000)}))
     )
-    yield lambda: not window.previews.busy
+    yield lambda: not window.session.previews.busy
     window.commands["follow"].trigger()
     rates, view = [], window.canvas.views[0]
     for zoom in (1, 2, 4, 16):
@@ -142,9 +148,9 @@ def play(scenario: Callable[["MainWindow"], Script]) -> None:
         yield lambda: any(
             w.isVisible() and w.windowHandle().isExposed() for w in QApplication.topLevelWidgets()
         )
-        window = next(w for w in QApplication.topLevelWidgets() if hasattr(w, "studio"))
+        window = next(w for w in QApplication.topLevelWidgets() if hasattr(w, "session"))
         yield from scenario(window)
-        window.saver.close()
+        window.files.saver.close()
 
     steps = script()
 

@@ -17,13 +17,12 @@ FOLDER = Path(__file__).resolve().parents[1] / "docs" / "images"
 
 
 def settle(window: "MainWindow") -> None:
-    from gmstudio.gui.session.workers import Worker
 
     while True:
         loop = QEventLoop()
         QTimer.singleShot(200, loop.quit)
         loop.exec()
-        working = sum(lane.busy for lane in window.findChildren(Worker)) - window.matcher.resting
+        working = len(window.session.workers.busy) - window.session.runner.resting
         if not (working or window.lessons.busy):
             return
 
@@ -42,7 +41,7 @@ def play(window: "MainWindow", lesson: str, steps: int, leave: bool = True) -> N
 
 
 def seek(window: "MainWindow", iteration: int) -> None:
-    window.playback.seek(iteration)
+    window.progress.playback.seek(iteration)
     settle(window)
 
 
@@ -67,21 +66,21 @@ def objects(window: "MainWindow") -> None:
 
 def review(window: "MainWindow") -> None:
     do(window, "sample warp", "match", "doubtful", "reject", "doubtful", "doubtful", "accept", "doubtful")
-    window.tabs.setCurrentWidget(window.table)
+    window.panel_of(window.annotate.table).bring_up()
 
 
 def check(window: "MainWindow") -> None:
     review(window)
-    window.tabs.setCurrentWidget(window.check)
+    window.panel_of(window.annotate.check).bring_up()
     do(window, "escape", "fit", "lines", "graph", "warp", "warp style", "residuals", "truth")
 
 
 def mpgm(window: "MainWindow") -> None:
     from gmstudio.models.synthetic import SyntheticParameters
 
-    window.opener.open_synthetic(SyntheticParameters(outliers=4))
-    window.steps.solvers.box.textActivated.emit("mpgm")
-    window.tabs.setCurrentWidget(window.curves)
+    window.files.opener.open_synthetic(SyntheticParameters(outliers=4))
+    window.solve.steps.solvers.box.textActivated.emit("mpgm")
+    window.panel_of(window.progress.curves).bring_up()
     do(window, "graph", "truth", "match")
 
 
@@ -91,7 +90,7 @@ def whole_set(window: "MainWindow") -> None:
 
 def cycle(window: "MainWindow") -> None:
     do(window, "graph", "sample set")
-    window.steps.set_solvers.box.textActivated.emit("independent")
+    window.solve.steps.set_solvers.box.textActivated.emit("independent")
     do(window, "match", "next cycle")
 
 
@@ -105,7 +104,7 @@ def beliefs(window: "MainWindow") -> None:
     play(window, "bound", 3)
     do(window, "inside matrix", "lines")
     seek(window, 2)
-    window.studio.select([(0, 4)])
+    window.session.state.select([(0, 4)])
 
 
 def gap(window: "MainWindow") -> None:
@@ -121,7 +120,7 @@ def tree(window: "MainWindow") -> None:
 
 def dissent(window: "MainWindow") -> None:
     play(window, "decomposition", 4)
-    window.tabs.setCurrentWidget(window.bounds)
+    window.panel_of(window.progress.bounds).bring_up()
     seek(window, 300)
 
 
@@ -132,12 +131,12 @@ def sparsity(window: "MainWindow") -> None:
 
 def factors(window: "MainWindow") -> None:
     play(window, "cycles", 4)
-    window.tabs.setCurrentWidget(window.bounds)
+    window.panel_of(window.progress.bounds).bring_up()
 
 
 def why(window: "MainWindow") -> None:
     do(window, "graph", "sample warp", "match", "why")
-    window.studio.select([(0, window.studio.pairing.links[8][0])])
+    window.session.state.select([(0, window.session.state.pairing.links[8][0])])
 
 
 def compare(window: "MainWindow") -> None:
@@ -214,7 +213,7 @@ def shoot(name: str, theme: str | None, folder: Path) -> None:
     subject.grab().save(str(file := folder / f"{name}.png"))
     PIL.Image.open(file).convert("RGB").save(file.with_suffix(".webp"), quality=80, method=6)
     file.unlink()
-    window.studio.replace_project(type(window.studio.project)())
+    window.session.state.replace_project(type(window.session.state.project)())
     window.close()
     set_presenting(False)
 

@@ -13,7 +13,7 @@ from gmstudio.problem.multi import MultiProblem
 from gmstudio.problem.problem import Problem
 from gmstudio.solvers import driver
 from gmstudio.solvers.auto import solver as pair_auto
-from gmstudio.solvers.sets import auto as set_auto
+from gmstudio.solvers.set_auto import solver as set_auto
 
 if TYPE_CHECKING:
     from gmstudio.project.io.figures import Figures

@@ -20,9 +20,7 @@ def run(args: Namespace) -> int:
     if problem := display_problem():
         raise InputError(f"cannot open the window: {problem}. {_INSTEAD}")
     from gmstudio.gui.application import run_window
-    from gmstudio.gui.features.solve.plugins import AT_START
 
-    AT_START[:] = [Path(name).absolute() for name in args.plugin]
-    return run_window(
-        [Path(name) for name in args.files], f"gmstudio: cannot open the window: {{}}. {_INSTEAD}"
-    )
+    files = [Path(name) for name in args.files]
+    solver_files = [Path(name).absolute() for name in args.plugin]
+    return run_window(files, f"gmstudio: cannot open the window: {{}}. {_INSTEAD}", solver_files)

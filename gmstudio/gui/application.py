@@ -4,6 +4,7 @@ import gc
 import os
 import signal
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 from PySide6.QtCore import QMessageLogContext, QTimer, QtMsgType, qInstallMessageHandler
@@ -12,25 +13,25 @@ from PySide6.QtWidgets import QApplication
 from gmstudio.gui.widgets.theme import icon, set_appearance
 
 
-def run_window(files: list[Path], failure: str) -> int:
+def run_window(files: list[Path], failure: str, solver_files: Sequence[Path] = ()) -> int:
     """Show the window until it is closed. ``failure`` is the message if Qt cannot start, with {} for why."""
     application = _start_qt(failure)
     from gmstudio.gui.crash import CrashGuard
-    from gmstudio.gui.session.workers import work_is_running
     from gmstudio.gui.widgets.preferences import Preferences
     from gmstudio.gui.window import MainWindow
 
     set_appearance(Preferences().appearance)
     sys.setswitchinterval(0.0005)  # each call from Qt into Python may wait this long for a worker
     collector = collect_garbage_here()
-    window = MainWindow()
-    CrashGuard(window, window.studio, window.saver.autosave).install()
+    window = MainWindow(solver_files)
+    CrashGuard(window, window.session.state, window.files.saver.autosave).install()
     window.show()
     QTimer.singleShot(0, lambda: window.start(files))
     signal.signal(signal.SIGINT, lambda *_: QTimer.singleShot(0, window.close))
     status = application.exec()
     collector.stop()
-    if work_is_running():  # a kernel cannot be interrupted, and must not outlive the interpreter
+    # A kernel cannot be interrupted, and must not outlive the interpreter.
+    if window.session.workers.threads.alive():
         sys.stderr.flush()
         os._exit(status)
     return status

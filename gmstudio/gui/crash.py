@@ -65,9 +65,9 @@ class CrashGuard(QObject):
     _met = Signal(str, str, object)
     _met_again = Signal(str)
 
-    def __init__(self, window: QWidget, studio: AppState, autosave: Autosave) -> None:
+    def __init__(self, window: QWidget, state: AppState, autosave: Autosave) -> None:
         super().__init__(window)
-        self._window, self._studio, self._autosave = window, studio, autosave
+        self._window, self._state, self._autosave = window, state, autosave
         self.dialog: CrashDialog | None = None
         self._last_met: dict[Hashable, float] = {}
         self._kept: tuple[Project | None, int] = None, 0
@@ -100,7 +100,7 @@ class CrashGuard(QObject):
     def _keep_work(self) -> str:
         """Autosave, and say how that went."""
         try:
-            document, generation = self._studio.document, self._autosave.generation
+            document, generation = self._state.document, self._autosave.generation
             if not document.modified:
                 return "There were no unsaved changes."
             if self._kept[0] is not (project := document.project) or self._kept[1] != generation:
@@ -116,4 +116,4 @@ class CrashGuard(QObject):
 
     def _mention(self, cause: str) -> None:
         if not (self.dialog and self.dialog.isVisible()):
-            self._studio.failed.emit(f"The unexpected error has returned ({cause}).")
+            self._state.failed.emit(f"The unexpected error has returned ({cause}).")

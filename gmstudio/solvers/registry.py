@@ -27,7 +27,7 @@ from gmstudio.solvers.relaxed.lsm import LsmParameters, lsm
 from gmstudio.solvers.relaxed.mpgm import MpgmParameters, mpgm
 from gmstudio.solvers.relaxed.rrwm import RrwmParameters, rrwm
 from gmstudio.solvers.relaxed.spectral import SmacParameters, SpectralParameters, smac, spectral_matching
-from gmstudio.solvers.sets.auto import SetAutoParameters, set_auto
+from gmstudio.solvers.set_auto.solver import SetAutoParameters, set_auto
 from gmstudio.solvers.sets.cao import CaoParameters, cao
 from gmstudio.solvers.sets.sync import SyncParameters, sync
 

@@ -25,6 +25,6 @@ def user(qtbot, collector):
         window.show()
         window.activateWindow()
     yield User(qtbot, window)
-    window.studio.document.reset(type(window.studio.project)())
+    window.session.state.document.reset(type(window.session.state.project)())
     window.close()
     window.deleteLater()

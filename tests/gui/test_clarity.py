@@ -1,13 +1,13 @@
 """What the window says and shows stays readable, and true to the moment on show."""
 
 import threading
+import time
 
 from PySide6.QtCore import QPoint, QRect
 from PySide6.QtTest import QTest
 
-from gmstudio.gui import status
-from gmstudio.gui.features.help.commands import shortcut_sheet
-from gmstudio.gui.session import workers
+from gmstudio.gui.features.help.feature import shortcut_sheet
+from gmstudio.gui.features.status import feature as status
 from gmstudio.models.synthetic import SyntheticParameters
 from gmstudio.project.analysis.comparison import Entry
 from gmstudio.project.solve.describe import describe_energy
@@ -19,17 +19,17 @@ def test_a_large_gap_is_written_out():
 
 
 def test_the_loupe_stays_away_from_blank_pictures(user):
-    user.window.opener.open_synthetic(SyntheticParameters())
+    user.window.files.opener.open_synthetic(SyntheticParameters())
     user.wait()
     user.hover(user.at(0, "p0"))
     enabled = user.picture()
-    user.window.loupe.enable(False)
+    user.window.annotate.loupe.enable(False)
     assert user.picture() == enabled
 
 
 def test_the_legend_of_the_bounds_covers_no_curve_and_the_caption_is_whole(user):
     user.sample("landmarks")
-    bounds = user.window.bounds
+    bounds = user.window.progress.bounds
     try:
         for _ in range(2):
             user.press("F11")
@@ -44,14 +44,14 @@ def test_the_legend_of_the_bounds_covers_no_curve_and_the_caption_is_whole(user)
 
 def test_the_strip_follows_a_rewind_and_the_tabs_say_that_they_do_not(user):
     user.sample("set")
-    window, sets = user.window, user.window.sets
+    window, sets = user.window, user.window.tracks
     user.press("]")
     present = [cell.point for cell in sets.strip.cells()]
-    window.playback.seek(1)
+    window.progress.playback.seek(1)
     user.wait()
     assert sum(cell.point is not None for cell in sets.strip.cells()) < sum(n is not None for n in present)
     assert sets.present_notes[0].isVisible()
-    button = window.playback.frame.button
+    button = window.progress.playback.frame.button
     covered, strip = (QRect(part.mapTo(window, QPoint()), part.size()) for part in (button, sets.strip))
     assert not covered.intersects(strip)
     user.press("F8")
@@ -61,20 +61,20 @@ def test_the_strip_follows_a_rewind_and_the_tabs_say_that_they_do_not(user):
 
 def test_a_match_that_waits_for_compiling_says_so_and_counts_the_seconds(user, monkeypatch):
     monkeypatch.setattr(status, "_PATIENCE", 0)
-    kernels, activity = user.window.kernels, user.window.status.activity
+    kernels, activity = user.window.session.kernels, user.window.status.activity
     user.sample("landmarks", match=False)
     kernels.compiling = True
-    kernels._compiled.clear()
+    kernels.pairs.cached.clear()
     user.press("M", wait=False)
     try:
         user.qtbot.waitUntil(lambda: "begins by itself" in user.message)
         assert activity.text().startswith("Compiling")
         assert activity.text().endswith(" s")
     finally:
-        kernels._compiled.set()
-        kernels._loaded(None)
+        kernels.pairs.cached.set()
+        kernels.compiling = False
     user.wait()
-    assert user.studio.pairing.links
+    assert user.state.pairing.links
     assert not activity.text()
 
 
@@ -88,22 +88,23 @@ def test_the_sheet_of_shortcuts_does_not_depend_on_the_last_edit(user):
 def test_enter_in_a_number_box_accepts_no_match_and_gives_the_keys_back(user):
     user.sample("landmarks")
     user.press("Space")
-    box = user.window.steps.run.editors["time_limit"]
+    box = user.window.solve.steps.run.editors["time_limit"]
     box.setFocus()
     box.selectAll()
     QTest.keyClicks(box, "7")
     user.press("Return")
-    assert user.studio.project.settings.run.time_limit == 7
-    assert not user.studio.pairing.pins
+    assert user.state.project.settings.run.time_limit == 7
+    assert not user.state.pairing.pins
     user.press("Y")
-    assert len(user.studio.pairing.pins) == 1
+    assert len(user.state.pairing.pins) == 1
 
 
-def test_a_comparison_outlasts_a_job_that_is_just_starting(user, monkeypatch):
+def test_a_comparison_outlasts_a_job_that_is_just_starting(user):
     user.sample("landmarks", match=False)
-    starting, listed = [threading.Thread(name=workers._THREAD_NAME)], threading.enumerate
-    monkeypatch.setattr(threading, "enumerate", lambda: listed() + ([starting.pop()] if starting else []))
+    ended = threading.Event()
     user.window.compare.run([Entry("hungarian")])
+    user.window.session.workers.threads.start(lambda: time.sleep(0.05) or ended.set())
     user.wait()
-    assert not starting
+    assert ended.wait(5)
+    assert user.window.compare.comparison.answers[0].finished
     assert not user.message

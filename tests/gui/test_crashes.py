@@ -10,7 +10,6 @@ from gmstudio.core.errors import InputError
 from gmstudio.core.log import log_file
 from gmstudio.gui import crash
 from gmstudio.gui.crash import CrashDialog, CrashGuard
-from gmstudio.gui.session.workers import Worker
 from gmstudio.models.synthetic import SyntheticParameters
 from gmstudio.project.edits.synthetic import synthetic_project
 from gmstudio.project.io.autosave import read_copy
@@ -22,7 +21,7 @@ from tests.corruption import corrupt_json, saved_project, survives
 def guard(user, monkeypatch):
     for module in (sys, threading):
         monkeypatch.setattr(module, "excepthook", module.excepthook)
-    guard = CrashGuard(user.window, user.studio, user.window.saver.autosave)
+    guard = CrashGuard(user.window, user.state, user.window.files.saver.autosave)
     guard.install()
     return guard
 
@@ -36,28 +35,28 @@ def shown(user):
 
 
 def add_a_point(user):
-    user.studio.replace_project(synthetic_project(SyntheticParameters()))
+    user.state.replace_project(synthetic_project(SyntheticParameters()))
     user.wait()
     user.window.commands["add"].trigger()
     user.click(user.at(0, (20, 20)), wait=False)
 
 
 WAYS = {
-    "window": lambda lane: QTimer.singleShot(0, fail),
-    "job": lambda lane: lane.call(fail, print),
-    "receiver": lambda lane: lane.call(int, fail),
-    "thread": lambda lane: threading.Thread(target=fail).start(),
+    "window": lambda worker: QTimer.singleShot(0, fail),
+    "job": lambda worker: worker.call(fail, print),
+    "receiver": lambda worker: worker.call(int, fail),
+    "thread": lambda worker: threading.Thread(target=fail).start(),
 }
 
 
 @pytest.mark.parametrize("way", WAYS)
 def test_an_unexpected_error_autosaves_and_then_shows_its_details(user, guard, way):
     add_a_point(user)
-    autosave, lane = user.window.saver.autosave, Worker(user.window)
+    autosave, worker = user.window.files.saver.autosave, user.window.session.workers.new(user.window)
     autosave.discard()
-    WAYS[way](lane)
+    WAYS[way](worker)
     user.qtbot.waitUntil(lambda: bool(shown(user)))
-    assert read_copy(autosave.file)[0].points(0) == user.studio.project.points(0)
+    assert read_copy(autosave.file)[0].points(0) == user.state.project.points(0)
     (dialog,) = shown(user)
     assert "has been autosaved" in dialog.work.text()
     assert str(log_file()) in dialog.log.text()
@@ -67,10 +66,10 @@ def test_an_unexpected_error_autosaves_and_then_shows_its_details(user, guard, w
         assert "in fail" in text
     user.push(dialog.continue_button)
     assert not shown(user)
-    assert not lane.busy
-    count = len(user.studio.project.points(0))
+    assert not worker.busy
+    count = len(user.state.project.points(0))
     user.click(user.at(0, (60, 20)))
-    assert len(user.studio.project.points(0)) == count + 1
+    assert len(user.state.project.points(0)) == count + 1
 
 
 def test_an_error_in_every_paint_event_opens_one_dialog_once(user, guard, monkeypatch):
@@ -124,9 +123,9 @@ def test_bad_input_in_a_job_is_no_unexpected_error(user, guard):
     def refuse():
         raise InputError("no points")
 
-    lane = Worker(user.window)
-    with user.qtbot.waitSignal(lane.failed) as failure:
-        lane.call(refuse, print)
+    worker = user.window.session.workers.new(user.window)
+    with user.qtbot.waitSignal(worker.failed) as failure:
+        worker.call(refuse, print)
     user.wait()
     assert (failure.args, shown(user), log_file().exists()) == (["no points"], [], False)
 
@@ -134,7 +133,7 @@ def test_bad_input_in_a_job_is_no_unexpected_error(user, guard):
 @pytest.mark.parametrize("name", ["version-1", "version-2"])
 def test_a_corrupt_project_that_opens_can_be_shown(user, tmp_path, name):
     def show(path):
-        user.studio.replace_project(load_project(path))
+        user.state.replace_project(load_project(path))
         user.wait()
         assert not user.window.grab().isNull()  # and pytest-qt fails on any exception on the way
 

@@ -10,7 +10,7 @@ from tests.support import SAMPLES
 @pytest.mark.usefixtures("extensions")
 def test_the_window_offers_new_entries_and_matches_with_them(user):
     user.drop(SAMPLES / "viewpoint_a.jpg", SAMPLES / "viewpoint_b.jpg")
-    steps = user.window.steps
+    steps = user.window.solve.steps
     for button in steps.findChildren(QToolButton):
         if button.text() == "More":
             button.setChecked(True)
@@ -19,7 +19,7 @@ def test_the_window_offers_new_entries_and_matches_with_them(user):
         user.choose(boxes[0], name)
     user.press("M")
 
-    project = user.window.studio.project
+    project = user.window.session.state.project
     assert project.settings.detector.descriptor == "brightness"
     assert (project.points(0).xy % GRID_STEP == 0).all()
     assert project.pairing((0, 1)).outcome.energy == -20

@@ -20,17 +20,17 @@ def orange_pixels(widget):
 
 def test_presentation_mode_enlarges_type_and_lines_and_is_undone_exactly(user):
     user.sample("warp", match=False)
-    user.choose(user.window.steps.solvers.box, "hbp")
-    user.choose(user.window.bounds.across, "by iteration")  # by time, no two runs look alike
+    user.choose(user.window.solve.steps.solvers.box, "hbp")
+    user.choose(user.window.progress.bounds.across, "by iteration")  # by time, no two runs look alike
     user.press("M")
     window, size = user.window, QApplication.font().pointSizeF()
 
     def looks():
-        lines = orange_pixels(window.bounds.view) / window.bounds.plot.getViewBox().width()
+        lines = orange_pixels(window.progress.bounds.view) / window.progress.bounds.plot.getViewBox().width()
         return (
             window.status.summary.font().pointSizeF(),
             lines,
-            window.bounds.energy.curve.opts["pen"].widthF(),
+            window.progress.bounds.energy.curve.opts["pen"].widthF(),
         )
 
     usual = looks()
@@ -50,7 +50,7 @@ def test_presentation_mode_enlarges_type_and_lines_and_is_undone_exactly(user):
 def test_a_lesson_on_a_set_fits_a_small_screen_in_presentation_mode(user):
     for keys in ("F11", "Ctrl+F6", "Shift+D"):
         user.press(keys)
-    assert user.window.lessons.sitting.done
+    assert user.window.lessons.lesson_state.done
     assert user.window.size().toTuple() == (1366, 740)
     assert user.canvas.height() > 200
 

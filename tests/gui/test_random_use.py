@@ -18,11 +18,11 @@ def test_random_use_without_waiting_raises_nothing_and_all_undoes(user, tmp_path
     rng, canvas, keys = np.random.default_rng(seed), user.canvas, KEYS.split()
     user.sample("landmarks")
     user.drop(SAMPLES / "warp_a.jpg", SAMPLES / "warp_a.csv")
-    user.enter(user.window.steps.detector.editors["max_points"], "20")
-    user.studio.document.reset(first := user.studio.project)
-    user.window.tabs.setCurrentIndex(seed % 4)
+    user.enter(user.window.solve.steps.detector.editors["max_points"], "20")
+    user.state.document.reset(first := user.state.project)
+    user.window.docks.panels[["bounds", "details", "matches", "check"][seed]].bring_up()
     errors = []
-    user.studio.failed.connect(errors.append)
+    user.state.failed.connect(errors.append)
 
     def somewhere():
         side = int(rng.integers(2))
@@ -49,8 +49,8 @@ def test_random_use_without_waiting_raises_nothing_and_all_undoes(user, tmp_path
         user.qtbot.wait(int(rng.choice([1, 1, 15])))
     user.press("Ctrl+.")
     assert not [text for text in errors if "Unexpected" in text]
-    save_project(user.studio.project, tmp_path / "p.gmstudio")
-    assert load_project(tmp_path / "p.gmstudio") == user.studio.project
-    while user.studio.document.undo_name:
+    save_project(user.state.project, tmp_path / "p.gmstudio")
+    assert load_project(tmp_path / "p.gmstudio") == user.state.project
+    while user.state.document.undo_name:
         user.press("Ctrl+Z", wait=False)
-    assert user.studio.project is first
+    assert user.state.project is first

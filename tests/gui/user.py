@@ -6,7 +6,6 @@ from PySide6.QtGui import QDragEnterEvent, QDropEvent, QKeySequence, QWheelEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QLineEdit
 
-from gmstudio.gui.session.workers import Worker
 from tests.support import SAMPLES
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
@@ -19,17 +18,19 @@ def point(xy):
 class User:
     def __init__(self, qtbot, window):
         self.qtbot, self.window = qtbot, window
-        self.studio, self.canvas = window.studio, window.canvas
+        self.state, self.canvas = window.session.state, window.canvas
 
     def wait(self):
         """Until all background work is done, or rests in a pause."""
         QApplication.processEvents()
-        workers = [*self.window.findChildren(Worker), self.window.previews.thumbnails]
-        workers.append(self.window.lessons)
-        paused = self.window.matcher  # a run that rests keeps its lane busy
-        self.qtbot.waitUntil(
-            lambda: sum(worker.busy for worker in workers) <= paused.resting, timeout=120_000
-        )
+        session = self.window.session
+
+        def at_rest():
+            resting = int(session.runner.resting)  # a run that rests keeps its worker busy
+            others = session.previews.thumbnails.busy or self.window.lessons.busy
+            return len(session.workers.busy) <= resting and not others
+
+        self.qtbot.waitUntil(at_rest, timeout=120_000)
         QApplication.processEvents()
 
     def press(self, keys, wait=True):
@@ -46,9 +47,15 @@ class User:
             self.wait()
 
     def sample(self, name, match=True):
-        self.push(self.window.welcome.sample_buttons[name])
+        self.push(self.window.files.welcome.sample_buttons[name])
         if match:
-            self.push(self.window.steps.match_button)
+            self.push(self.window.solve.steps.match_button)
+
+    def click_tab(self, widget, button=LEFT):
+        """Click the tab of a widget's panel."""
+        bar, index = self.window.docks.tab_of(self.window.panel_of(widget))
+        QTest.mouseClick(bar, button, PLAIN, bar.tabRect(index).center())
+        self.wait()
 
     def choose(self, box, text):
         box.setFocus()
@@ -63,14 +70,14 @@ class User:
         QTest.keyClick(editor, Qt.Key.Key_Return)
         self.canvas.setFocus()
 
-    def spot(self, side, label):
-        points = self.studio.pictures[side].points
+    def side_point(self, side, label):
+        points = self.state.pictures[side].points
         return side, int(points.ids[points.labels.index(label)])
 
     def at(self, side, where):
         """The widget position of a labelled point, or of image coordinates."""
         if isinstance(where, str):
-            return self.canvas.place_of(self.spot(side, where))
+            return self.canvas.place_of(self.side_point(side, where))
         return self.canvas.views[side].to_screen(np.array(where, float))
 
     def hover(self, at):
@@ -140,14 +147,14 @@ class User:
         return self.canvas.grab().toImage()
 
     def labelled_links(self):
-        a, b = (picture.points for picture in self.studio.pictures)
-        return {a.name(i): b.name(k) for i, k in self.studio.pairing.links}
+        a, b = (picture.points for picture in self.state.pictures)
+        return {a.name(i): b.name(k) for i, k in self.state.pairing.links}
 
     def start_long_solve(self):
         """Unrelated points under a complete model: the gap stays open until the time limit."""
         self.drop(SAMPLES / "viewpoint_a.jpg", SAMPLES / "warp_b.jpg")
-        steps = self.window.steps
+        steps = self.window.solve.steps
         self.choose(steps.presets.box, "pascal")
         self.enter(steps.run.editors["time_limit"], "600")
         self.push(steps.match_button, wait=False)
-        self.qtbot.waitUntil(lambda: self.window.matcher.progress is not None, timeout=120_000)
+        self.qtbot.waitUntil(lambda: self.window.session.runner.progress is not None, timeout=120_000)

@@ -8,7 +8,8 @@ from gmstudio.problem.multi import MultiProblem
 from gmstudio.problem.problem import Problem
 from gmstudio.problem.tracks import join
 from gmstudio.solvers.driver import collect, run
-from gmstudio.solvers.sets import bounding, search_cut
+from gmstudio.solvers.set_auto import bounding
+from gmstudio.solvers.sets import search_cut
 from gmstudio.solvers.sets.base import SetIncumbent
 from gmstudio.solvers.sets.search import TrackSearch
 from gmstudio.solvers.sets.search_cut import Rematcher, build_network

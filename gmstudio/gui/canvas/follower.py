@@ -21,7 +21,7 @@ class Follower:
 
     def _follow(self, side: int) -> None:
         canvas = self._canvas
-        if not self._enabled or not canvas.studio.pair:
+        if not self._enabled or not canvas.state.pair:
             return
         leader, other, rows = canvas.views[side], canvas.views[1 - side], canvas.overlay.matches
         centre, stretch = leader.centre / leader.size * other.size, leader.fit_scale / other.fit_scale

@@ -6,7 +6,7 @@ from PySide6.QtGui import QPainter
 
 from gmstudio.core.arrays import Array
 from gmstudio.gui.canvas.scene import Raster
-from gmstudio.gui.canvas.widget import Canvas
+from gmstudio.gui.canvas.widget import Canvas, Layer
 from gmstudio.gui.session.state import SidePoint
 from gmstudio.gui.widgets.painting import WHITE, draw_lines, draw_markers, pen
 from gmstudio.gui.widgets.viewport import Viewport, position
@@ -21,24 +21,24 @@ class Loupe:
         self._canvas = canvas
         self._enabled = True
         self._watched: SidePoint | None = None
-        canvas.decorations.append(self._paint)
+        canvas.add_overlay(self._paint, Layer.LOUPE)
         canvas.pointer_moved.connect(lambda: self.watch(None))
 
     def enable(self, enabled: bool) -> None:
         self._enabled = enabled
         self._canvas.update()
 
-    def watch(self, spot: SidePoint | None) -> None:
+    def watch(self, side_point: SidePoint | None) -> None:
         """Show a selected point until the mouse moves."""
-        self._watched = spot
+        self._watched = side_point
 
     def focus(self) -> tuple[int, Array] | None:
         """The side and the place on show."""
         canvas = self._canvas
-        spot = self._watched or canvas.dragged_spot
-        if spot and spot in canvas.studio.selection:
-            side = canvas.overlay.sides[spot[0]]
-            return spot[0], side.xy[side.points.row(spot[1])]
+        side_point = self._watched or canvas.dragged_point
+        if side_point and side_point in canvas.state.selection:
+            side = canvas.overlay.sides[side_point[0]]
+            return side_point[0], side.xy[side.points.row(side_point[1])]
         at = canvas.pointer
         return (
             (at.side, at.xy)
@@ -51,7 +51,7 @@ class Loupe:
         if not self._enabled or (focus := self.focus()) is None:
             return
         (n, xy), pane = focus, canvas.pane(focus[0])
-        picture, main = canvas.studio.pictures[n], canvas.views[n]
+        picture, main = canvas.state.pictures[n], canvas.views[n]
         if picture.blank or (pyramid := canvas.previews.pyramids.get(picture.digest)) is None:
             return
         width = min(_SIDE, int(0.33 * pane.width()))

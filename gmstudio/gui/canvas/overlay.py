@@ -67,27 +67,27 @@ def track_looks(tracks: Tracks, key: int) -> tuple[Array, Array]:
 
 
 def build_overlay(
-    studio: AppState, edges: Mapping[int, Array], live: list[Link] | None, past: Tracks | None = None
+    state: AppState, edges: Mapping[int, Array], live: list[Link] | None, past: Tracks | None = None
 ) -> Overlay:
     """``live`` are the running solver's matches, which take the place of the suggestions.
 
     So do the ``past`` tracks of a rewound set.
     """
     sides = []
-    for key in studio.shown:
-        points = studio.project.points(key)
+    for key in state.shown:
+        points = state.project.points(key)
         rows = points.rows(edges.get(key, np.empty((0, 2))))
         shapes, colours, partner = (np.full(len(points), value) for value in (Shape.RING, WHITE, -1))
         sides.append(Side(points, points.xy, rows[(rows >= 0).all(axis=1)], shapes, colours, partner))
     nothing = np.empty((0, 2), int)
-    if (pair := studio.pair) is None:
+    if (pair := state.pair) is None:
         return Overlay(sides, nothing, nothing)
 
-    project, pairing = studio.project, studio.pairing
+    project, pairing = state.project, state.pairing
     matches = project.rows(pair, pairing.links if live is None else live)
     matches = matches[(matches >= 0).all(axis=1)]
     pins = project.rows(pair, list(pairing.pins))
-    colours = match_colours(sides[0].xy[matches[:, 0]], studio.pictures[0].size)
+    colours = match_colours(sides[0].xy[matches[:, 0]], state.pictures[0].size)
     for n, side in enumerate(sides):
         own = matches[:, n]
         side.shapes[own], side.colours[own], side.partner[own] = Shape.DISC, colours, matches[:, 1 - n]

@@ -8,6 +8,7 @@ from PySide6.QtGui import QColor, QImage, QPainter
 
 from gmstudio.core.arrays import Array, scattered
 from gmstudio.gui.canvas.overlay import Overlay, Side
+from gmstudio.gui.qimage import to_qimage
 from gmstudio.gui.widgets.painting import (
     RED,
     SKY,
@@ -17,7 +18,6 @@ from gmstudio.gui.widgets.painting import (
     draw_markers,
     draw_tag,
     pen,
-    to_qimage,
 )
 from gmstudio.gui.widgets.theme import is_dark, is_presenting
 from gmstudio.gui.widgets.viewport import Viewport, position

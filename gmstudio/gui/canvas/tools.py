@@ -7,7 +7,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter
 
 from gmstudio.core.arrays import Array
-from gmstudio.gui.canvas.highlight import distance_to_segments, hovered_spot
+from gmstudio.gui.canvas.highlight import distance_to_segments, hovered_point
 from gmstudio.gui.canvas.widget import Canvas, Pointer, Tool
 from gmstudio.gui.session.editor import Editor
 from gmstudio.gui.session.state import SidePoint
@@ -23,23 +23,27 @@ class EditingTool(Tool):
     """Draws a box or a rubber band while one is being made."""
 
     def __init__(self, canvas: Canvas, editor: Editor) -> None:
-        self.canvas, self.editor, self.studio = canvas, editor, canvas.studio
+        self.canvas, self.editor, self.state = canvas, editor, canvas.state
         self.box: tuple[Pointer, Pointer] | None = None
         self._anchor: tuple[tuple[int, ...], SidePoint] | None = None
-        self.studio.replaced.connect(self.cancel)
+        self.state.replaced.connect(self.cancel)
 
     @property
     def anchor(self) -> SidePoint | None:
         """The point that waits for a second one, as long as it is on show."""
-        shown, spot = self._anchor or ((), (0, 0))
-        return spot if shown and shown == self.studio.shown and spot[1] in self._ids(spot[0]) else None
+        shown, side_point = self._anchor or ((), (0, 0))
+        return (
+            side_point
+            if shown and shown == self.state.shown and side_point[1] in self._ids(side_point[0])
+            else None
+        )
 
     @anchor.setter
-    def anchor(self, spot: SidePoint | None) -> None:
-        self._anchor = spot and (self.studio.shown, spot)
+    def anchor(self, side_point: SidePoint | None) -> None:
+        self._anchor = side_point and (self.state.shown, side_point)
 
     def _ids(self, side: int) -> frozenset[int]:
-        return self.studio.pictures[side].points.id_set
+        return self.state.pictures[side].points.id_set
 
     def take_box(self) -> tuple[Array, Array]:
         corners = np.array([at.xy for at in self.box or ()])
@@ -49,7 +53,7 @@ class EditingTool(Tool):
     def link(self, one: SidePoint, other: SidePoint) -> None:
         self.anchor = None
         self.editor.pin([oriented(*one, other[1])], "Link")
-        self.studio.select([one])
+        self.state.select([one])
 
     def cancel(self) -> None:
         self.box = self.anchor = None
@@ -77,42 +81,44 @@ class SelectTool(EditingTool):
         super().__init__(canvas, editor)
         self._rename = rename
         self._moving: tuple[int, Array] | None = None
-        canvas.restylers.append(self._preview)
+        canvas.overlay_built.connect(self._preview)
 
     def press(self, at: Pointer) -> bool:
-        return bool(at.spot or at.modifiers & _EXTEND)
+        return bool(at.side_point or at.modifiers & _EXTEND)
 
     def click(self, at: Pointer) -> None:
-        hit = {spot} if (spot := hovered_spot(self.canvas)) else set()
-        self.studio.select(self.studio.selection ^ hit if at.modifiers & _EXTEND else hit)
+        hit = {side_point} if (side_point := hovered_point(self.canvas)) else set()
+        self.state.select(self.state.selection ^ hit if at.modifiers & _EXTEND else hit)
 
     def double_click(self, at: Pointer) -> bool:
-        if at.spot:
-            self.studio.select([at.spot])
+        if at.side_point:
+            self.state.select([at.side_point])
             self._rename()
-        return bool(at.spot)
+        return bool(at.side_point)
 
     def drag(self, start: Pointer, at: Pointer) -> None:
-        if start.modifiers & _EXTEND or not start.spot:
+        if start.modifiers & _EXTEND or not start.side_point:
             self.box = start, at
             return
-        if start.spot not in self.studio.selection:
-            self.studio.select([start.spot])
+        if start.side_point not in self.state.selection:
+            self.state.select([start.side_point])
         across = self.canvas.pane(1 - start.side).contains(QPointF(*at.screen))
-        self.anchor, self._moving = (start.spot, None) if across else (None, (start.side, at.xy - start.xy))
+        self.anchor, self._moving = (
+            (start.side_point, None) if across else (None, (start.side, at.xy - start.xy))
+        )
         self.canvas.rebuild()
 
     def drop(self, start: Pointer, at: Pointer) -> None:
         anchor, moving = self.anchor, self._moving
         if self.box:
-            (low, high), points = self.take_box(), self.studio.pictures[start.side].points
+            (low, high), points = self.take_box(), self.state.pictures[start.side].points
             inside = points.ids[((points.xy >= low) & (points.xy <= high)).all(axis=1)].tolist()
-            self.studio.select(self.studio.selection | {(start.side, point) for point in inside})
+            self.state.select(self.state.selection | {(start.side, point) for point in inside})
         self.cancel()
         if moving:
             self.editor.move_selection(moving[1].round(3), moving[0])
-        elif anchor and at.spot and at.side != start.side:
-            self.link(anchor, at.spot)
+        elif anchor and at.side_point and at.side != start.side:
+            self.link(anchor, at.side_point)
 
     def cancel(self) -> None:
         super().cancel()
@@ -124,7 +130,7 @@ class SelectTool(EditingTool):
         if self._moving:
             n, shift = self._moving
             side = self.canvas.overlay.sides[n]
-            moved = np.isin(side.points.ids, [point for on, point in self.studio.selection if on == n])
+            moved = np.isin(side.points.ids, [point for on, point in self.state.selection if on == n])
             side.xy = side.xy + moved[:, None] * shift
 
 
@@ -137,29 +143,31 @@ class AddTool(SelectTool):
     )
 
     def click(self, at: Pointer) -> None:
-        studio, waiting, self._waiting = self.studio, self._waiting, None
+        state, waiting, self._waiting = self.state, self._waiting, None
         near = (
-            at.spot
-            if at.spot and np.linalg.norm(self.canvas.place_of(at.spot) - at.screen) < _ON_POINT
+            at.side_point
+            if at.side_point and np.linalg.norm(self.canvas.place_of(at.side_point) - at.screen) < _ON_POINT
             else None
         )
         if not self.canvas.views[at.side].image_rect().contains(QPointF(*at.screen)):
             return
         if waiting and self._awaits_partner(*waiting[:2], at.side):
             placed = (
-                near and studio.pictures[at.side].points.placed[studio.pictures[at.side].points.row(near[1])]
+                near and state.pictures[at.side].points.placed[state.pictures[at.side].points.row(near[1])]
             )
             self.editor.place_partner(waiting[1], at.xy, waiting[2], near[1] if near and placed else None)
         elif near:
-            studio.select([near])
+            state.select([near])
         else:
-            next_id = studio.pictures[1 - at.side].points.next_id if studio.pair else 0
-            self._waiting = studio.shown, self.editor.add_point(at.side, at.xy), next_id
+            next_id = state.pictures[1 - at.side].points.next_id if state.pair else 0
+            self._waiting = state.shown, self.editor.add_point(at.side, at.xy), next_id
 
-    def _awaits_partner(self, shown: tuple[int, ...], spot: SidePoint, side: int) -> bool:
-        studio = self.studio
-        fresh = shown == studio.shown and spot in studio.selection and spot[0] != side
-        return fresh and self.editor.proposing and studio.pairing.link_of(*spot) not in studio.pairing.pins
+    def _awaits_partner(self, shown: tuple[int, ...], side_point: SidePoint, side: int) -> bool:
+        state = self.state
+        fresh = shown == state.shown and side_point in state.selection and side_point[0] != side
+        return (
+            fresh and self.editor.proposing and state.pairing.link_of(*side_point) not in state.pairing.pins
+        )
 
 
 class LinkTool(EditingTool):
@@ -168,10 +176,10 @@ class LinkTool(EditingTool):
     cursor = Qt.CursorShape.PointingHandCursor
 
     def press(self, at: Pointer) -> bool:
-        return bool(at.spot)
+        return bool(at.side_point)
 
     def drag(self, start: Pointer, at: Pointer) -> None:
-        self.anchor = start.spot
+        self.anchor = start.side_point
 
     def drop(self, start: Pointer, at: Pointer) -> None:
         self.click(at)
@@ -179,13 +187,13 @@ class LinkTool(EditingTool):
     def click(self, at: Pointer) -> None:
         anchor = self.anchor
         if not anchor or anchor[0] == at.side:
-            self.anchor = at.spot
-            self.studio.select([at.spot] if at.spot else [])
-        elif at.spot:
-            self.link(anchor, at.spot)
+            self.anchor = at.side_point
+            self.state.select([at.side_point] if at.side_point else [])
+        elif at.side_point:
+            self.link(anchor, at.side_point)
         elif self.canvas.views[at.side].image_rect().contains(QPointF(*at.screen)):
             self.anchor = None
-            self.editor.place_partner(anchor, at.xy, self.studio.pictures[at.side].points.next_id, None)
+            self.editor.place_partner(anchor, at.xy, self.state.pictures[at.side].points.next_id, None)
 
 
 class EdgeTool(LinkTool):
@@ -194,12 +202,12 @@ class EdgeTool(LinkTool):
     def click(self, at: Pointer) -> None:
         anchor, self.anchor = self.anchor, None
         side = self.canvas.overlay.sides[at.side]
-        if anchor and at.spot and anchor[0] == at.side:
-            ends = anchor[1], at.spot[1]
+        if anchor and at.side_point and anchor[0] == at.side:
+            ends = anchor[1], at.side_point[1]
             joined = (side.edges == np.sort(side.points.rows(ends))).all(axis=1).any()
             self.editor.set_edge(at.side, ends, not joined)
-        elif at.spot:
-            self.anchor = at.spot
+        elif at.side_point:
+            self.anchor = at.side_point
         elif len(side.edges):
             places = self.canvas.views[at.side].to_screen(side.xy)
             distance = distance_to_segments(at.screen, places[side.edges[:, 0]], places[side.edges[:, 1]])
@@ -221,4 +229,4 @@ class RegionTool(EditingTool):
 
     def drop(self, start: Pointer, at: Pointer) -> None:
         (left, top), (right, bottom) = self.take_box()
-        self.editor.matcher.detect((start.side,), (left, top, right, bottom))
+        self.editor.runner.detect((start.side,), (left, top, right, bottom))

@@ -4,7 +4,7 @@ import numpy as np
 from PySide6.QtCore import QObject, Signal
 
 from gmstudio.gui.canvas.widget import Canvas
-from gmstudio.gui.session.runner import SolveRunner
+from gmstudio.gui.session.timeline import Timeline
 from gmstudio.gui.widgets.painting import RED, SKY, YELLOW, Shape
 from gmstudio.project.analysis.accuracy import Accuracy, judge, set_accuracy
 from gmstudio.project.document.project import Project
@@ -17,19 +17,20 @@ ABSENT = (
 class GroundTruth(QObject):
     changed = Signal()
 
-    def __init__(self, canvas: Canvas, matcher: SolveRunner) -> None:
+    def __init__(self, canvas: Canvas, timeline: Timeline) -> None:
         super().__init__(canvas)
-        self._canvas, self._matcher = canvas, matcher
+        self._canvas = canvas
+        self._timeline = timeline
         self.enabled = False
         self.verdict: Accuracy | None = None
         self._rated: tuple[Project, tuple[float, float] | None] | None = None
-        canvas.restylers.append(self._restyle)
+        canvas.overlay_built.connect(self._restyle)
 
     @property
     def set_accuracy(self) -> tuple[float, float] | None:
         """Precision and recall of a whole set, in the present."""
-        project = self._canvas.studio.project
-        if not (self.enabled and project.is_set) or self._matcher.past:
+        project = self._canvas.state.project
+        if not (self.enabled and project.is_set) or self._timeline.past:
             return None
         if self._rated is None or self._rated[0] is not project:
             self._rated = project, set_accuracy(project)
@@ -40,12 +41,11 @@ class GroundTruth(QObject):
         self._canvas.rebuild()
         self.changed.emit()
         if enabled and self.verdict is None and self.set_accuracy is None:
-            self._canvas.studio.noticed.emit(ABSENT)
+            self._canvas.state.noticed.emit(ABSENT)
 
     def _restyle(self) -> None:
-        studio, overlay, before = self._canvas.studio, self._canvas.overlay, self.verdict
-        project, pair, live = studio.project, studio.pair, self._matcher.live_links
-        links = studio.pairing.links if live is None else live
+        state, overlay, before = self._canvas.state, self._canvas.overlay, self.verdict
+        project, pair, links = state.project, state.pair, self._timeline.shown_links
         self.verdict = verdict = judge(project, pair, links) if self.enabled and pair else None
         if pair and verdict:
             right, wrong, missed = (project.rows(pair, sorted(part)) for part in vars(verdict).values())

@@ -10,8 +10,8 @@ from gmstudio.core.errors import InputError
 from gmstudio.formats.transform import write_transform
 from gmstudio.geometry.transforms import SPLINE, Fit, fit_transform
 from gmstudio.gui.canvas.scene import Raster
-from gmstudio.gui.canvas.widget import Canvas
-from gmstudio.gui.session.workers import Worker
+from gmstudio.gui.canvas.widget import Canvas, Layer
+from gmstudio.gui.session.workers import Workers
 from gmstudio.gui.widgets import dialogs
 from gmstudio.gui.widgets.painting import ORANGE, YELLOW, draw_lines, draw_tag, pen
 from gmstudio.gui.widgets.viewport import position
@@ -37,9 +37,9 @@ class WarpView(QObject):
 
     changed = Signal()
 
-    def __init__(self, canvas: Canvas) -> None:
+    def __init__(self, canvas: Canvas, workers: Workers) -> None:
         super().__init__(canvas)
-        self._canvas, self._studio = canvas, canvas.studio
+        self._canvas, self._state = canvas, canvas.state
         self.kind, self.style = SPLINE, STYLES[0]
         self.enabled = self.arrows = False
         self.watchers: set[object] = set()  # panels that show residuals
@@ -48,13 +48,14 @@ class WarpView(QObject):
         self.obstacle = ""
         self._fitted: tuple[str, Project, Pair] | None = None
         self._flipped = False
-        self._lane, self._export_lane = Worker(self), Worker(self)
-        self._export_lane.failed.connect(self._studio.failed)
+        self._worker = workers.new(self)
+        self._export_worker = workers.new(self)
+        self._export_worker.failed.connect(self._state.failed)
         self._flicker = QTimer(self, interval=450)
         self._flicker.timeout.connect(self._flip)
-        canvas.underlays.append(self._paint)
-        self._studio.changed.connect(self.refresh)
-        self._studio.replaced.connect(lambda: self._show([], None))
+        canvas.add_overlay(self._paint, Layer.UNDER_POINTS)
+        self._state.changed.connect(self.refresh)
+        self._state.replaced.connect(lambda: self._show([], None))
 
     def watch(self, panel: object) -> None:
         self.watchers.add(panel)
@@ -80,14 +81,14 @@ class WarpView(QObject):
         self.set_style(STYLES[(STYLES.index(self.style) + 1) % len(STYLES)])
 
     def refresh(self) -> None:
-        project, pair, kind, last = self._studio.project, self._studio.pair, self.kind, self._fitted
+        project, pair, kind, last = self._state.project, self._state.pair, self.kind, self._fitted
         if last and (last[0], last[2]) == (kind, pair) and last[1].same_work(project):
             return
         if not pair or not (self.enabled or self.arrows or self.watchers) or (last and last[2] != pair):
-            self._lane.cancel()
+            self._worker.cancel()
             self._fitted, self.fit = None, None
         if pair and (self.enabled or self.arrows or self.watchers):
-            self._fitted, links = (kind, project, pair), self._studio.pairing.links
+            self._fitted, links = (kind, project, pair), self._state.pairing.links
 
             def work() -> Fit | str:
                 try:
@@ -95,29 +96,29 @@ class WarpView(QObject):
                 except InputError as error:
                     return f"{str(error).capitalize()}."
 
-            self._lane.call(work, lambda fit: self._show(links, fit), delay=min(0.3, len(links) / 2000))
+            self._worker.call(work, lambda fit: self._show(links, fit), delay=min(0.3, len(links) / 2000))
 
     def export_image(self) -> None:
         path = dialogs.ask_target(
             self._canvas, "Export B warped onto A", "Images (*.png *.tif *.jpg)", "warped.png"
         )
-        studio, kind = self._studio, self.kind
-        if path and (pair := studio.pair):
-            project, (a, b) = studio.project, studio.pictures
-            self._export_lane.call(
+        state, kind = self._state, self.kind
+        if path and (pair := state.pair):
+            project, (a, b) = state.project, state.pictures
+            self._export_worker.call(
                 lambda: export_warped(
-                    studio.cache.image(b), a.size, _fit(kind, project, pair).transform, path
+                    state.cache.image(b), a.size, _fit(kind, project, pair).transform, path
                 ),
-                lambda _: studio.noticed.emit(f"Wrote B, warped by a {kind} transform, to {path}."),
+                lambda _: state.noticed.emit(f"Wrote B, warped by a {kind} transform, to {path}."),
             )
 
     def export_transform(self) -> None:
         path = dialogs.ask_target(self._canvas, "Export the transform", "JSON (*.json)", "transform.json")
-        studio = self._studio
-        if path and studio.pair:
-            a, b = (picture.path.name for picture in studio.pictures)
-            write_transform(path, _fit(self.kind, studio.project, studio.pair).transform, (a, b))
-            studio.noticed.emit(f"Wrote the {self.kind} transform from A to B to {path}.")
+        state = self._state
+        if path and state.pair:
+            a, b = (picture.path.name for picture in state.pictures)
+            write_transform(path, _fit(self.kind, state.project, state.pair).transform, (a, b))
+            state.noticed.emit(f"Wrote the {self.kind} transform from A to B to {path}.")
 
     def _show(self, links: list[Link], fit: Fit | str | None) -> None:
         self.links, self.fit, self.obstacle = (
@@ -141,7 +142,7 @@ class WarpView(QObject):
         self._canvas.redraw()
 
     def _paint(self, painter: QPainter) -> None:
-        if not self._studio.pair or not (self.enabled or self.arrows):
+        if not self._state.pair or not (self.enabled or self.arrows):
             return
         if self.fit and self.enabled:
             (self._paint_grid if self.style == "grid" else self._paint_warp)(painter, self.fit)
@@ -153,7 +154,7 @@ class WarpView(QObject):
             draw_tag(painter, position(pane.topLeft()) + np.array([6, 28]), text, pane, YELLOW)
 
     def _paint_warp(self, painter: QPainter, fit: Fit) -> None:
-        canvas, pictures = self._canvas, self._studio.pictures
+        canvas, pictures = self._canvas, self._state.pictures
         a, b = (canvas.previews.pyramids.get(picture.digest) for picture in pictures)
         raster = Raster.of(canvas.views[0], canvas.devicePixelRatioF())
         if not (a and b and raster) or (self.style == "flicker" and not self._flipped):
@@ -191,7 +192,7 @@ class WarpView(QObject):
         painter.setClipping(False)
 
     def _paint_arrows(self, painter: QPainter, fit: Fit) -> None:
-        view, points = self._canvas.views[1], self._studio.pictures[1].points
+        view, points = self._canvas.views[1], self._state.pictures[1].points
         rows = points.rows([link[1] for link in self.links])
         usable = (rows >= 0) & np.isfinite(fit.residuals).all(axis=1)
         if not usable.any():

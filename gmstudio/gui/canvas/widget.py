@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import IntEnum, auto
 
 import numpy as np
 from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
@@ -20,14 +21,11 @@ from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.gui.canvas.overlay import build_overlay
 from gmstudio.gui.canvas.scene import Layers, Raster, backdrop, draw_reduced, paint_overlay
-from gmstudio.gui.session.previews import Previews
-from gmstudio.gui.session.runner import SolveRunner
-from gmstudio.gui.session.state import AppState, SidePoint
+from gmstudio.gui.session.session import Session
+from gmstudio.gui.session.state import SidePoint
 from gmstudio.gui.widgets.painting import draw_tag
 from gmstudio.gui.widgets.viewport import Viewport, position
 from gmstudio.project.document.pairing import Link
-from gmstudio.project.document.project import Project
-from gmstudio.project.document.tracks import Tracks
 from gmstudio.vision.pyramid import adjust
 
 GRAB_RADIUS = 11.0  # device-independent pixels, at any zoom
@@ -43,7 +41,7 @@ class Pointer:
     side: int
     screen: Array
     xy: Array
-    spot: SidePoint | None  # the point within reach
+    side_point: SidePoint | None  # the point within reach
     modifiers: Qt.KeyboardModifier
 
 
@@ -77,28 +75,42 @@ class Tool:
         """Draw whatever is half done."""
 
 
+class Layer(IntEnum):
+    """Where an overlay is painted, from the bottom up.
+
+    The first two layers are painted only after a ``redraw``, and the others for every frame.
+    """
+
+    UNDER_POINTS = auto()
+    OVER_POINTS = auto()
+    UNDER_SELECTION = auto()
+    SELECTION = auto()
+    OVER_SELECTION = auto()
+    LOUPE = auto()
+
+
 class Canvas(QWidget):
     pointer_moved = Signal()
     view_moved = Signal(int)  # the side that the user zoomed or panned
     menu_wanted = Signal(Pointer)
+    overlay_built = Signal()  # its colours and shapes may be changed before it is drawn
     rebuilt = Signal()
     key_pressed = Signal(QKeyEvent)
 
-    def __init__(self, studio: AppState, previews: Previews, matcher: SolveRunner) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__()
-        self.studio, self.previews, self._matcher = studio, previews, matcher
+        state = session.state
+        self.state = state
+        self.previews = session.previews
+        self._timeline = session.timeline
         self.layers = Layers()
         self.tool = Tool()
         self.pointer: Pointer | None = None
-        self.overlay = build_overlay(studio, {}, None)
-        self.restylers: list[Callable[[], None]] = []  # may change a new overlay
-        self.underlays: list[Callable[[QPainter], None]] = []  # painted between the images and the points
-        self.toppings: list[Callable[[QPainter], None]] = []  # painted over the points, until a redraw
-        self.decorations: list[Callable[[QPainter], None]] = []  # painted on top, on every frame
-        self.dimmed = False  # by a topping, so that no decoration need do it again
+        self.overlay = build_overlay(state, {}, None)
+        self.dimmed = False  # by an overlay, so that no later one need do it again
+        self._overlays: dict[Layer, list[Callable[[QPainter], None]]] = {layer: [] for layer in Layer}
         self._views: dict[tuple[int, tuple[int, int]], Viewport] = {}
         self._live: list[Link] | None = None
-        self._past: tuple[object, Project] | None = None  # by labeling
         self._backdrop: QPixmap | None = None
         self._pressed: Pointer | None = None
         self._dragged = self._tool_drags = False
@@ -107,17 +119,17 @@ class Canvas(QWidget):
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setMinimumSize(320, 200)
         self.setAccessibleName("Images and matches")
-        studio.changed.connect(self._follow_document)
-        studio.replaced.connect(self._views.clear)
-        studio.selection_changed.connect(self.update)
-        previews.changed.connect(self.rebuild)
-        matcher.changed.connect(self._follow_solver)
+        state.changed.connect(self._follow_document)
+        state.replaced.connect(self._views.clear)
+        state.selection_changed.connect(self.update)
+        self.previews.changed.connect(self.rebuild)
+        self._timeline.changed.connect(self._follow_solver)
 
     @property
     def views(self) -> list[Viewport]:
         """One per image on show. Each image keeps its own, also while another is shown."""
         views = []
-        for side, (key, picture) in enumerate(zip(self.studio.shown, self.studio.pictures, strict=True)):
+        for side, (key, picture) in enumerate(zip(self.state.shown, self.state.pictures, strict=True)):
             if (view := self._views.get((key, picture.size))) is None:
                 view = self._views[key, picture.size] = Viewport(picture.size)
             if view.rect != (pane := self.pane(side)):
@@ -126,39 +138,27 @@ class Canvas(QWidget):
         return views
 
     @property
-    def past_tracks(self) -> Tracks | None:
-        """Those of the iteration that a set's run is rewound to."""
-        past, run = self._matcher.past, self._matcher.run
-        if not (past and run and run.task.is_set):
-            self._past = None
-        elif not self._past or self._past[0] is not past.labeling:
-            self._past = past.labeling, run.task.conclude(past).project
-        same = self._past and all(
-            key in self._past[1].pictures and self._past[1].points(key) is picture.points
-            for key, picture in self.studio.project.pictures.items()
-        )
-        return self._past[1].tracks if self._past and same else None
-
-    @property
-    def dragged_spot(self) -> SidePoint | None:
+    def dragged_point(self) -> SidePoint | None:
         start, at = self._pressed, self.pointer
         moving = start and at and self._dragged and self._tool_drags and self.views[at.side].shows(at.screen)
-        return start.spot if start and moving and self.tool.moves_points else None
+        return start.side_point if start and moving and self.tool.moves_points else None
+
+    def add_overlay(self, paint: Callable[[QPainter], None], layer: Layer) -> None:
+        self._overlays[layer].append(paint)
 
     def pane(self, side: int) -> QRectF:
         width = (self.width() - _GAP) // 2
         return QRectF(side * (self.width() - width), 0, width, self.height())
 
-    def place_of(self, spot: SidePoint) -> Array:
+    def place_of(self, side_point: SidePoint) -> Array:
         """Where a point is in the widget."""
-        side = self.overlay.sides[spot[0]]
-        return self.views[spot[0]].to_screen(side.xy[side.points.row(spot[1])])
+        side = self.overlay.sides[side_point[0]]
+        return self.views[side_point[0]].to_screen(side.xy[side.points.row(side_point[1])])
 
     def rebuild(self) -> None:
-        self._live = self._matcher.live_links
-        self.overlay = build_overlay(self.studio, self.previews.edges, self._live, self.past_tracks)
-        for restyle in self.restylers:
-            restyle()
+        self._live = self._timeline.live_links
+        self.overlay = build_overlay(self.state, self.previews.edges, self._live, self._timeline.past_tracks)
+        self.overlay_built.emit()
         self.redraw()
         self.rebuilt.emit()
 
@@ -193,26 +193,27 @@ class Canvas(QWidget):
         self, screen: Array, modifiers: Qt.KeyboardModifier, side: int | None = None
     ) -> Pointer | None:
         side = int(screen[0] > self.width() / 2) if side is None else side
-        if side >= min(len(self.overlay.sides), len(self.studio.shown)):  # they differ during a replacement
+        if side >= min(len(self.overlay.sides), len(self.state.shown)):  # they differ during a replacement
             return None
         view, shown = self.views[side], self.overlay.sides[side]
-        xy, spot = view.to_image(screen), None
+        xy, side_point = view.to_image(screen), None
         if len(shown.xy) and self.layers.points:
             distance = np.linalg.norm(shown.xy - xy, axis=1)
             if distance.min() * view.scale <= GRAB_RADIUS:
-                spot = side, int(shown.points.ids[distance.argmin()])
-        return Pointer(side, screen, xy, spot, modifiers)
+                side_point = side, int(shown.points.ids[distance.argmin()])
+        return Pointer(side, screen, xy, side_point, modifiers)
 
     def _follow_document(self) -> None:
-        start, sides = self._pressed, [picture.points for picture in self.studio.pictures]
+        start, sides = self._pressed, [picture.points for picture in self.state.pictures]
         if start and (
-            start.side >= len(sides) or (start.spot and start.spot[1] not in sides[start.side].id_set)
+            start.side >= len(sides)
+            or (start.side_point and start.side_point[1] not in sides[start.side].id_set)
         ):
             self.abandon()  # what was being dragged is gone
         self.rebuild()
 
     def _follow_solver(self) -> None:
-        if self._matcher.live_links is not self._live:
+        if self._timeline.live_links is not self._live:
             self.rebuild()
 
     def _moved_view(self, side: int) -> None:
@@ -229,13 +230,19 @@ class Canvas(QWidget):
         with QPainter(self) as painter:
             painter.drawPixmap(0, 0, self._backdrop)
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            for decorate in (self.tool.paint, *self.decorations):
-                decorate(painter)
+            self.tool.paint(painter)
+            for layer in Layer:
+                if layer > Layer.OVER_POINTS:
+                    self._paint_layer(painter, layer)
+
+    def _paint_layer(self, painter: QPainter, layer: Layer) -> None:
+        for paint in self._overlays[layer]:
+            paint(painter)
 
     def _paint_backdrop(self, painter: QPainter) -> None:
         painter.setFont(self.font())
         painter.fillRect(self.rect(), self.palette().window())
-        views, pictures = self.views, self.studio.pictures
+        views, pictures = self.views, self.state.pictures
         for side in range(2):
             painter.fillRect(self.pane(side), backdrop())
             if side >= len(views):
@@ -250,12 +257,10 @@ class Canvas(QWidget):
                 pixels = pyramid.view(raster.origin, raster.scale, raster.size)
                 raster.draw(painter, adjust(pixels, picture.brightness, picture.contrast))
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        for paint in self.underlays:
-            paint(painter)
+        self._paint_layer(painter, Layer.UNDER_POINTS)
         drawn, total = paint_overlay(painter, self.overlay, views, self.layers)
         self.dimmed = False
-        for paint in self.toppings:
-            paint(painter)
+        self._paint_layer(painter, Layer.OVER_POINTS)
         for name, view, picture in zip("AB", views, pictures, strict=False):
             caption = f"{name}  {picture.path.name}  ·  {len(picture.points):,} points  ·  {view.scale:.0%}"
             draw_tag(painter, position(view.rect.topLeft()) + 6, caption, view.rect)
@@ -263,7 +268,7 @@ class Canvas(QWidget):
             note = f"Lines for {drawn} of {total:,} matches"
             if painter.fontMetrics().horizontalAdvance(note + _ZOOM_HINT) < views[0].rect.width() - 24:
                 note += _ZOOM_HINT
-            lift = painter.fontMetrics().height() + 8 if self._matcher.past else 0  # above the past's button
+            lift = painter.fontMetrics().height() + 8 if self._timeline.past else 0  # above the past's button
             room = views[0].rect.adjusted(0, 0, 0, -lift)
             draw_tag(painter, position(room.bottomLeft()) + 6, note, room)
 
@@ -306,7 +311,7 @@ class Canvas(QWidget):
                 elif self._tool_drags:
                     self.tool.drop(start, self._pointer_of(event) or start)
             except InputError as error:
-                self.studio.failed.emit(str(error))
+                self.state.failed.emit(str(error))
         elif start and event.button() == Qt.MouseButton.RightButton and not self._dragged:
             self.menu_wanted.emit(start)
         self.update()

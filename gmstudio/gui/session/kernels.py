@@ -1,123 +1,121 @@
-"""Gets the solver's kernels ready while the user is still choosing images."""
+"""Gets the solvers' compiled kernels ready while the user is still choosing images."""
 
 import gc
 import subprocess
 import sys
 import threading
+from collections.abc import Iterable
 
 from PySide6.QtCore import QObject, Signal
 
 from gmstudio.gui.session.state import AppState
-from gmstudio.gui.session.workers import Worker
+from gmstudio.gui.session.workers import Worker, Workers
 from gmstudio.project.solve import warmup
 
 
-class KernelLoader(QObject):
-    """On the first start, other processes compile the kernels; after that they load from the cache."""
+class KernelStage:
+    """A group of kernels. On the first start, other processes compile it into numba's cache."""
 
-    changed = Signal()
-
-    def __init__(self, parent: QObject) -> None:
-        super().__init__(parent)
-        self.compiling = False
-        self._compiled = threading.Event()
-        self._compiled.set()
+    def __init__(self, name: str, parts: Iterable[str], worker: Worker) -> None:
+        self.name = name
+        self.worker = worker
+        self.cached = threading.Event()  # set while nothing needs to wait for the processes
+        self.cached.set()
+        self._parts = list(parts)  # one process compiles each
         self._processes: list[subprocess.Popen[bytes]] = []
-        self._lane = Worker(self)
-
-    @property
-    def busy(self) -> bool:
-        return self._lane.busy
-
-    def start(self) -> None:
-        if not warmup.is_compiled():
-            self.compiling = True
-            self._compiled.clear()
-            self._processes = [
-                subprocess.Popen(
-                    [sys.executable, "-P", "-m", warmup.__name__, part],
-                    stdin=subprocess.DEVNULL,
-                    stdout=subprocess.DEVNULL,
-                    stderr=subprocess.DEVNULL,
-                )
-                for part in warmup.PARTS
-            ]
-            self.changed.emit()
-        self._lane.call(self._load, self._loaded)
-
-    def wait(self) -> None:
-        """Block a worker until the cache is filled, so that it does not compile the same again."""
-        self._compiled.wait()
-
-    def close(self) -> None:
-        self._lane.cancel()
-        for process in self._processes:
-            process.kill()
-
-    def _load(self) -> None:
-        statuses = [process.wait() for process in self._processes]
-        self._compiled.set()
-        if statuses and not any(statuses):
-            warmup.mark_compiled()
-        if self._lane.busy:
-            warmup.warm_up()
-
-    def _loaded(self, _: None) -> None:
-        gc.freeze()  # the libraries' objects stay for good; scanning them would stall the window
-        self.compiling = False
-        self.changed.emit()
-
-
-class SetKernels(QObject):
-    """On the first start, other processes compile them. They are loaded once a set is open."""
-
-    def __init__(self, studio: AppState, kernels: KernelLoader) -> None:
-        super().__init__(studio)
-        self._studio, self._kernels = studio, kernels
-        self._compiled = threading.Event()
-        self._compiled.set()
-        self._processes: list[subprocess.Popen[bytes]] = []
-        self._begun = self._loaded = False
-        self._lane = Worker(self)
-        self._lane.busy_changed.connect(self._on_busy)
-        kernels.changed.connect(self._follow_pairs)
-        studio.changed.connect(self._load)
 
     @property
     def compiling(self) -> bool:
-        return not self._compiled.is_set()
+        return not self.cached.is_set()
+
+    def check_cache(self) -> None:
+        if not warmup.is_compiled(self.name):
+            self.cached.clear()
+
+    def start_compiling(self) -> None:
+        for part in self._parts:
+            command = [sys.executable, "-P", "-m", warmup.__name__, part]
+            nowhere = subprocess.DEVNULL
+            self._processes.append(subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere))
+
+    def finish_compiling(self) -> None:
+        """Block the calling thread until the processes have ended, if there are any."""
+        exit_codes = [process.wait() for process in self._processes]
+        if exit_codes and not any(exit_codes):
+            warmup.mark_compiled(self.name)
+        self.cached.set()
 
     def wait(self) -> None:
-        """Block a worker until the cache is filled."""
-        self._compiled.wait()
+        """Block a job until the cache is filled, so that it does not compile the same kernels again."""
+        self.cached.wait()
 
-    def _follow_pairs(self) -> None:
-        if self._begun:
-            return
-        if not (compiled := warmup.is_compiled("sets")):
-            self._compiled.clear()
-        if self._kernels.compiling:
-            return
-        self._begun, quiet = True, subprocess.DEVNULL
-        if compiled:
-            return self._load()
-        commands = [[sys.executable, "-P", "-m", warmup.__name__, part] for part in warmup.SET_PARTS]
-        self._processes = [subprocess.Popen(n, stdin=quiet, stdout=quiet, stderr=quiet) for n in commands]
-        self._lane.call(lambda: [process.wait() for process in self._processes], self._on_compiled)
+    def close(self) -> None:
+        self.worker.cancel()
+        self.cached.set()
+        for process in self._processes:
+            process.kill()
 
-    def _on_compiled(self, statuses: list[int]) -> None:
-        if not any(statuses):
-            warmup.mark_compiled("sets")
-        self._compiled.set()
-        self._load()
 
-    def _load(self) -> None:
-        if self._begun and not (self._loaded or self.compiling) and self._studio.project.is_set:
-            self._loaded = True
-            self._lane.call(warmup.warm_sets, lambda _: None)
+class KernelLoader(QObject):
+    """Prepares the kernels for pairs first, and then those for sets, which load once a set is open."""
 
-    def _on_busy(self) -> None:
-        if not self._lane.busy:  # done, or the window closes
-            self._compiled.set()
-            for process in self._processes:
-                process.kill()
+    changed = Signal()
+
+    def __init__(self, state: AppState, workers: Workers) -> None:
+        super().__init__(state)
+        self.pairs = KernelStage("pairs", warmup.PARTS, workers.new(self))
+        self.sets = KernelStage("sets", warmup.SET_PARTS, workers.new(self))
+        self.compiling = False  # whether this is a first start, and the kernels for pairs are not loaded yet
+        self._state = state
+        self._sets_due = False  # whether the kernels for sets are cached, and not loaded yet
+        state.changed.connect(self._load_sets)
+
+    @property
+    def busy(self) -> bool:
+        """Whether the kernels for pairs are still being compiled or loaded."""
+        return self.pairs.worker.busy
+
+    @property
+    def workers(self) -> set[Worker]:
+        return {self.pairs.worker, self.sets.worker}
+
+    def start(self) -> None:
+        self.pairs.check_cache()
+        self.sets.check_cache()
+        if self.pairs.compiling:
+            self.compiling = True
+            self.pairs.start_compiling()
+            self.changed.emit()
+        self.pairs.worker.call(self._load_pairs, self._on_pairs_loaded)
+
+    def wait(self) -> None:
+        """Block a job until the kernels for pairs are in the cache."""
+        self.pairs.wait()
+
+    def close(self) -> None:
+        self.pairs.close()
+        self.sets.close()
+
+    def _load_pairs(self) -> None:
+        self.pairs.finish_compiling()
+        if self.busy:  # it is not, once the window has closed
+            warmup.warm_up()
+
+    def _on_pairs_loaded(self, _: None) -> None:
+        gc.freeze()  # the libraries' objects stay for good; scanning them would stall the window
+        self.compiling = False
+        if self.sets.compiling:
+            self.sets.start_compiling()
+            self.sets.worker.call(self.sets.finish_compiling, self._on_sets_cached)
+        else:
+            self._on_sets_cached(None)
+        self.changed.emit()
+
+    def _on_sets_cached(self, _: None) -> None:
+        self._sets_due = True
+        self._load_sets()
+
+    def _load_sets(self) -> None:
+        if self._sets_due and self._state.project.is_set:
+            self._sets_due = False
+            self.sets.worker.call(warmup.warm_sets, lambda _: None)

@@ -5,105 +5,113 @@ import threading
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
+from gmstudio.gui.session.events import Event, Paused
 from gmstudio.solvers.driver import Progress
-from gmstudio.solvers.insight import Insight
 
-_LOOK_INTERVAL = 0.08  # the least seconds between the insights of a free run
+_INSIGHT_INTERVAL = 0.08  # the least seconds between the insights of a run at full speed
 
 
 @dataclass
 class PlaybackOptions:
-    """What the user has chosen. It lasts from run to run."""
+    """How the user wants to watch solvers. The options last from run to run."""
 
     rate: float = math.inf  # iterations per second
-    events: frozenset[str] = frozenset()  # to pause on
+    events: frozenset[str] = frozenset()  # the solver's events to pause on
     inspecting: bool = False  # whether a view needs insights
 
 
-class Paused(NamedTuple):
-    """The solver waits."""
-
-    events: tuple[str, ...] = ()  # that paused it
-    resting: int = -1  # the Gate's version, if only a later one can move it on
-    insight: Insight | None = None  # of its last iteration, if that came without one
-
-
 class PauseControl:
-    """One run's way through a Pace. The window's thread pauses, steps and closes it; the run's waits."""
+    """Applies the options to one run. The window's thread gives orders, and the run's thread waits."""
 
-    def __init__(self, pace: PlaybackOptions, paused: bool = False) -> None:
-        self.pace, self.paused = pace, paused
+    def __init__(self, options: PlaybackOptions, paused: bool = False) -> None:
+        self.options = options
+        self.paused = paused
         self.version = 0  # counts the window's orders
-        self._idle, self._look_due, self._steps, self._closed = 0.0, 0.0, 0, False
+        self._idle_seconds = 0.0
+        self._next_insight_time = 0.0
+        self._steps = 0  # iterations that may still be made in this pause
+        self._closed = False
         self._condition = threading.Condition()
 
     @property
-    def free(self) -> bool:
-        return not self.paused and self.pace.rate == math.inf
+    def at_full_speed(self) -> bool:
+        return not self.paused and self.options.rate == math.inf
 
     def pause(self, paused: bool = True, steps: int = 0) -> None:
         with self._condition:
-            self.paused, self._steps = paused, self._steps + steps if steps else 0
+            self.paused = paused
+            self._steps = self._steps + steps if steps else 0
             self.wake()
 
     def wake(self) -> None:
-        """The Pace has changed."""
+        """Make a waiting run look at the options again."""
         with self._condition:
             self.version += 1
             self._condition.notify()
 
     def close(self) -> None:
-        """The run was cancelled, and its thread must get to notice."""
+        """Release a cancelled run, whose thread must get to its next checkpoint."""
         with self._condition:
             self._closed = True
             self.wake()
 
-    def idle(self) -> float:
-        """The seconds that the run was held."""
-        return self._idle
+    def idle_seconds(self) -> float:
+        """Return how long the run was held, which does not count as the solver's time."""
+        return self._idle_seconds
 
-    def watch(self, iteration: int) -> bool:
-        """Whether to take this iteration's insight."""
-        if not self.pace.inspecting or (self.free and time.perf_counter() < self._look_due):
+    def wants_insight(self, iteration: int) -> bool:
+        if not self.options.inspecting:
             return False
-        self._look_due = time.perf_counter() + _LOOK_INTERVAL
+        if self.at_full_speed and time.perf_counter() < self._next_insight_time:
+            return False
+        self._next_insight_time = time.perf_counter() + _INSIGHT_INTERVAL
         return True
 
     def holds(self, events: tuple[str, ...] = ()) -> bool:
-        return self.paused or self.pace.rate < math.inf or not self.pace.events.isdisjoint(events)
+        """Return whether the run must wait after an iteration with these events."""
+        return not self.at_full_speed or not self.options.events.isdisjoint(events)
 
-    def holding(self, progress: Progress | None = None, first: Iterable[object] = ()) -> Iterator[object]:
-        """Wait until the run may go on. The time for the items of ``first`` is not the solver's either."""
-        began, seen = time.perf_counter(), -1
-        look = progress.inspect if progress and not progress.insight else None
-        causes = tuple(event for event in progress.events if event in self.pace.events) if progress else ()
+    def iter_hold(self, progress: Progress | None = None, first: Iterable[Event] = ()) -> Iterator[Event]:
+        """Wait until the run may go on, and yield a ``Paused`` after each order.
+
+        The events of ``first`` come before the wait. Their time is not the solver's either.
+        """
+        began = time.perf_counter()
+        events = progress.events if progress else ()
+        causes = tuple(event for event in events if event in self.options.events)
+        inspect = progress.inspect if progress and not progress.insight else None
         yield from first
         if causes:
             self.paused = True
+        answered_version = -1
         while True:
             with self._condition:
-                if seen == self.version:
+                if answered_version == self.version:
                     if self._may_go_on(began):
                         break
                     continue
-                seen, resting = self.version, self.paused and not self._steps
+                answered_version = self.version
+                resting = self.paused and not self._steps
             insight = None
-            if look and self.pace.inspecting and not self._closed:
-                insight, look = look(), None
-            yield Paused(causes, seen if resting else -1, insight)  # a cancelled job ends here
-        self._idle += time.perf_counter() - began
+            if inspect and self.options.inspecting and not self._closed:
+                insight = inspect()
+                inspect = None
+            yield Paused(causes, answered_version if resting else -1, insight)  # a cancelled job ends here
+        self._idle_seconds += time.perf_counter() - began
 
     def _may_go_on(self, began: float) -> bool:
-        """If not, this first waits for an order, or for the next step of slow motion."""
+        """Return True at once, or else wait for an order or the next step of slow motion and return False."""
         if self._closed:
             return True
         if self.paused and self._steps:
             self._steps -= 1
             return True
-        left = None if self.paused else began + 1 / self.pace.rate - time.perf_counter()
-        if left is not None and left <= 0:
+        if self.paused:
+            self._condition.wait()
+            return False
+        seconds_left = began + 1 / self.options.rate - time.perf_counter()
+        if seconds_left <= 0:
             return True
-        self._condition.wait(left)
+        self._condition.wait(seconds_left)
         return False

@@ -10,7 +10,7 @@ from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.gui.session.state import AppState
 from gmstudio.gui.session.thumbnails import Thumbnails
-from gmstudio.gui.session.workers import Worker
+from gmstudio.gui.session.workers import Workers
 from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.points import Points
 from gmstudio.vision.graphs import GraphParameters
@@ -24,53 +24,54 @@ class Previews(QObject):
 
     changed = Signal()
 
-    def __init__(self, studio: AppState) -> None:
-        super().__init__(studio)
-        self._studio = studio
+    def __init__(self, state: AppState, workers: Workers) -> None:
+        super().__init__(state)
+        self._state = state
         self.pyramids: dict[str, Pyramid] = {}
         self.errors: dict[tuple[str, str], str] = {}  # by digest and path
-        self.thumbnails = Thumbnails(studio, self.errors)
+        self.thumbnails = Thumbnails(state, workers, self.errors)
         self.thumbnails.refused.connect(self.changed)
         self.edges: dict[int, Array] = {}  # pairs of point ids
         self.graph_notices: dict[int, str] = {}
-        self._pixel_lane, self._graph_lane = Worker(self), Worker(self)
+        self._pixel_worker = workers.new(self)
+        self._graph_worker = workers.new(self)
         self._decoding = threading.Lock()
         self._pixels_for: object = None
         self._graphs_for: object = None
-        self._pixel_lane.failed.connect(studio.failed)
-        self._graph_lane.failed.connect(studio.failed)
-        studio.changed.connect(self._follow)
-        studio.replaced.connect(self._forget)
+        self._pixel_worker.failed.connect(state.failed)
+        self._graph_worker.failed.connect(state.failed)
+        state.changed.connect(self._follow)
+        state.replaced.connect(self._forget)
 
     @property
     def busy(self) -> bool:
-        return self._pixel_lane.busy or self._graph_lane.busy
+        return self._pixel_worker.busy or self._graph_worker.busy
 
     def error(self, picture: Picture) -> str | None:
         return self.errors.get((picture.digest, str(picture.path)))
 
     def _forget(self) -> None:
-        self._pixel_lane.cancel()
-        self._graph_lane.cancel()
+        self._pixel_worker.cancel()
+        self._graph_worker.cancel()
         self.pyramids, self.edges = {}, {}
         self.errors.clear()
         self._pixels_for = self._graphs_for = None
 
     def _follow(self) -> None:
-        studio = self._studio
-        shown = studio.pictures
+        state = self._state
+        shown = state.pictures
         wanted = [(picture.digest, picture.path) for picture in shown]
         if wanted != self._pixels_for:
             self._pixels_for = wanted
             self.pyramids = {p.digest: self.pyramids[p.digest] for p in shown if p.digest in self.pyramids}
             jobs = [p for p in shown if p.digest not in self.pyramids]
-            self._pixel_lane.stream(lambda: self._load(jobs, wanted), self._loaded)
+            self._pixel_worker.stream(lambda: self._load(jobs, wanted), self._loaded)
 
-        params = studio.project.settings.graph
-        sides = {key: studio.project.points(key) for key in studio.shown}
+        params = state.project.settings.graph
+        sides = {key: state.project.points(key) for key in state.shown}
         if (sides, params) != self._graphs_for:
             self._graphs_for = sides, params
-            self._graph_lane.call(lambda: self._join(sides, params), self._joined)
+            self._graph_worker.call(lambda: self._join(sides, params), self._joined)
 
     def _load(self, pictures: list[Picture], request: object) -> Iterator[tuple[Picture, Pyramid | str]]:
         """One image at a time, so that a held key does not decode all that it passes."""
@@ -79,7 +80,7 @@ class Previews(QObject):
                 if request is not self._pixels_for:
                     return
                 try:
-                    made: Pyramid | str = Pyramid(self._studio.cache.image(picture).pixels)
+                    made: Pyramid | str = Pyramid(self._state.cache.image(picture).pixels)
                 except InputError as error:
                     made = str(error)
             yield picture, made
@@ -96,7 +97,7 @@ class Previews(QObject):
     def _join(self, sides: dict[int, Points], params: GraphParameters) -> dict[int, tuple[Array, str]]:
         graphs = {}
         for key, points in sides.items():
-            edges, notice = self._studio.cache.graph(points, params)
+            edges, notice = self._state.cache.graph(points, params)
             if len(edges) > _MOST_EDGES:
                 edges = edges[np.linspace(0, len(edges) - 1, _MOST_EDGES).astype(int)]
             graphs[key] = points.ids[edges], notice if len(points) else ""

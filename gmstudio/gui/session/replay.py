@@ -2,33 +2,24 @@
 
 import threading
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from gmstudio.core.errors import InputError
+from gmstudio.gui.session.events import Run
 from gmstudio.project.solve.recording import size_of
-from gmstudio.project.solve.task import Task
 from gmstudio.solvers.driver import Progress
 
 _ENDLESS = 1e12  # seconds; a solver behaves differently if there is no time limit at all
-_NEIGHBOURS, _NEIGHBOUR_BYTES = 48, 16 * 2**20  # of insights on the way, which make stepping back quick
-
-
-class Run(NamedTuple):
-    """All that decides a run's iterates."""
-
-    task: Task
-    warm: bool
-
-    @property
-    def time_limit(self) -> float | None:
-        return self.task.project.settings.run.time_limit or None
+# Insights are also taken of the iterations just before the wanted one, which makes stepping back quick.
+_MOST_NEIGHBOURS = 48
+_NEIGHBOUR_BYTES = 16 * 2**20
 
 
 def repeats(again: Progress, first: Progress) -> bool:
-    return (again.iteration, again.energy, again.lower_bound) == (
-        first.iteration,
-        first.energy,
-        first.lower_bound,
+    """Return whether a replayed iteration came out as it did the first time."""
+    return (
+        again.iteration == first.iteration
+        and again.energy == first.energy
+        and again.lower_bound == first.lower_bound
     )
 
 
@@ -38,21 +29,22 @@ class Replay:
     def __init__(self, run: Run) -> None:
         self._run = run
         self._stream: Iterator[Progress] = iter(())
-        self._reached = self._target = 0
+        self._reached = 0  # the solver's last iteration
+        self._target = 0
         self._neighbours = 1
         self._lock = threading.Lock()  # a cancelled job may still be in its last iteration
 
-    def to(self, wanted: Progress) -> Iterator[Progress]:
-        """Yields the iterations on the way, the last of them with insights."""
+    def iter_up_to(self, wanted: Progress) -> Iterator[Progress]:
+        """Yield the iterations on the way, the last of them with insights."""
         with self._lock:
             self._target = wanted.iteration
             if not 0 < self._reached < self._target:
-                task, warm = self._run
-                self._stream = task.solve(self._run.time_limit and _ENDLESS, warm, self._watch)
+                time_limit = _ENDLESS if self._run.time_limit else None
+                self._stream = self._run.task.solve(time_limit, self._run.warm, self._wants_insight)
             for progress in self._stream:
                 self._reached = progress.iteration
                 if progress.insight:
-                    self._neighbours = min(_NEIGHBOURS, _NEIGHBOUR_BYTES // size_of(progress.insight))
+                    self._neighbours = min(_MOST_NEIGHBOURS, _NEIGHBOUR_BYTES // size_of(progress.insight))
                 arrived = progress.iteration == wanted.iteration
                 if arrived and not repeats(progress, wanted):
                     break
@@ -64,5 +56,5 @@ class Replay:
                 "This solver does not repeat its run for a seed, so its past cannot be inspected."
             )
 
-    def _watch(self, iteration: int) -> bool:
+    def _wants_insight(self, iteration: int) -> bool:
         return iteration == 1 or self._target - iteration <= self._neighbours

@@ -1,24 +1,34 @@
-"""The Matcher's jobs, which run off the window's thread.
+"""The jobs of the SolveRunner. They run off the window's thread, and yield the events of events.py.
 
-They yield the name of a stage, a Notice, an edited Project, a Run, Progress, Held, and solutions.
-A solve with a Gate starts afresh and can be paused; one without is a repair.
+A solve with a PauseControl starts afresh and can be paused. A solve without one is a repair: it starts from
+the current matches.
 """
 
 import time
 from collections.abc import Collection, Generator, Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
 
 from gmstudio.core.errors import InputError
 from gmstudio.core.jit import loading_seconds
-from gmstudio.gui.session.kernels import KernelLoader, SetKernels
+from gmstudio.gui.session.events import (
+    Edited,
+    Ended,
+    Event,
+    Finished,
+    Flush,
+    Notice,
+    Run,
+    RunCleared,
+    Shortfall,
+    StatusText,
+)
+from gmstudio.gui.session.kernels import KernelLoader
 from gmstudio.gui.session.pause import PauseControl, PlaybackOptions
-from gmstudio.gui.session.replay import Run
-from gmstudio.gui.session.state import AppState
+from gmstudio.project.document.cache import ProjectCache
 from gmstudio.project.document.pairing import Pair
 from gmstudio.project.document.project import Project
 from gmstudio.project.document.settings import INDEPENDENT
-from gmstudio.project.edits.transfer import Proposed, propose_partners, transferable
-from gmstudio.project.solve.choosing import Trying, iter_prepare
+from gmstudio.project.edits.transfer import propose_partners, transferable
+from gmstudio.project.solve.choosing import Steps, Trying, iter_prepare
 from gmstudio.project.solve.pair import prepare
 from gmstudio.project.solve.recording import size_of
 from gmstudio.project.solve.set import PairCache, SetTask, chosen_pairs, iter_prepare_set, without_results
@@ -26,42 +36,19 @@ from gmstudio.project.solve.task import Solution, Task
 from gmstudio.solvers.driver import Progress, collect
 from gmstudio.vision.network.weights import WeightsMissing
 
-_WAITING_BYTES = 8 * 2**20
+_MOST_WAITING_BYTES = 8 * 2**20  # of labelings that the window has not taken yet
 _FIRST_ANSWER = 0.015  # seconds after which a repair shows what it has, and searches on
 _ANSWER_INTERVAL = 0.25  # the least seconds between a set's answers
-_REPAIR_PATIENCE = 1.5  # seconds without a gain, after which a set's repair ends
+# After an answer, the solver gets this multiple of the time that making the answer took.
+_REPAIR_TIME_PER_ANSWER = 5
+_MATCH_TIME_PER_ANSWER = 40
+_REPAIR_PATIENCE = 1.5  # seconds without a gain, beyond the time up to the last gain, that end a set's repair
 _COMPILING = "The solver is being compiled for this computer, once. Matching begins by itself after that."
 _COMPILING_SETS = (
     "Sets have a solver of their own, which is compiled last. Matching begins by itself after that."
 )
 
-Job = Generator[Any, None, Project]  # returns the project as it leaves it
-
-
-class Notice(NamedTuple):
-    text: str
-
-
-class RunCleared:
-    """A run begins that has no progress of its own to plot."""
-
-
-class Ended:
-    """The solver has made its last iteration, and its state can still be inspected."""
-
-
-class Flush:
-    """Many labelings wait for the window, which should take them now."""
-
-
-class Finished(NamedTuple):
-    """A job has ended by itself."""
-
-    name: str | None  # of its edit
-    whole_set: bool
-    completed: bool  # it is not, if it could do nothing without the network
-    unfound: int  # landmarks that it could not find
-    trouble: WeightsMissing | None  # why it could not use the network
+Job = Generator[Event, None, Project]  # returns the project as it leaves it
 
 
 def is_matched(project: Project, pair: Pair) -> bool:
@@ -70,7 +57,7 @@ def is_matched(project: Project, pair: Pair) -> bool:
 
 
 def repair_covers_set(project: Project) -> bool:
-    """Whether a repair reaches beyond the pair on show."""
+    """Return whether a repair reaches beyond the pair on show."""
     if project.settings.set_solver == INDEPENDENT:
         return project.is_set and not project.set_result
     return bool(project.set_result)
@@ -89,191 +76,230 @@ def solution_of(task: Task, progress: Progress, keep_pairs: bool) -> Solution:
     return solution
 
 
-def finishing(items: Iterable[Any], name: str | None, whole_set: bool) -> Iterator[Any]:
-    """Passes a job's items on, but for what it could not find or use. That is summed up in a last item."""
-    completed, unfound, trouble = True, 0, None
+def iter_with_summary(events: Iterable[Event], name: str | None, whole_set: bool) -> Iterator[Event]:
+    """Pass a job's events on, but sum up its shortfalls in a last ``Finished``."""
+    completed = True
+    unfound = 0
+    trouble = None
     try:
-        for item in items:
-            if isinstance(item, Proposed):
-                unfound += item.unfound
-                trouble = trouble or item.trouble
-            elif isinstance(item, WeightsMissing):
-                trouble = item
+        for event in events:
+            if isinstance(event, Shortfall):
+                unfound += event.unfound
+                trouble = trouble or event.trouble
             else:
-                yield item
+                yield event
     except WeightsMissing as error:
-        completed, trouble = False, error
+        completed = False
+        trouble = error
     yield Finished(name, whole_set, completed, unfound, trouble)
 
 
-def flushing(items: Iterable[Any]) -> Iterator[Any]:
-    """Bounds the memory of what waits between two deliveries."""
-    labeling, waiting = None, 0
-    for item in items:
-        yield item
-        if isinstance(item, Progress) and item.labeling is not labeling:
-            labeling = item.labeling
-            if (waiting := waiting + size_of(labeling)) > _WAITING_BYTES:
-                waiting = 0
+def iter_with_flushes(events: Iterable[Event]) -> Iterator[Event]:
+    """Pass a job's events on, with a ``Flush`` whenever too much memory waits for a delivery."""
+    labeling = None
+    waiting_bytes = 0
+    for event in events:
+        yield event
+        if isinstance(event, Progress) and event.labeling is not labeling:
+            labeling = event.labeling
+            waiting_bytes += size_of(labeling)
+            if waiting_bytes > _MOST_WAITING_BYTES:
+                waiting_bytes = 0
                 yield Flush()
 
 
+class _SetAnswers:
+    """Decides when a set's better labelings go into the document, which takes time from the solver."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._labeling: object = None  # of the last answer
+        self._answered_at = 0.0  # in the solver's seconds
+        self._due_at = _FIRST_ANSWER
+
+    def is_due(self, progress: Progress) -> bool:
+        return progress.labeling is not self._labeling and progress.seconds >= self._due_at
+
+    def has_stalled(self, progress: Progress) -> bool:
+        give_up_at = 2 * self._answered_at + _REPAIR_PATIENCE
+        return progress.labeling is self._labeling and progress.seconds > give_up_at
+
+    def iter_answer(self, progress: Progress) -> Iterator[Solution]:
+        """Yield the solution of this iteration, unless the document has it already."""
+        if progress.labeling is self._labeling:
+            return
+        self._labeling = progress.labeling
+        self._answered_at = progress.seconds
+        began = time.perf_counter() - loading_seconds()
+        yield solution_of(self._run.task, progress, keep_pairs=self._run.warm)
+        spent = time.perf_counter() - loading_seconds() - began
+        multiple = _REPAIR_TIME_PER_ANSWER if self._run.warm else _MATCH_TIME_PER_ANSWER
+        self._due_at = self._answered_at + max(_ANSWER_INTERVAL, multiple * spent)
+
+
 class Jobs:
-    def __init__(self, studio: AppState, kernels: KernelLoader, pace: PlaybackOptions) -> None:
-        self._cache, self._kernels, self._pace = studio.cache, kernels, pace
-        self._set_kernels = SetKernels(studio, kernels)
-        self._kept = PairCache()
+    """The steps that the runner's jobs are made of."""
+
+    def __init__(self, cache: ProjectCache, kernels: KernelLoader, options: PlaybackOptions) -> None:
+        self._cache = cache
+        self._kernels = kernels
+        self._options = options
+        self._pair_costs = PairCache()
 
     def forget(self) -> None:
-        self._kept = PairCache()
+        self._pair_costs = PairCache()
 
-    def proposing(self, project: Project, pair: Pair, side: int, ids: Collection[int]) -> Job:
-        yield "Looking for partners"
-        self._kernels.wait()
-        proposed = propose_partners(project, self._cache, pair, side, ids)
-        yield proposed
-        yield proposed.project
-        return proposed.project
-
-    def preparing(self, project: Project, keys: Sequence[int]) -> Job:
-        """Detect points where that is needed, and let automatic choose its preset."""
-        steps = iter_prepare(project, self._cache, keys)
+    def iter_steps(self, steps: Steps) -> Job:
+        """Turn the steps of detecting and choosing a preset into events."""
         while True:
             try:
                 step = next(steps)
             except StopIteration as end:
-                project = end.value
+                project: Project = end.value
                 return project
-            if isinstance(step, Trying):
-                yield from self._awaiting_kernels()
-                yield f"Trying {step.preset}"
-            else:
-                yield step
+            match step:
+                case Trying():
+                    yield from self._iter_await_kernels()
+                    yield StatusText(f"Trying {step.preset}")
+                case Project():
+                    yield Edited(step)
+                case WeightsMissing():
+                    yield Shortfall(0, step)
+                case str():
+                    yield StatusText(step)
 
-    def transferring(self, project: Project, reference: int, others: list[int]) -> Job:
-        """Carry the reference's landmarks onto other images. One that cannot be read is passed over."""
-        troubles = []
-        self._cache.image(project.pictures[reference])
-        for n, key in enumerate(others, 1):
-            yield f"Looking for the landmarks in {project.pictures[key].path.name} ({n} of {len(others)})"
+    def iter_prepare(self, project: Project, keys: Sequence[int]) -> Job:
+        """Detect points where that is needed, and let automatic choose its preset."""
+        return self.iter_steps(iter_prepare(project, self._cache, keys))
+
+    def iter_propose(self, project: Project, pair: Pair, side: int, ids: Collection[int]) -> Job:
+        """Find partners in the other image for these points of one side."""
+        yield StatusText("Looking for partners")
+        self._kernels.wait()
+        proposed = propose_partners(project, self._cache, pair, side, ids)
+        yield Shortfall(proposed.unfound, proposed.trouble)
+        yield Edited(proposed.project)
+        return proposed.project
+
+    def iter_transfer(self, project: Project, reference: int, others: list[int]) -> Job:
+        """Carry the reference's landmarks onto other images. An image that cannot be read is passed over."""
+        errors = []
+        self._cache.image(project.pictures[reference])  # an unreadable reference ends the job
+        for number, key in enumerate(others, 1):
+            name = project.pictures[key].path.name
+            yield StatusText(f"Looking for the landmarks in {name} ({number} of {len(others)})")
             self._kernels.wait()
+            pair = reference, key
             try:
-                wanted = transferable(project, pair := (reference, key), 0)
-                proposed = propose_partners(project, self._cache, pair, 0, wanted)
+                proposed = propose_partners(project, self._cache, pair, 0, transferable(project, pair, 0))
                 project = proposed.project
-                yield proposed
+                yield Shortfall(proposed.unfound, proposed.trouble)
             except InputError as error:
-                troubles.append(str(error))
-            yield with_tracks(project)
-        count = f"{len(others) - len(troubles)} of {len(others)} image{'s' * (len(others) > 1)}"
-        done = f"The landmarks are proposed in {count}."
-        yield Notice(
-            " ".join([done, *troubles[:1], "Space goes to the most doubtful, and Enter accepts it."])
-        )
+                errors.append(str(error))
+            yield Edited(with_tracks(project))
+        images = "images" if len(others) > 1 else "image"
+        done = f"The landmarks are proposed in {len(others) - len(errors)} of {len(others)} {images}."
+        yield Notice(" ".join([done, *errors[:1], "Space goes to the most doubtful, and Enter accepts it."]))
         return project
 
-    def repairing(self, project: Project, pair: Pair) -> Iterator[Any]:
+    def iter_repair(self, project: Project, pair: Pair) -> Iterator[Event]:
         """Solve again from the current matches: the pair, if they are its own, and the rest of a set."""
-        jointly = repair_covers_set(project) and project.set_result
+        jointly = repair_covers_set(project) and project.set_result is not None
         if project.problem and project.is_set:  # a file has each pair's costs in one order only
             pair = min(pair), max(pair)
-        if project.stored(pair).independent if jointly else is_matched(project, pair):
-            project = yield from self.solving_pair(project, pair)
+        pair_has_matches = project.stored(pair).independent if jointly else is_matched(project, pair)
+        if pair_has_matches:
+            project = yield from self.iter_solve_pair(project, pair)
         if jointly:
-            yield from self.solving_set(project)
+            yield from self.iter_solve_set(project)
         elif repair_covers_set(project):
-            outdated = [key for key, own in project.pairings.items() if own.independent and not own.outcome]
-            yield from self._solving_each(project, outdated, None)
+            pairings = project.pairings.items()
+            outdated = [key for key, pairing in pairings if pairing.independent and not pairing.outcome]
+            yield from self._iter_solve_each(project, outdated, None)
 
-    def solving_pair(self, project: Project, pair: Pair, gate: PauseControl | None = None) -> Job:
-        yield from self._awaiting_kernels()
-        yield "Building the model"
+    def iter_solve_pair(self, project: Project, pair: Pair, control: PauseControl | None = None) -> Job:
+        yield from self._iter_await_kernels()
+        yield StatusText("Building the model")
         task = prepare(project, self._cache, pair)
-        yield (run := Run(task, warm=gate is None))
-        answered = not run.warm
-        for progress in self._progress(run, gate):
-            if not answered and progress.seconds > _FIRST_ANSWER and not progress.optimal:
-                answered = True
+        run = Run(task, warm=control is None)
+        yield run
+        owes_first_answer = run.warm
+        for progress in self._start_solver(run, control):
+            if owes_first_answer and progress.seconds > _FIRST_ANSWER and not progress.optimal:
+                owes_first_answer = False
                 yield task.conclude(progress)
             yield progress
-            if gate and gate.holds(progress.events) and not progress.optimal:
-                yield from gate.holding(progress)
+            if control and control.holds(progress.events) and not progress.optimal:
+                yield from control.iter_hold(progress)
         yield Ended()
-        yield (solution := task.conclude(progress))
+        solution = task.conclude(progress)
+        yield solution
         return solution.project
 
-    def solving_set(self, project: Project, gate: PauseControl | None = None) -> Iterator[Any]:
-        """Better answers reach the document as they come, but take little of the solver's time."""
-        yield from self._awaiting_kernels()
+    def iter_solve_set(self, project: Project, control: PauseControl | None = None) -> Iterator[Event]:
+        """Match all images. Better answers reach the document as they come."""
+        yield from self._iter_await_kernels()
         if project.settings.set_solver == INDEPENDENT:
             yield RunCleared()
             pairs = chosen_pairs(project, self._cache)
-            yield from self._solving_each(without_results(project), pairs, gate)
+            yield from self._iter_solve_each(without_results(project), pairs, control)
             return
-        yield "Building the model"
-        for step in iter_prepare_set(project, self._cache, self._kept):
+        yield StatusText("Building the model")
+        for step in iter_prepare_set(project, self._cache, self._pair_costs):
             if isinstance(step, SetTask):
                 task = step
             else:
-                yield f"Building the model ({step:.0%})"
-        if self._set_kernels.compiling:
+                yield StatusText(f"Building the model ({step:.0%})")
+        if self._kernels.sets.compiling:
             yield Notice(_COMPILING_SETS)
-            yield "Compiling the solver for sets, on this first start only"
-            self._set_kernels.wait()
-        yield from self._searching_tracks(task, gate)
+            yield StatusText("Compiling the solver for sets, on this first start only")
+            self._kernels.sets.wait()
+        yield from self._iter_search_tracks(Run(task, warm=control is None), control)
 
-    def _searching_tracks(self, task: SetTask, gate: PauseControl | None) -> Iterator[Any]:
-        warm = gate is None
-        shown, due, gained = None, _FIRST_ANSWER, 0.0
-
-        def answering(progress: Progress) -> Iterator[Solution]:
-            nonlocal shown, due, gained
-            if progress.labeling is not shown:
-                began, shown, gained = (
-                    time.perf_counter() - loading_seconds(),
-                    progress.labeling,
-                    progress.seconds,
-                )
-                yield solution_of(task, progress, keep_pairs=warm)
-                spent = time.perf_counter() - loading_seconds() - began
-                due = gained + max(_ANSWER_INTERVAL, (5 if warm else 40) * spent)
-
-        yield (run := Run(task, warm))
-        for progress in self._progress(run, gate):
+    def _iter_search_tracks(self, run: Run, control: PauseControl | None) -> Iterator[Event]:
+        answers = _SetAnswers(run)
+        yield run
+        for progress in self._start_solver(run, control):
             yield progress
             if progress.optimal:
                 break
-            if gate and gate.holds(progress.events):
-                yield from gate.holding(progress, answering(progress))
-            elif progress.labeling is not shown and progress.seconds >= due:
-                yield from answering(progress)
-            elif warm and progress.labeling is shown and progress.seconds > 2 * gained + _REPAIR_PATIENCE:
+            if control and control.holds(progress.events):
+                yield from control.iter_hold(progress, answers.iter_answer(progress))
+            elif answers.is_due(progress):
+                yield from answers.iter_answer(progress)
+            elif run.warm and answers.has_stalled(progress):
                 break
         yield Ended()
-        yield solution_of(task, progress, keep_pairs=warm)
+        yield solution_of(run.task, progress, keep_pairs=run.warm)
 
-    def _progress(self, run: Run, gate: PauseControl | None) -> Iterator[Progress]:
-        gate = gate or PauseControl(self._pace)
-        return run.task.solve(run.time_limit, run.warm, gate.watch, gate.idle)
+    def _start_solver(self, run: Run, control: PauseControl | None) -> Iterator[Progress]:
+        control = control or PauseControl(self._options)
+        return run.task.solve(run.time_limit, run.warm, control.wants_insight, control.idle_seconds)
 
-    def _solving_each(self, project: Project, pairs: list[Pair], gate: PauseControl | None) -> Iterator[Any]:
-        """Each pair on its own, as one step. They share the time limit, and none learns from another."""
-        solved, due = project, time.perf_counter() + _ANSWER_INTERVAL
-        for n, pair in enumerate(pairs, 1):
-            yield f"Matching pair {n} of {len(pairs)}"
+    def _iter_solve_each(
+        self, project: Project, pairs: list[Pair], control: PauseControl | None
+    ) -> Iterator[Event]:
+        """Solve each pair on its own. They share the time limit, and none learns from another."""
+        solved = project
+        due = time.perf_counter() + _ANSWER_INTERVAL
+        for number, pair in enumerate(pairs, 1):
+            yield StatusText(f"Matching pair {number} of {len(pairs)}")
             task = prepare(project, self._cache, pair)
-            limit = project.settings.run.time_limit / len(pairs) or None
-            result = collect(task.problem, task.solve(limit, warm=gate is None))
+            time_limit = project.settings.run.time_limit / len(pairs) or None
+            result = collect(task.problem, task.solve(time_limit, warm=control is None))
             solved = solved.with_pairing(pair, task.conclude(result).project.stored(pair))
-            if gate and gate.holds() and n < len(pairs):
+            is_last = number == len(pairs)
+            now = time.perf_counter()
+            if control and control.holds() and not is_last:
                 yield Solution(task, with_tracks(solved))
-                yield from gate.holding()
-            elif (began := time.perf_counter()) > due or n == len(pairs):
+                yield from control.iter_hold()
+            elif now > due or is_last:
                 yield Solution(task, with_tracks(solved))
-                due = began + max(_ANSWER_INTERVAL, 5 * (time.perf_counter() - began))
+                spent = time.perf_counter() - now
+                due = now + max(_ANSWER_INTERVAL, _REPAIR_TIME_PER_ANSWER * spent)
 
-    def _awaiting_kernels(self) -> Iterable[str | Notice]:
+    def _iter_await_kernels(self) -> Iterator[Event]:
         if self._kernels.compiling:
             yield Notice(_COMPILING)
-            yield "Compiling the solver, on this first start only"
+            yield StatusText("Compiling the solver, on this first start only")
             self._kernels.wait()

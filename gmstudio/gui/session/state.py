@@ -1,6 +1,7 @@
 """What all panels share: the document, the pair on show, and the selection."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from PySide6.QtCore import QObject, Signal
@@ -11,6 +12,7 @@ from gmstudio.project.document.history import Document
 from gmstudio.project.document.pairing import Link, Pair, Pairing
 from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.project import Project
+from gmstudio.project.document.settings import Settings
 from gmstudio.project.document.tracks import Track, Tracks
 
 SidePoint = tuple[int, int]  # a side (0 for A, 1 for B) and the id of a point there
@@ -19,9 +21,11 @@ SidePoint = tuple[int, int]  # a side (0 for A, 1 for B) and the id of a point t
 class AppState(QObject):
     changed = Signal()  # the project, or which images are on show
     replaced = Signal()  # another project was opened
+    opened = Signal()  # a project or the first images have arrived, and are on show
     selection_changed = Signal()
     track_changed = Signal()  # another track was selected, or none
     presets_changed = Signal()  # the user's own
+    solvers_changed = Signal()  # the user's own were loaded
     noticed = Signal(str)
     failed = Signal(str)
 
@@ -32,6 +36,8 @@ class AppState(QObject):
         self.shown: tuple[int, ...] = ()  # the ids of images A and B, as far as there are any
         self.selection: frozenset[SidePoint] = frozenset()
         self.member: PointRef | None = None  # the point, in any image, whose track is selected
+        self.explaining = False  # whether the explanation of a match is drawn on the images
+        self.in_lesson = False
         self._pairing = Pairing()
         self.document.listeners.append(self._on_change)
 
@@ -66,6 +72,18 @@ class AppState(QObject):
 
     def set_reference(self, key: int) -> None:
         self.document.edit("Choose reference", self.project.with_reference(key))
+
+    def choose_solver(self, name: str) -> None:
+        """Make this the solver that Match uses: the set's in a set, and else the pair's."""
+        settings = self.project.settings
+        if self.project.is_set:
+            self.change_settings(replace(settings, set_solver=name))
+        else:
+            self.change_settings(replace(settings, solver=name))
+
+    def change_settings(self, settings: Settings) -> None:
+        if settings != self.project.settings:
+            self.document.edit("Change settings", self.project.with_settings(settings))
 
     def select_track(self, member: PointRef | None) -> None:
         """Select a point of any image with its track, and the track's point in the pair on show."""
@@ -105,14 +123,14 @@ class AppState(QObject):
         self.replaced.emit()
         self.document.reset(project, path, saved)
 
-    def select(self, spots: Iterable[SidePoint]) -> None:
+    def select(self, side_points: Iterable[SidePoint]) -> None:
         """Select points of the pair on show, and with them the first one's track."""
-        first = min(spots := frozenset(spots), default=None)
-        self._set_selection(spots, first and (self.shown[first[0]], first[1]))
+        first = min(side_points := frozenset(side_points), default=None)
+        self._set_selection(side_points, first and (self.shown[first[0]], first[1]))
 
-    def _set_selection(self, spots: Iterable[SidePoint], member: PointRef | None) -> None:
+    def _set_selection(self, side_points: Iterable[SidePoint], member: PointRef | None) -> None:
         before = self.selection, self.member
-        self.selection, self.member = frozenset(spots), member
+        self.selection, self.member = frozenset(side_points), member
         if self.selection != before[0]:
             self.selection_changed.emit()
         if member != before[1]:
@@ -120,7 +138,7 @@ class AppState(QObject):
 
     def selected_links(self) -> list[Link]:
         """The matches that a selected point is part of."""
-        return sorted({link for spot in self.selection if (link := self.pairing.link_of(*spot))})
+        return sorted({link for side_point in self.selection if (link := self.pairing.link_of(*side_point))})
 
     def _on_change(self) -> None:
         pictures = self.project.pictures
@@ -130,6 +148,7 @@ class AppState(QObject):
             for side, point in self.selection
             if shown == self.shown and point in pictures[shown[side]].points.id_set
         ]
+        was_empty = not self.shown
         self.shown = shown
         self._pairing = self.project.pairing(self.pair) if self.pair else Pairing()
         lost, self.selection = len(kept) < len(self.selection), frozenset(kept)
@@ -137,6 +156,8 @@ class AppState(QObject):
         if member and not (member[0] in pictures and member[1] in pictures[member[0]].points.id_set):
             self.member = None
         self.changed.emit()
+        if was_empty and shown:
+            self.opened.emit()
         if lost:
             self.selection_changed.emit()
         if member != self.member:

@@ -8,9 +8,9 @@ from PySide6.QtCore import QObject, QTimer, Signal
 from PySide6.QtGui import QImage
 
 from gmstudio.core.errors import InputError
+from gmstudio.gui.qimage import to_qimage
 from gmstudio.gui.session.state import AppState
-from gmstudio.gui.session.workers import Worker, explain
-from gmstudio.gui.widgets.painting import to_qimage
+from gmstudio.gui.session.workers import Workers, explain
 from gmstudio.project.document.picture import Picture
 from gmstudio.vision.pyramid import adjust
 
@@ -35,22 +35,22 @@ class Thumbnails(QObject):
     changed = Signal()
     refused = Signal()  # an image could not be read
 
-    def __init__(self, studio: AppState, errors: dict[tuple[str, str], str]) -> None:
-        super().__init__(studio)
-        self._studio, self._errors = studio, errors
+    def __init__(self, state: AppState, workers: Workers, errors: dict[tuple[str, str], str]) -> None:
+        super().__init__(state)
+        self._state, self._errors = state, errors
         self.budget = _BUDGET
         self._images: OrderedDict[_Key, QImage] = OrderedDict()
         self._wanted: dict[_Key, Picture] = {}
         self._in_use: set[_Key] = set()
-        self._lane = Worker(self)
-        self._lane.failed.connect(studio.failed)
+        self._worker = workers.new(self)
+        self._worker.failed.connect(state.failed)
         self._soon = QTimer(self, singleShot=True, interval=0)
         self._soon.timeout.connect(self._start)
-        studio.replaced.connect(self._forget)
+        state.replaced.connect(self._forget)
 
     @property
     def busy(self) -> bool:
-        return self._lane.busy or bool(self._wanted)
+        return self._worker.busy or bool(self._wanted)
 
     @property
     def bytes(self) -> int:
@@ -75,14 +75,14 @@ class Thumbnails(QObject):
         return next((image for image in others if image is not None), None)
 
     def _forget(self) -> None:
-        self._lane.cancel()
+        self._worker.cancel()
         self._images.clear()
         self._wanted = {}
 
     def _start(self) -> None:
-        if self._wanted and not self._lane.busy:
+        if self._wanted and not self._worker.busy:
             wanted, self._wanted = self._wanted, {}
-            self._lane.call(lambda: self._make(wanted), self._keep)
+            self._worker.call(lambda: self._make(wanted), self._keep)
 
     def _make(self, wanted: dict[_Key, Picture]) -> list[tuple[_Key, Picture, QImage | str]]:
         made: list[tuple[_Key, Picture, QImage | str]] = []
@@ -90,7 +90,7 @@ class Thumbnails(QObject):
         for picture in {key[:3]: picture for key, picture in wanted.items()}.values():
             sides = [side for side in _SIDES[::-1] if _key(picture, side) in wanted]
             try:
-                pixels = self._studio.cache.coarse_pixels(picture, sides[0] / max(picture.size))
+                pixels = self._state.cache.coarse_pixels(picture, sides[0] / max(picture.size))
             except (InputError, MemoryError) as error:
                 made.append((_key(picture, 0), picture, explain(error)))
                 continue
@@ -105,7 +105,7 @@ class Thumbnails(QObject):
         return made
 
     def _keep(self, made: list[tuple[_Key, Picture, QImage | str]]) -> None:
-        self._lane.cancel()
+        self._worker.cancel()
         for key, picture, image in made:
             if isinstance(image, str):
                 self._errors[picture.digest, str(picture.path)] = image

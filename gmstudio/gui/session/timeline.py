@@ -1,145 +1,274 @@
-"""The moment of a run that the images and all views show."""
+"""The recording of the last run, and the iteration of it that the images and all views show."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from PySide6.QtCore import QObject, QTimer, Signal
 
 from gmstudio.gui.session.replay import Replay, repeats
 from gmstudio.gui.session.runner import SolveRunner
 from gmstudio.gui.session.state import AppState
-from gmstudio.gui.session.workers import Worker
+from gmstudio.gui.session.workers import Workers
+from gmstudio.project.document.pairing import Link, Pair
+from gmstudio.project.document.project import Project
+from gmstudio.project.document.tracks import Tracks
 from gmstudio.project.solve.recording import Recording
 from gmstudio.project.solve.task import Task
 from gmstudio.solvers.driver import Progress
+from gmstudio.solvers.insight import Insight
 
-_INTERVAL = 200  # milliseconds
+_REDRAW_MS = 200  # between two redraws of a moving run, since drawing holds up the solver
 
 
 @dataclass(frozen=True, eq=False)
 class RunSnapshot:
-    """The task is the run's own: the project may have been edited since, and other images may be on show."""
+    """One iteration of a run, with the run's own task. The project may have been edited since."""
 
     task: Task
     progress: Progress
 
 
-class Timeline(QObject):
-    """The newest moment, or the cursor's after a rewind. Insights that were not recorded are replayed."""
+class _LiveLinks(NamedTuple):
+    labeling: object
+    pair: Pair
+    links: list[Link] | None
 
-    moment_changed = Signal()  # also when its insight arrives
+
+class _PastProject(NamedTuple):
+    labeling: object
+    project: Project
+
+
+class Timeline(QObject):
+    """Shows the newest iteration, or an earlier one after a rewind. A rewind never changes the document.
+
+    Insights that were not recorded are fetched by a replay.
+    """
+
+    changed = Signal()  # the runner has changed, or the rewind
+    snapshot_changed = Signal()  # also when the snapshot's insight arrives
+    redraw_due = Signal()  # like snapshot_changed, but only a few times a second while the run moves
     replay_changed = Signal()
 
-    def __init__(self, studio: AppState, matcher: SolveRunner) -> None:
-        super().__init__(studio)
-        self._matcher, self._lane = matcher, Worker(self)
-        self.moment: RunSnapshot | None = None
+    def __init__(self, state: AppState, workers: Workers, runner: SolveRunner) -> None:
+        super().__init__(state)
+        self.recording = Recording()
+        self.past: Progress | None = None  # the iteration that a rewind shows
+        self.snapshot: RunSnapshot | None = None
+        self.replay_target = 0  # the iteration that the replay is for
         self.replayed = 0  # the iteration that the replay has reached
-        self._views: set[object] = set()
-        self._recording = matcher.recording
+        self._state = state
+        self._runner = runner
+        self._inspected: Progress | None = None  # the newest iteration with an insight
+        self._inspecting_views: set[object] = set()
+        self._rewound_project = state.project  # an edit of it returns to the present
+        self._live_links: _LiveLinks | None = None
+        self._past_project: _PastProject | None = None
+        self._snapshot_recording = self.recording  # that the snapshot and the replay are of
         self._replay: Replay | None = None
-        self._asked = 0  # the iteration that the replay is for
         self._unrepeatable = False
-        self._lane.failed.connect(self._give_up)
-        self._lane.failed.connect(studio.noticed)
-        self._lane.busy_changed.connect(self.replay_changed)
-        matcher.changed.connect(self._refresh)
-
-    @property
-    def recording(self) -> Recording:
-        return self._matcher.recording
+        self._redraw_pending = False
+        self._redraw_rest = QTimer(self, singleShot=True, interval=_REDRAW_MS)
+        self._redraw_rest.timeout.connect(self._ask_for_redraw)
+        self._worker = workers.new(self)
+        self._worker.failed.connect(self._give_up_replay)
+        self._worker.busy_changed.connect(self.replay_changed)
+        runner.changed.connect(self._announce_change)
+        runner.job_changed.connect(self._forget_past)
+        runner.run_replaced.connect(self._forget_run)
+        runner.progressed.connect(self._record)
+        runner.insight_taken.connect(self._record_insight)
+        runner.committing.connect(self._keep_past_across)
+        state.changed.connect(self._leave_outdated_past)
 
     @property
     def in_past(self) -> bool:
-        return self._matcher.past is not None
+        return self.past is not None
 
     @property
     def fetching(self) -> bool:
-        """Whether the moment's insight is on its way."""
-        return self._lane.busy
+        """Whether the snapshot's insight is on its way."""
+        return self._worker.busy
 
-    def want(self, view: object, wanted: bool) -> None:
-        """Say whether a view needs ``moment.progress.insight``."""
-        (self._views.add if wanted else self._views.discard)(view)
-        self._matcher.set_pace(inspecting=bool(self._views))
+    @property
+    def shows_set(self) -> bool:
+        """Whether the run in progress, or the rewound one, is a set's."""
+        run = self._runner.run
+        return run.task.is_set if run and self.past else self._runner.solving_set
+
+    @property
+    def live_links(self) -> list[Link] | None:
+        """The solver's matches in the pair on show, now or in the past, if they are not the document's."""
+        runner = self._runner
+        progress = self.past
+        if progress is None and not (runner.repairing or runner.solving_set):  # those edit the document
+            progress = runner.progress
+        pair = self._state.pair
+        if progress is None or runner.run is None or pair is None:
+            return None
+        known = self._live_links
+        if known is None or known.labeling is not progress.labeling or known.pair != pair:
+            links = runner.run.task.pair_links(progress.labeling, pair)
+            if links:
+                in_a, in_b = (picture.points.id_set for picture in self._state.pictures)
+                links = [(a, b) for a, b in links if a in in_a and b in in_b]
+            known = _LiveLinks(progress.labeling, pair, links)
+            self._live_links = known
+        return known.links
+
+    @property
+    def shown_links(self) -> list[Link]:
+        """The matches that the images show: the solver's, or else the document's."""
+        live = self.live_links
+        return self._state.pairing.links if live is None else live
+
+    @property
+    def past_tracks(self) -> Tracks | None:
+        """The tracks of the iteration that a set's run is rewound to, while its points are unchanged."""
+        run = self._runner.run
+        if not (self.past and run and run.task.is_set):
+            self._past_project = None
+            return None
+        if self._past_project is None or self._past_project.labeling is not self.past.labeling:
+            self._past_project = _PastProject(self.past.labeling, run.task.conclude(self.past).project)
+        then = self._past_project.project
+        for key, picture in self._state.project.pictures.items():
+            if key not in then.pictures or then.points(key) is not picture.points:
+                return None
+        return then.tracks
+
+    def want_insight(self, view: object, wanted: bool) -> None:
+        """Say whether a view needs ``snapshot.progress.insight``."""
+        if wanted:
+            self._inspecting_views.add(view)
+        else:
+            self._inspecting_views.discard(view)
+        if not self._inspecting_views:
+            self._inspected = None
+        self._runner.set_playback(inspecting=bool(self._inspecting_views))
 
     def seek(self, iteration: int | None) -> None:
-        """Show an earlier iteration, which pauses a run; None returns to the present."""
+        """Show an earlier iteration, which pauses a run. None returns to the present."""
         last = self.recording.last
         if last is None or iteration is None or iteration >= last.iteration:
-            self._matcher.show_past(None)
+            self._show_past(None)
         else:
-            self._matcher.pause()
-            self._matcher.show_past(self.recording.at(iteration))
+            self._runner.pause()
+            self._show_past(self.recording.at(iteration))
 
-    def _refresh(self) -> None:
-        matcher, recording, before = self._matcher, self.recording, self.moment
-        if recording is not self._recording:
-            self._recording, self._replay, self._unrepeatable, before = recording, None, False, None
-            self._lane.cancel()
-        progress, moving = recording.last, matcher.moving and not matcher.past
-        if matcher.past:
-            progress = recording.at(matcher.past.iteration)
-        elif progress and (inspected := matcher.inspected) and not (progress.insight or matcher.ended):
-            # A little older, but the views do not flicker, and need no replay of a run that was stopped.
-            progress = inspected if moving or inspected.labeling is progress.labeling else progress
-        if progress and self._views and progress.insight is None and not moving and not self._unrepeatable:
-            self._fetch(progress)
-        else:
-            self._lane.cancel()
-        if progress is None or matcher.run is None:
-            moment = None
-        elif before and (before.progress.iteration, before.progress.insight) == (
-            progress.iteration,
-            progress.insight,
-        ):
-            moment = before
-        else:
-            moment = RunSnapshot(matcher.run.task, progress)
-        if moment is not self.moment:
-            self.moment = moment
-            self.moment_changed.emit()
-
-    def _fetch(self, progress: Progress) -> None:
-        if self._matcher.run is None or (self._lane.busy and self._asked == progress.iteration):
+    def _show_past(self, progress: Progress | None) -> None:
+        if progress is self.past:
             return
-        self._asked, self.replayed = progress.iteration, 0
-        if self._matcher.ended and (look := progress.inspect):
-            self._lane.stream(lambda: [replace(progress, insight=look())], self._receive)
+        if self.past is None:  # points may have gone since the links were worked out
+            self._live_links = None
+        self.past = progress
+        self._rewound_project = self._state.project
+        self._announce_change()
+
+    def _forget_past(self) -> None:
+        self.past = None
+
+    def _forget_run(self) -> None:
+        self.recording = Recording()
+        self.past = None
+        self._inspected = None
+
+    def _keep_past_across(self, project: Project) -> None:
+        """Let a rewind outlast the run's own answers, which reach the document as edits."""
+        self._rewound_project = project
+
+    def _leave_outdated_past(self) -> None:
+        if self.past and (
+            not self._state.project.same_work(self._rewound_project) or self.live_links is None
+        ):
+            self._show_past(None)
+
+    def _record(self, iterations: list[Progress]) -> None:
+        self.recording.extend(iterations)
+        if self._runner.playback_options.inspecting:
+            with_insight = (progress for progress in reversed(iterations) if progress.insight)
+            self._inspected = next(with_insight, self._inspected)
+
+    def _record_insight(self, insight: Insight) -> None:
+        if self.recording.last:
+            self.recording.keep_insight(self.recording.last.iteration, insight)
+            self._inspected = self.recording.last
+
+    def _announce_change(self) -> None:
+        self._update_snapshot()
+        self.changed.emit()
+
+    def _progress_to_show(self) -> Progress | None:
+        if self.past:
+            return self.recording.at(self.past.iteration)
+        last = self.recording.last
+        inspected = self._inspected
+        if last is None or inspected is None or last.insight or self._runner.ended:
+            return last
+        # The inspected iteration is a little older. With it the views do not flicker, and a run that was
+        # stopped needs no replay.
+        return inspected if self._runner.moving or inspected.labeling is last.labeling else last
+
+    def _update_snapshot(self) -> None:
+        before = self.snapshot
+        if self.recording is not self._snapshot_recording:
+            self._snapshot_recording = self.recording
+            self._replay = None
+            self._unrepeatable = False
+            self._worker.cancel()
+            before = None
+        progress = self._progress_to_show()
+        can_fetch = not (self._follows_moving_run() or self._unrepeatable)
+        if progress and progress.insight is None and self._inspecting_views and can_fetch:
+            self._fetch_insight(progress)
         else:
-            replay = self._replay = self._replay or Replay(self._matcher.run)
-            self._lane.stream(lambda: replay.to(progress), self._receive)
+            self._worker.cancel()
+        run = self._runner.run
+        if progress is None or run is None:
+            snapshot = None
+        elif before and before.progress.iteration == progress.iteration:
+            unchanged = before.progress.insight is progress.insight
+            snapshot = before if unchanged else RunSnapshot(run.task, progress)
+        else:
+            snapshot = RunSnapshot(run.task, progress)
+        if snapshot is not self.snapshot:
+            self.snapshot = snapshot
+            self._redraw_pending = True
+            self.snapshot_changed.emit()
+        self._ask_for_redraw()
 
-    def _receive(self, items: list[Progress]) -> None:
-        for item in items:
-            if item.insight and repeats(item, self.recording.at(item.iteration)):
-                self.recording.keep_insight(item.iteration, item.insight)
-        self.replayed = items[-1].iteration
+    def _follows_moving_run(self) -> bool:
+        return self._runner.moving and not self.past
+
+    def _ask_for_redraw(self) -> None:
+        too_soon = self._redraw_rest.isActive() and self._follows_moving_run()
+        if self._redraw_pending and not too_soon:
+            self._redraw_pending = False
+            self._redraw_rest.start()
+            self.redraw_due.emit()
+
+    def _fetch_insight(self, progress: Progress) -> None:
+        run = self._runner.run
+        if run is None or (self.fetching and self.replay_target == progress.iteration):
+            return
+        self.replay_target = progress.iteration
+        self.replayed = 0
+        inspect = progress.inspect
+        if self._runner.ended and inspect:
+            self._worker.stream(lambda: [replace(progress, insight=inspect())], self._receive_replay)
+            return
+        replay = self._replay or Replay(run)
+        self._replay = replay
+        self._worker.stream(lambda: replay.iter_up_to(progress), self._receive_replay)
+
+    def _receive_replay(self, iterations: list[Progress]) -> None:
+        for progress in iterations:
+            if progress.insight and repeats(progress, self.recording.at(progress.iteration)):
+                self.recording.keep_insight(progress.iteration, progress.insight)
+        self.replayed = iterations[-1].iteration
         self.replay_changed.emit()
-        self._refresh()
+        self._update_snapshot()
 
-    def _give_up(self) -> None:
+    def _give_up_replay(self, reason: str) -> None:
         self._unrepeatable = True
-
-
-class Feed(QObject):
-    """Passes on every moment, but only a few a second of a moving run, since drawing holds up the solver."""
-
-    changed = Signal()
-
-    def __init__(self, timeline: Timeline, matcher: SolveRunner) -> None:
-        super().__init__(timeline)
-        self.timeline, self._matcher, self._pending = timeline, matcher, False
-        self._rest = QTimer(self, singleShot=True, interval=_INTERVAL)
-        self._rest.timeout.connect(self._pass_on)
-        timeline.moment_changed.connect(self._note)
-        matcher.changed.connect(self._pass_on)
-
-    def _note(self) -> None:
-        self._pending = True
-        self._pass_on()
-
-    def _pass_on(self) -> None:
-        if self._pending and not (self._rest.isActive() and self._matcher.moving and not self._matcher.past):
-            self._pending = False
-            self._rest.start()
-            self.changed.emit()
+        self._state.noticed.emit(reason)

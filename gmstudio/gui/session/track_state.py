@@ -7,7 +7,7 @@ from itertools import takewhile
 from PySide6.QtCore import QObject, Signal
 
 from gmstudio.gui.session.state import AppState
-from gmstudio.gui.session.workers import Worker
+from gmstudio.gui.session.workers import Workers
 from gmstudio.project.analysis.pair_quality import BrokenCycle, PairQuality, broken_cycles, pair_quality
 from gmstudio.project.document.grouping import PointRef
 from gmstudio.project.document.project import Project
@@ -43,9 +43,9 @@ class TrackState(QObject):
     rewound = Signal()
     zoom_wanted = Signal()  # on the selection
 
-    def __init__(self, studio: AppState) -> None:
-        super().__init__(studio)
-        self.studio = studio
+    def __init__(self, state: AppState, workers: Workers) -> None:
+        super().__init__(state)
+        self.state = state
         self.images: list[int] = []  # none unless they are a set
         self.column: dict[int, int] = {}
         self.stems: list[str] = []
@@ -56,12 +56,12 @@ class TrackState(QObject):
         self._others: list[PointRef] = []  # chosen before the studio's member
         self._choice: tuple[object, dict[PointRef, int]] = None, {}
         self._cycle_place, self._outdated = 0, False
-        self._project = studio.project
-        self._lane = Worker(self)
-        self._lane.failed.connect(studio.failed)
-        studio.changed.connect(self._follow)
-        studio.track_changed.connect(self._follow_member)
-        studio.selection_changed.connect(self.selection_changed)
+        self._project = state.project
+        self._worker = workers.new(self)
+        self._worker.failed.connect(state.failed)
+        state.changed.connect(self._follow)
+        state.track_changed.connect(self._follow_member)
+        state.selection_changed.connect(self.selection_changed)
 
     @property
     def active(self) -> bool:
@@ -69,7 +69,7 @@ class TrackState(QObject):
 
     @property
     def tracks(self) -> Tracks:
-        return self.studio.tracks
+        return self.state.tracks
 
     @property
     def drawn_tracks(self) -> Tracks:
@@ -84,18 +84,18 @@ class TrackState(QObject):
     @property
     def choice(self) -> dict[PointRef, int]:
         """The selected points with their tracks, or -1. The last is the one whose track is on show."""
-        studio = self.studio
-        if not self.active or studio.member is None:
+        state = self.state
+        if not self.active or state.member is None:
             return {}
-        inputs = self.tracks, studio.shown, studio.selection, studio.member, self._others
+        inputs = self.tracks, state.shown, state.selection, state.member, self._others
         if inputs != self._choice[0]:  # it is asked for often, and may hold thousands
-            spots = sorted(studio.selection) if len(studio.selection) > 1 else []
-            others = [(studio.shown[side], point) for side, point in spots] or self._others
-            members = list(filter(self._exists, [*(n for n in others if n != studio.member), studio.member]))
+            side_points = sorted(state.selection) if len(state.selection) > 1 else []
+            others = [(state.shown[side], point) for side, point in side_points] or self._others
+            members = list(filter(self._exists, [*(n for n in others if n != state.member), state.member]))
             tracks = {
                 key: dict(
                     zip(
-                        studio.project.points(key).ids.tolist(),
+                        state.project.points(key).ids.tolist(),
                         self.tracks.indices(key).tolist(),
                         strict=True,
                     )
@@ -126,7 +126,7 @@ class TrackState(QObject):
     def track_of(self, member: PointRef) -> int:
         if not self._exists(member):
             return -1
-        return int(self.tracks.indices(member[0])[self.studio.project.points(member[0]).row(member[1])])
+        return int(self.tracks.indices(member[0])[self.state.project.points(member[0]).row(member[1])])
 
     def point(self, track: int, key: int) -> int | None:
         """A track's point in an image."""
@@ -137,11 +137,11 @@ class TrackState(QObject):
         """A track's point in the pair on show, if it has one."""
         points = self.tracks[track].points
         return next(
-            ((key, points[key].id) for key in self.studio.shown if key in points), self.tracks[track].hub
+            ((key, points[key].id) for key in self.state.shown if key in points), self.tracks[track].hub
         )
 
     def describe(self, member: PointRef) -> str:
-        text = describe_point(self.studio.project, member)
+        text = describe_point(self.state.project, member)
         if (track := self.tracks.of(member)) is None:
             return f"{text}\nIn no track"
         point = track.points[member[0]]
@@ -149,7 +149,7 @@ class TrackState(QObject):
         return f"{text}\nTrack {track.name}: {sure}"
 
     def choose(self, members: list[PointRef]) -> None:
-        self.studio.select_track(members[-1] if members else None)
+        self.state.select_track(members[-1] if members else None)
         self._others, self.cycle = members[:-1], None
         self.selection_changed.emit()
 
@@ -160,18 +160,18 @@ class TrackState(QObject):
 
     def open(self, key: int, point: int | None) -> None:
         """Bring an image into the pair view, beside one that has the selected track."""
-        studio, track, cycle = self.studio, self.studio.track, self.cycle
+        state, track, cycle = self.state, self.state.track, self.cycle
         if point is not None:
             track = self.tracks.of((key, point))
         holders = (
-            [*(n for n in studio.shown if n in track.points), track.hub[0], *track.points] if track else []
+            [*(n for n in state.shown if n in track.points), track.hub[0], *track.points] if track else []
         )
-        beside = next(other for other in (*holders, *studio.shown) if other != key)
-        if {beside, key} != set(studio.shown):
-            studio.show_images([beside, key])
+        beside = next(other for other in (*holders, *state.shown) if other != key)
+        if {beside, key} != set(state.shown):
+            state.show_images([beside, key])
         if point is not None:
             self.choose([(key, point)])
-        if cycle and dict(cycle.path).keys() >= set(studio.shown):
+        if cycle and dict(cycle.path).keys() >= set(state.shown):
             self.cycle = cycle
             self.selection_changed.emit()
 
@@ -181,8 +181,8 @@ class TrackState(QObject):
 
     def show_cycle(self, cycle: BrokenCycle) -> None:
         """Open the pair in which a cycle fails to close."""
-        self.studio.show_images([cycle.path[0][0], cycle.path[-1][0]])
-        self.studio.select_track(cycle.path[-1])
+        self.state.show_images([cycle.path[0][0], cycle.path[-1][0]])
+        self.state.select_track(cycle.path[-1])
         self._others, self.cycle, self._cycle_place = [], cycle, self.cycles.index(cycle)
         self.selection_changed.emit()
 
@@ -192,7 +192,7 @@ class TrackState(QObject):
             self.show_cycle(cycles[(self._cycle_place + bool(self.cycle)) % len(cycles)])
 
     def _exists(self, member: PointRef) -> bool:
-        picture = self.studio.project.pictures.get(member[0])
+        picture = self.state.project.pictures.get(member[0])
         return picture is not None and member[1] in picture.points.id_set
 
     def _follow_member(self) -> None:
@@ -200,7 +200,7 @@ class TrackState(QObject):
         self.selection_changed.emit()
 
     def _follow(self) -> None:
-        before, project = self._project, self.studio.project
+        before, project = self._project, self.state.project
         self._project, images = project, list(project.pictures) if project.is_set else []
         if rearranged := images != self.images:
             self.images, self.column = images, {key: n for n, key in enumerate(images)}
@@ -208,14 +208,14 @@ class TrackState(QObject):
         if project.pictures is not before.pictures:
             self.stems = [project.pictures[key].path.stem for key in images]
             self.image_names = short_names(self.stems)
-        if self.cycle and not dict(self.cycle.path).keys() >= set(self.studio.shown):
+        if self.cycle and not dict(self.cycle.path).keys() >= set(self.state.shown):
             self.cycle = None
         if outdated := rearranged or not project.same_work(before):
             self.cycle, self._outdated = None, True
             if images:
-                self._lane.call(lambda: _survey(project), self._keep, delay=0.05)
+                self._worker.call(lambda: _survey(project), self._keep, delay=0.05)
             else:
-                self._lane.cancel()
+                self._worker.cancel()
         self.changed.emit()
         if outdated:
             self.surveyed.emit()

@@ -1,4 +1,4 @@
-"""Work off the window's thread."""
+"""Background work: jobs that run off the window's thread, and the list of all that are running."""
 
 import contextlib
 import sys
@@ -7,6 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypeVar
 
 from PySide6.QtCore import QObject, Qt, QTimer, Signal
@@ -18,23 +19,39 @@ from gmstudio.vision.network.weights import without_download
 
 T = TypeVar("T")
 
-_THREAD_NAME = "gmstudio job"
-_REFRESH_MS = 40
-_FRUGAL_MS = 1000  # a redraw takes about 25 ms, much of it with the GIL
-
-
-def work_is_running() -> bool:
-    return any(thread.name == _THREAD_NAME for thread in threading.enumerate())
+_DELIVERY_MS = 40
+_THROTTLED_MS = 1000  # a redraw takes about 25 ms, much of it with the GIL
+_REST_PER_DELIVERY = 4  # a receiver gets this multiple of its own time as rest, so that input gets through
 
 
 def explain(error: Exception) -> str:
-    """An error in words for the window. An unexpected one is also passed on, for the dialog of crash.py."""
+    """Put an error in words for the window. An unexpected one also goes to the dialog of crash.py."""
     if isinstance(error, InputError):
         return str(error)
     if isinstance(error, MemoryError):
         return "Out of memory. Use fewer points or a sparser graph."
     sys.excepthook(type(error), error, error.__traceback__)
     return f"Unexpected error ({summary(error)})."
+
+
+class JobThreads:
+    """The threads of jobs. A cancelled job's thread lives on until its next checkpoint."""
+
+    def __init__(self) -> None:
+        self._threads: set[threading.Thread] = set()
+        self._lock = threading.Lock()
+
+    def start(self, run: Callable[[], None]) -> None:
+        thread = threading.Thread(target=run, name="gmstudio job", daemon=True)
+        with self._lock:  # so that the job finds its own thread listed, and finds no thread unstarted
+            self._threads = {other for other in self._threads if other.is_alive()}
+            self._threads.add(thread)
+            thread.start()
+
+    def alive(self) -> set[threading.Thread]:
+        """Return the threads that still run. Any thread may ask, and may join them."""
+        with self._lock:
+            return {thread for thread in self._threads if thread.is_alive()}
 
 
 @dataclass(eq=False)
@@ -51,18 +68,19 @@ class Worker(QObject):
     """Runs one job at a time on a thread. A new job cancels the last, which is never heard from again.
 
     A job is a generator. What it yields reaches the window's thread in batches, and it is cancelled by
-    no longer being read, or at its next ``checkpoint``.
+    no longer being read, or at its next ``checkpoint``. ``Workers.new`` makes a worker.
     """
 
     failed = Signal(str)
     busy_changed = Signal()
     _woken = Signal()
 
-    def __init__(self, parent: QObject) -> None:
+    def __init__(self, parent: QObject, threads: JobThreads) -> None:
         super().__init__(parent)
-        self._job: _Job | None = None
         self.throttled = False  # deliver seldom, since drawing takes the GIL from the job
-        self._timer = QTimer(self, interval=_REFRESH_MS)
+        self._threads = threads
+        self._job: _Job | None = None
+        self._timer = QTimer(self, interval=_DELIVERY_MS)
         self._timer.timeout.connect(self.deliver)
         self._woken.connect(self.deliver, Qt.ConnectionType.QueuedConnection)
 
@@ -76,45 +94,48 @@ class Worker(QObject):
         receive: Callable[[list[Any]], None],
         urgent: tuple[type, ...] = (),
     ) -> None:
-        """Items of an ``urgent`` type are handed over at once."""
+        """Start a job that yields many items. Items of an ``urgent`` type are handed over at once."""
         if self._job:
             self._job.cancelled = True
         self._job = _Job(receive, urgent)
-        threading.Thread(target=self._work, args=(self._job, work), name=_THREAD_NAME, daemon=True).start()
-        self._timer.start(_REFRESH_MS)
+        self._threads.start(partial(self._work, self._job, work))
+        self._timer.start(_DELIVERY_MS)
         self.busy_changed.emit()
 
     def call(self, work: Callable[[], T], receive: Callable[[T], None], delay: float = 0.0) -> None:
-        """A job with a single result. With a ``delay`` in seconds, it lets more urgent work go first."""
+        """Start a job with a single result. A ``delay`` in seconds lets more urgent work go first."""
 
-        def delayed() -> Iterable[T]:
+        def work_later() -> list[T]:
             time.sleep(delay)
-            return [work()] if self._job and self._job.receive is pass_on else []
+            checkpoint()
+            return [work()]
 
-        def pass_on(items: list[T]) -> None:
-            receive(items[0])
-
-        self.stream(delayed, pass_on)
+        self.stream(work_later, lambda items: receive(items[0]))
 
     def cancel(self) -> None:
         if self._job:
-            self._job.cancelled, self._job = True, None
+            self._job.cancelled = True
+            self._job = None
             self._timer.stop()
             self.busy_changed.emit()
 
     def deliver(self) -> None:
         """Hand over whatever the job has yielded so far."""
-        if (job := self._job) is None:
+        job = self._job
+        if job is None:
             return
-        began, ended = time.perf_counter(), job.ended
+        began = time.perf_counter()
+        ended = job.ended
         self._timer.stop()  # a receiver may open a dialog, whose event loop must not come back here
-        if items := [job.items.popleft() for _ in range(len(job.items))]:
-            try:
+        items = [job.items.popleft() for _ in range(len(job.items))]
+        try:
+            if items:
                 job.receive(items)
-            except Exception as error:  # the lane must not stay busy for ever
-                if job is not self._job:
-                    raise
-                job.error, ended = error, True
+        except Exception as error:  # the worker must not stay busy for ever
+            if job is not self._job:
+                raise
+            job.error = error
+            ended = True
         if job is not self._job:
             return
         if ended:
@@ -122,9 +143,9 @@ class Worker(QObject):
             if job.error:
                 self.failed.emit(explain(job.error))
             return
-        # A slow receiver is called less often, so that input still gets through.
-        interval = max(_REFRESH_MS, 4000 * (time.perf_counter() - began))
-        self._timer.start(int(max(interval, _FRUGAL_MS * self.throttled)))
+        spent_ms = 1000 * (time.perf_counter() - began)
+        least_ms = _THROTTLED_MS if self.throttled else _DELIVERY_MS
+        self._timer.start(int(max(least_ms, _REST_PER_DELIVERY * spent_ms)))
 
     def _work(self, job: _Job, work: Callable[[], Iterable[Any]]) -> None:
         try:
@@ -145,3 +166,59 @@ class Worker(QObject):
     def _wake(self) -> None:
         with contextlib.suppress(RuntimeError):  # the window is gone
             self._woken.emit()
+
+
+class Workers(QObject):
+    """Makes the workers of a session, and knows which of them are busy."""
+
+    exclusive_changed = Signal()  # an exclusive job began or ended
+    interrupted = Signal(str)  # exclusive jobs should stop, for this reason
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self.threads = JobThreads()
+        self.busy: set[Worker] = set()
+        self._exclusive: list[Worker] = []
+
+    @property
+    def idle(self) -> bool:
+        return not self.busy
+
+    @property
+    def exclusive_busy(self) -> bool:
+        return not self.busy.isdisjoint(self._exclusive)
+
+    def new(self, parent: QObject) -> Worker:
+        """Make a worker that lives as long as ``parent``."""
+        worker = Worker(parent, self.threads)
+        worker.busy_changed.connect(partial(self._note, worker))
+        return worker
+
+    def exclusive(self, parent: QObject) -> Worker:
+        """Make a worker for timed jobs. Its owner stops them on ``interrupted``."""
+        worker = self.new(parent)
+        worker.busy_changed.connect(self.exclusive_changed)
+        self._exclusive.append(worker)
+        return worker
+
+    def once(self, on_failure: Callable[[str], object]) -> Worker:
+        """Make a worker for one job that no other job may cancel, such as an export."""
+        worker = self.new(self)
+        worker.failed.connect(on_failure)
+
+        def dispose_if_done() -> None:
+            if not worker.busy:
+                worker.deleteLater()
+
+        worker.busy_changed.connect(dispose_if_done)
+        return worker
+
+    def cancel_all(self) -> None:
+        for worker in list(self.busy):
+            worker.cancel()
+
+    def _note(self, worker: Worker) -> None:
+        if worker.busy:
+            self.busy.add(worker)
+        else:
+            self.busy.discard(worker)

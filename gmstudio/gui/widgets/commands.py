@@ -1,10 +1,11 @@
-"""Every action has a menu entry and a shortcut; this keeps the list."""
+"""The window's commands. Each has a name, a menu entry and a shortcut, and some have a toolbar button."""
 
-from collections.abc import Callable
+from bisect import bisect
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from PySide6.QtGui import QAction, QKeySequence
-from PySide6.QtWidgets import QMainWindow, QMenu
+from PySide6.QtWidgets import QMainWindow, QMenu, QWidget, QWidgetAction
 
 from gmstudio.core.errors import InputError
 from gmstudio.gui.widgets.forms import commit_typing
@@ -12,20 +13,42 @@ from gmstudio.gui.widgets.theme import icon, tooltip
 
 
 class Commands:
-    """Actions by name. Each says when it is enabled, and its InputError goes to ``on_error``."""
+    """Actions by name. Each says when it is enabled, and its InputError goes to ``on_error``.
 
-    def __init__(self, window: QMainWindow, titles: tuple[str, ...], on_error: Callable[[str], None]) -> None:
-        self._window, self._on_error = window, on_error
-        self.menus = {title: window.menuBar().addMenu(f"&{title}") for title in titles}
+    Menus and the toolbar consist of named groups, so that no feature needs to know another's entries.
+    """
+
+    def __init__(
+        self,
+        window: QMainWindow,
+        menu_groups: Mapping[str, Sequence[str]],
+        tool_groups: Sequence[str],
+        on_error: Callable[[str], None],
+    ) -> None:
         self.actions: dict[str, QAction] = {}
+        self.menus: dict[str, QMenu] = {}
+        self.toolbar = window.addToolBar("Tools")
+        self.toolbar.setObjectName("tools")
+        self.toolbar.setMovable(False)
+        self.toolbar.toggleViewAction().setVisible(False)
+        self._window = window
+        self._on_error = on_error
         self._conditions: list[tuple[QAction, Callable[[], object]]] = []
+        self._group_ends: dict[str, tuple[QMenu, QAction]] = {}  # the menu, and the separator after the group
+        for title, groups in menu_groups.items():
+            menu = window.menuBar().addMenu(f"&{title}")
+            self.menus[title] = menu
+            for group in groups:
+                self._group_ends[f"{title}/{group}"] = menu, menu.addSeparator()
+        self._tool_ends = {group: self.toolbar.addSeparator() for group in tool_groups}
+        self._tools: dict[str, list[tuple[int, QAction]]] = {group: [] for group in tool_groups}
 
     def __getitem__(self, name: str) -> QAction:
         return self.actions[name]
 
     def add(
         self,
-        menu: str | QMenu,
+        where: str | QMenu,
         name: str,
         text: str,
         keys: str,
@@ -34,51 +57,68 @@ class Commands:
         checked: bool | None = None,
         tip: str = "",
     ) -> QAction:
-        """``keys`` may list several shortcuts with "; ". A ``checked`` action passes its state to ``run``."""
-        action = self.actions[name] = QAction(text, self._window)
+        """Add a command at the end of a group, such as "File/export", or of a submenu.
+
+        ``keys`` may list several shortcuts with "; ". A ``checked`` action passes its state to ``run``.
+        """
+        action = QAction(text, self._window)
         action.setShortcuts(QKeySequence.listFromString(keys))
-        native = action.shortcut().toString(QKeySequence.SequenceFormat.NativeText)
-        action.setToolTip(tooltip(f"{tip or text.rstrip('…')} ({native})"))
+        native_keys = action.shortcut().toString(QKeySequence.SequenceFormat.NativeText)
+        action.setToolTip(tooltip(f"{tip or text.rstrip('…')} ({native_keys})"))
         action.setCheckable(checked is not None)
         action.setChecked(bool(checked))
 
         def trigger() -> None:
             commit_typing()
+            arguments = [] if checked is None else [action.isChecked()]
             try:
-                run() if checked is None else run(action.isChecked())
+                run(*arguments)
             except InputError as error:
                 self._on_error(str(error))
 
         action.triggered.connect(trigger)
-        (self.menus[menu] if isinstance(menu, str) else menu).addAction(action)
+        if isinstance(where, str):
+            menu, end = self._group_ends[where]
+            menu.insertAction(end, action)
+        else:
+            where.addAction(action)
         if when:
             self._conditions.append((action, when))
+        self.actions[name] = action
         return action
+
+    def add_submenu(self, where: str, title: str) -> QMenu:
+        menu, end = self._group_ends[where]
+        submenu = QMenu(title, menu)
+        menu.insertMenu(end, submenu)
+        return submenu
+
+    def add_tool(self, name: str, group: str, order: int, caption: str = "") -> None:
+        """Give a command a toolbar button, with the icon of its name and perhaps a caption."""
+        action = self[name]
+        action.setIcon(icon(name))
+        action.setIconText(caption)
+        action.setIconVisibleInMenu(False)
+        action.setPriority(QAction.Priority.NormalPriority if caption else QAction.Priority.LowPriority)
+        self._insert_tool(action, group, order)
+
+    def add_tool_widget(self, widget: QWidget, group: str, order: int) -> None:
+        action = QWidgetAction(self.toolbar)
+        action.setDefaultWidget(widget)
+        self._insert_tool(action, group, order)
 
     def check(self, name: str, checked: bool) -> None:
         """Set a checkable action as the user would."""
         if self[name].isChecked() != checked:
             self[name].trigger()
 
-    def separate(self, menu: str) -> None:
-        self.menus[menu].addSeparator()
-
-    def fill_toolbar(self, groups: tuple[dict[str, str], ...]) -> None:
-        """Each group maps names to short captions, empty for an icon alone. An action's icon has its name."""
-        toolbar = self._window.addToolBar("Tools")
-        toolbar.setMovable(False)
-        toolbar.toggleViewAction().setVisible(False)
-        for group in groups:
-            for name, caption in group.items():
-                self[name].setIcon(icon(name))
-                self[name].setIconText(caption)
-                self[name].setIconVisibleInMenu(False)
-                self[name].setPriority(
-                    QAction.Priority.NormalPriority if caption else QAction.Priority.LowPriority
-                )
-                toolbar.addAction(self[name])
-            toolbar.addSeparator()
-
     def refresh(self) -> None:
         for action, condition in self._conditions:
             action.setEnabled(bool(condition()))
+
+    def _insert_tool(self, action: QAction, group: str, order: int) -> None:
+        tools = self._tools[group]
+        place = bisect(tools, order, key=lambda tool: tool[0])
+        following = tools[place][1] if place < len(tools) else self._tool_ends[group]
+        self.toolbar.insertAction(following, action)
+        tools.insert(place, (order, action))

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from pyqtgraph.Qt.internals import PrimitiveArray
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QImage, QPainter, QPainterPath, QPen, QPixmap, QPolygonF
+from PySide6.QtGui import QColor, QPainter, QPainterPath, QPen, QPixmap, QPolygonF
 
 from gmstudio.core.arrays import Array
 from gmstudio.gui.widgets.theme import line_scale, marker_scale
@@ -40,13 +40,6 @@ def pen(
     ink = QColor(COLOURS[colour])
     ink.setAlphaF(alpha)
     return QPen(ink, width * line_scale(), style)
-
-
-def to_qimage(pixels: Array) -> QImage:
-    pixels = np.ascontiguousarray(pixels)
-    kind = QImage.Format.Format_Grayscale8 if pixels.ndim == 2 else QImage.Format.Format_RGB888
-    image = QImage(pixels.data, pixels.shape[1], pixels.shape[0], pixels.strides[0], kind)
-    return image.convertToFormat(QImage.Format.Format_RGB32)  # a copy, which owns its memory
 
 
 def draw_lines(painter: QPainter, starts: Array, ends: Array, stroke: QPen, outlined: bool = False) -> None:

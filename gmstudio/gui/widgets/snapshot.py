@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
+from typing import Protocol, runtime_checkable
 
 import pyqtgraph as pg
 from PySide6.QtCore import QBuffer, QPoint, QRect, QRectF, Qt
@@ -38,6 +40,13 @@ _CONTROLS = (
 )
 _MARGIN, _INCH = 6, 0.0254
 _DENSITY = 3  # pixels of a PNG per pixel of the window
+
+
+@runtime_checkable
+class HasPictureMode(Protocol):
+    """A view that looks different in an exported picture, such as without its cursor."""
+
+    def as_picture(self) -> AbstractContextManager[None]: ...
 
 
 def save_view(view: QWidget, path: PathLike) -> None:

@@ -27,7 +27,7 @@ from gmstudio.solvers.auto import solver as pair_auto
 from gmstudio.solvers.driver import Progress, run
 from gmstudio.solvers.known import note_labeling
 from gmstudio.solvers.registry import find_solver
-from gmstudio.solvers.sets import auto as set_auto
+from gmstudio.solvers.set_auto import solver as set_auto
 from gmstudio.solvers.user_solver import UserSolver, exceeds
 
 COLUMNS = (

@@ -9,8 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from gmstudio.project.analysis.breakdown import Breakdown
-from gmstudio.project.analysis.case import ONLY, Alternative, Case, Decisions, Match, Point
+from gmstudio.project.analysis.case import ONLY, Case, Decisions, Match, Point
 from gmstudio.project.document.cache import ProjectCache
 from gmstudio.project.document.grouping import PointRef
 from gmstudio.project.document.pairing import Link, Outcome, Pair
@@ -18,8 +17,6 @@ from gmstudio.project.document.project import Project
 from gmstudio.project.document.settings import INDEPENDENT
 from gmstudio.project.solve.pair import labels_of, prepare_undecided, with_decisions
 from gmstudio.project.solve.set import PairCache, prepare_set
-
-__all__ = ["Alternative", "Breakdown", "Inquiry", "is_joint", "open_inquiry"]
 
 _SAME_ENERGY = 1e-9  # the relative difference up to which a saved energy is that of the present model
 

@@ -36,9 +36,9 @@ def _checkbox(action: QAction) -> QCheckBox:
 
 
 class CheckPanel(QWidget):
-    def __init__(self, studio: AppState, warp: WarpView, truth: GroundTruth, commands: Commands) -> None:
+    def __init__(self, state: AppState, warp: WarpView, truth: GroundTruth, commands: Commands) -> None:
         super().__init__()
-        self._studio, self._warp, self._truth = studio, warp, truth
+        self._state, self._warp, self._truth = state, warp, truth
         self.kinds, self.styles = QComboBox(), QComboBox()
         for box, names, choose in ((self.kinds, KINDS, warp.set_kind), (self.styles, STYLES, warp.set_style)):
             box.addItems(list(names))
@@ -65,7 +65,7 @@ class CheckPanel(QWidget):
         layout = QVBoxLayout(self)
         layout.addLayout(columns)
         layout.addStretch()
-        for signal in (studio.changed, warp.changed, truth.changed):
+        for signal in (state.changed, warp.changed, truth.changed):
             signal.connect(self._refresh)
 
     def _lay_out_sliders(self) -> QGridLayout:
@@ -97,9 +97,9 @@ class CheckPanel(QWidget):
         self._set_display(side, *(slider.value() / 100 for slider in self.sliders[side]))
 
     def _set_display(self, side: int, brightness: float, contrast: float) -> None:
-        for key in self._studio.shown[side : side + 1]:
-            project = set_display(self._studio.project, key, brightness, contrast)
-            self._studio.document.edit("Brightness and contrast", project, merge=("display", key))
+        for key in self._state.shown[side : side + 1]:
+            project = set_display(self._state.project, key, brightness, contrast)
+            self._state.document.edit("Brightness and contrast", project, merge=("display", key))
 
     def _refresh(self) -> None:
         warp, verdict = self._warp, self._truth.verdict
@@ -114,7 +114,7 @@ class CheckPanel(QWidget):
         self.verdict.setText(
             f"{verdict}.\n{_LEGEND}" if verdict else "From equal labels, or a loaded homography."
         )
-        for picture, sliders in zip(self._studio.pictures, self.sliders, strict=False):
+        for picture, sliders in zip(self._state.pictures, self.sliders, strict=False):
             for slider, value in zip(sliders, (picture.brightness, picture.contrast), strict=True):
                 with QSignalBlocker(slider):
                     slider.setValue(round(100 * value))

@@ -75,7 +75,7 @@ class _Matches(QAbstractTableModel):
 class MatchTable(QTableView):
     def __init__(self, canvas: Canvas, warp: WarpView, truth: GroundTruth, review: Review) -> None:
         super().__init__()
-        self._canvas, self._studio, self._warp, self._truth = canvas, canvas.studio, warp, truth
+        self._canvas, self._state, self._warp, self._truth = canvas, canvas.state, warp, truth
         self.matches = _Matches()
         self._syncing = False
         self._soon = QTimer(self, singleShot=True, interval=0)  # once per burst of changes
@@ -97,8 +97,8 @@ class MatchTable(QTableView):
         self.matches.modelReset.connect(self._take_selection)
         self.selectionModel().selectionChanged.connect(self._give_selection)
         self.doubleClicked.connect(lambda index: review.zoom_to(self.matches.rows[index.row()][0]))
-        self._studio.selection_changed.connect(self._take_selection)
-        for signal in (self._studio.changed, warp.changed, truth.changed):
+        self._state.selection_changed.connect(self._take_selection)
+        for signal in (self._state.changed, warp.changed, truth.changed):
             signal.connect(self._soon.start)
 
     def showEvent(self, event: QShowEvent) -> None:
@@ -111,26 +111,26 @@ class MatchTable(QTableView):
     def _refresh(self) -> None:
         if not self.isVisible():
             return
-        studio, fit, verdict = self._studio, self._warp.fit, self._truth.verdict
-        pairing, rows = studio.pairing, []
+        state, fit, verdict = self._state, self._warp.fit, self._truth.verdict
+        pairing, rows = state.pairing, []
         lengths = np.linalg.norm(fit.residuals, axis=1).tolist() if fit else []
         residual = dict(zip(self._warp.links, lengths, strict=False))
-        if studio.pair:
-            implied = pairing.pins - studio.project.stored(studio.pair).pins
-            guessed = studio.project.guessed_links(studio.pair)
-            a, b = (picture.points.labels for picture in studio.pictures)
+        if state.pair:
+            implied = pairing.pins - state.project.stored(state.pair).pins
+            guessed = state.project.guessed_links(state.pair)
+            a, b = (picture.points.labels for picture in state.pictures)
             for link, (i, k) in zip(
-                pairing.links, studio.project.rows(studio.pair, pairing.links).tolist(), strict=True
+                pairing.links, state.project.rows(state.pair, pairing.links).tolist(), strict=True
             ):
-                state = (
+                status = (
                     "pinned"
                     if link in pairing.pins
                     else "proposed"
                     if link in pairing.proposed
                     else "suggested"
                 )
-                state = "not found" if link in guessed else state
-                state += " by its track" * (link in implied)
+                status = "not found" if link in guessed else status
+                status += " by its track" * (link in implied)
                 names = a[i] or f"#{link[0]}", b[k] or f"#{link[1]}"
                 truth = verdict and ("right" if link in verdict.right else "wrong")
                 rows.append(
@@ -138,7 +138,7 @@ class MatchTable(QTableView):
                         link,
                         (
                             *names,
-                            state,
+                            status,
                             pairing.suggestions.get(link, 1.0),
                             residual.get(link, math.nan),
                             truth or "",
@@ -155,9 +155,9 @@ class MatchTable(QTableView):
             return
         spans = (range(span.top(), span.bottom() + 1) for span in self.selectionModel().selection())  # type: ignore[attr-defined]
         links = [self.matches.rows[row][0] for span in spans for row in span]
-        links = [link for link in links if self._studio.pairing.link_of(0, link[0]) == link]
+        links = [link for link in links if self._state.pairing.link_of(0, link[0]) == link]
         self._syncing = True
-        self._studio.select((0, link[0]) for link in links)
+        self._state.select((0, link[0]) for link in links)
         self._syncing = False
         if len(links) == 1:  # bring it into view, at the zoom that the user has
             for side, view in enumerate(self._canvas.views):
@@ -168,7 +168,7 @@ class MatchTable(QTableView):
     def _take_selection(self) -> None:
         if self._syncing or not self.isVisible():
             return
-        chosen, selection = set(self._studio.selected_links()), QItemSelection()
+        chosen, selection = set(self._state.selected_links()), QItemSelection()
         rows = np.array([n for n, (link, _) in enumerate(self.matches.rows) if link in chosen], int)
         first = QModelIndex()
         for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1) if len(rows) else []:

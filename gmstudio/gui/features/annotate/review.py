@@ -1,17 +1,14 @@
 """The review loop: jump to what is doubtful, show the next-best partners, and flash what a repair changed."""
 
 import time
-from collections.abc import Callable
 
 import numpy as np
 from PySide6.QtCore import QObject, Qt, QTimer, Signal
 from PySide6.QtGui import QPainter
 
-from gmstudio.gui.canvas.widget import Canvas
-from gmstudio.gui.session.editor import Editor
-from gmstudio.gui.session.runner import SolveRunner
+from gmstudio.gui.canvas.widget import Canvas, Layer
+from gmstudio.gui.session.session import Session
 from gmstudio.gui.session.state import SidePoint
-from gmstudio.gui.session.workers import Worker
 from gmstudio.gui.widgets.painting import GREEN, WHITE, YELLOW, draw_badge, draw_lines, draw_ring, pen
 from gmstudio.gui.widgets.viewport import position
 from gmstudio.project.analysis.review import most_doubtful, most_doubtful_in_set, next_best, reviews_whole_set
@@ -30,59 +27,63 @@ _CONTEXT = 6  # points that stay in view around the one under review
 class Review(QObject):
     changed = Signal()
 
-    def __init__(self, canvas: Canvas, matcher: SolveRunner, editor: Editor) -> None:
+    def __init__(self, session: Session, canvas: Canvas) -> None:
         super().__init__(canvas)
-        self._canvas, self._studio, self._matcher, self._editor = canvas, canvas.studio, matcher, editor
+        runner = session.runner
+        self._canvas = canvas
+        self._state = session.state
+        self._runner = runner
+        self._editor = session.editor
         self.alternatives: list[Link] = []
         self.flashing: list[Link] = []
-        self.explained: Callable[[], object] = bool  # whether an explanation is drawn on the images
         self._flashed_at = 0.0
         self._seen: set[int] = set()
         self._seen_in_set: set[PointRef] = set()
-        self._shown = self._studio.shown
+        self._shown = self._state.shown
         self._assessed: tuple[Project, Task, Margins] | None = None
-        self._lane = Worker(self)
+        self._worker = session.workers.new(self)
         self._fade = QTimer(self, interval=40)
         self._fade.timeout.connect(self._fade_out)
-        canvas.decorations += [self._paint_flashes, self._paint_alternatives]
-        for signal in (self._studio.changed, self._studio.selection_changed, matcher.changed):
+        canvas.add_overlay(self._paint_flashes, Layer.OVER_SELECTION)
+        canvas.add_overlay(self._paint_alternatives, Layer.OVER_SELECTION)
+        for signal in (self._state.changed, self._state.selection_changed, runner.changed):
             signal.connect(self._refresh)
-        self._studio.replaced.connect(self._forget)
-        self._studio.replaced.connect(self._seen_in_set.clear)
-        matcher.solved.connect(self._on_solved)
+        self._state.replaced.connect(self._forget)
+        self._state.replaced.connect(self._seen_in_set.clear)
+        runner.solved.connect(self._on_solved)
 
     @property
-    def spot(self) -> SidePoint | None:
+    def side_point(self) -> SidePoint | None:
         """The point under review: the only selected one."""
-        return next(iter(self._studio.selection)) if len(self._studio.selection) == 1 else None
+        return next(iter(self._state.selection)) if len(self._state.selection) == 1 else None
 
     def next_doubtful(self) -> None:
         """Go to the least confident suggestion that this round has not shown yet."""
-        pairing, pair = self._studio.pairing, self._studio.pair
-        if pair and reviews_whole_set(self._studio.project, pair) and self._next_in_set():
+        pairing, pair = self._state.pairing, self._state.pair
+        if pair and reviews_whole_set(self._state.project, pair) and self._next_in_set():
             return
         if (link := most_doubtful(pairing, self._seen)) is None:
             self._seen.clear()
             link = most_doubtful(pairing)
         if link is None:
-            self._studio.noticed.emit("No suggestion is left to review.")
+            self._state.noticed.emit("No suggestion is left to review.")
             return
         self._seen.add(link[0])
-        self._studio.select([(0, link[0])])
+        self._state.select([(0, link[0])])
         self.zoom_to(link)
 
     def _next_in_set(self) -> bool:
         """The same through all images: B is the doubtful point's image, and A that of its track's hub."""
-        studio = self._studio
-        if (found := most_doubtful_in_set(studio.project, self._seen_in_set)) is None:
+        state = self._state
+        if (found := most_doubtful_in_set(state.project, self._seen_in_set)) is None:
             self._seen_in_set.clear()
-            found = most_doubtful_in_set(studio.project)
+            found = most_doubtful_in_set(state.project)
         if found:
             hub, member = found
             self._seen_in_set.add(member)
-            if studio.shown != (hub[0], member[0]):
-                studio.show_images([hub[0], member[0]])
-            studio.select([(0, hub[1])])
+            if state.shown != (hub[0], member[0]):
+                state.show_images([hub[0], member[0]])
+            state.select([(0, hub[1])])
             self.zoom_to((hub[1], member[1]))
         return bool(found)
 
@@ -101,7 +102,7 @@ class Review(QObject):
     def choose(self, number: int) -> None:
         """Pin the next-best partner with this number, from 1."""
         if self._canvas.dimmed:
-            self._studio.noticed.emit("The view on the right hides the numbered partners. Alt+0 closes it.")
+            self._state.noticed.emit("The view on the right hides the numbered partners. Alt+0 closes it.")
         elif number <= len(self.alternatives):
             self._editor.pin([self.alternatives[number - 1]], "Choose partner")
 
@@ -109,37 +110,37 @@ class Review(QObject):
         self._seen, self.flashing, self._assessed = set(), [], None
 
     def _on_solved(self, new: list[Link]) -> None:
-        solution = self._matcher.solution
-        if solution and solution.margins and solution.task.images == self._studio.pair:
+        solution = self._runner.solution
+        if solution and solution.margins and solution.task.images == self._state.pair:
             self._assessed = solution.project, solution.task, solution.margins
-        if new and self._matcher.repairing:
+        if new and self._runner.repairing:
             self.flashing, self._flashed_at = new[:_MOST_FLASHES], time.monotonic()
             self._fade.start()
 
     def _refresh(self) -> None:
-        studio, spot, before = self._studio, self.spot, self.alternatives
-        if studio.shown != self._shown:
-            self._shown = studio.shown
+        state, side_point, before = self._state, self.side_point, self.alternatives
+        if state.shown != self._shown:
+            self._shown = state.shown
             self._forget()
-        self.alternatives, project, pair = [], studio.project, studio.pair
-        if spot and pair and self._assessed and self._assessed[0].same_work(project):
-            self.alternatives = next_best(*self._assessed[1:], *spot)
-        elif self._matcher.busy and not self._matcher.solving_set:  # it will bring margins of its own
-            self._lane.cancel()
-        elif spot and pair and studio.pairing.suggestions and not self._lane.busy:
-            self._lane.call(lambda: self._assess(project, pair), self._on_assessed, delay=0.05)
+        self.alternatives, project, pair = [], state.project, state.pair
+        if side_point and pair and self._assessed and self._assessed[0].same_work(project):
+            self.alternatives = next_best(*self._assessed[1:], *side_point)
+        elif self._runner.busy and not self._runner.solving_set:  # it will bring margins of its own
+            self._worker.cancel()
+        elif side_point and pair and state.pairing.suggestions and not self._worker.busy:
+            self._worker.call(lambda: self._assess(project, pair), self._on_assessed, delay=0.05)
         if self.alternatives != before:
             self.changed.emit()
             self._canvas.update()
 
     def _assess(self, project: Project, pair: Pair) -> tuple[Project, Task, Margins]:
         """Margins for matches that came from a file or from an undo."""
-        task = prepare(project, self._studio.cache, pair)
+        task = prepare(project, self._state.cache, pair)
         return project, task, margins(task.problem, task.current_labeling())
 
     def _on_assessed(self, assessed: tuple[Project, Task, Margins]) -> None:
-        self._lane.cancel()
-        if assessed[1].images == self._studio.pair:
+        self._worker.cancel()
+        if assessed[1].images == self._state.pair:
             self._assessed = assessed
         self._refresh()
 
@@ -150,24 +151,24 @@ class Review(QObject):
         self._canvas.update()
 
     def _paint_flashes(self, painter: QPainter) -> None:
-        if not self.flashing or not self._studio.pair:
+        if not self.flashing or not self._state.pair:
             return
         left = max(0.0, 1 - (time.monotonic() - self._flashed_at) / _FLASH_SECONDS)
-        links = [link for link in self.flashing if link in self._studio.pairing.suggestions]
+        links = [link for link in self.flashing if link in self._state.pairing.suggestions]
         for view, xy in zip(
-            self._canvas.views, self._studio.project.ends(self._studio.pair, links), strict=True
+            self._canvas.views, self._state.project.ends(self._state.pair, links), strict=True
         ):
             for place in (places := view.to_screen(xy))[view.shows(places)]:
                 draw_ring(painter, place, 9 + 8 * left, pen(GREEN, 3, min(1.0, 2 * left)))
 
     def _paint_alternatives(self, painter: QPainter) -> None:
-        if not (spot := self.spot) or not self.alternatives or self._canvas.dimmed:
+        if not (side_point := self.side_point) or not self.alternatives or self._canvas.dimmed:
             return
-        canvas, other = self._canvas, 1 - spot[0]
-        view, start = canvas.views[other], canvas.views[spot[0]].clamp(canvas.place_of(spot))
+        canvas, other = self._canvas, 1 - side_point[0]
+        view, start = canvas.views[other], canvas.views[side_point[0]].clamp(canvas.place_of(side_point))
         for number, link in enumerate(self.alternatives, 1):
             place = canvas.place_of((other, link[other]))
-            if view.shows(place) and self.explained():  # clear of what that draws
+            if view.shows(place) and self._state.explaining:  # clear of what that draws
                 draw_badge(painter, place - 15, str(number), YELLOW)
             elif view.shows(place):
                 draw_lines(painter, start[None], place[None], pen(WHITE, 1, 0.6, Qt.PenStyle.DashLine))

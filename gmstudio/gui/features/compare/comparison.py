@@ -1,21 +1,19 @@
 """The state of the comparison: what is to run, and what has come of it."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from PySide6.QtCore import QObject, Signal
 
-from gmstudio.gui.features.compare.timed_runner import TimedRunner, detecting
+from gmstudio.gui.features.compare.timed_runner import TimedRunner, iter_detect
+from gmstudio.gui.session.events import StatusText
+from gmstudio.gui.session.session import Session
 from gmstudio.gui.session.state import AppState
-from gmstudio.gui.session.workers import Worker
 from gmstudio.project.analysis.comparison import Answer, Entry, compare, prepare_task, rated
 from gmstudio.project.document.pairing import Link, Pair
 from gmstudio.project.document.project import Project
 from gmstudio.project.document.settings import INDEPENDENT, RunParameters
 from gmstudio.project.solve.task import Task
-
-if TYPE_CHECKING:
-    from gmstudio.gui.window import MainWindow
 
 _USUAL = {False: ("auto", "mpgm", "rrwm", "hungarian"), True: ("auto", "sync", "cao")}
 
@@ -25,38 +23,38 @@ class SolverList(QObject):
 
     changed = Signal()
 
-    def __init__(self, studio: AppState) -> None:
-        super().__init__(studio)
-        self._studio = studio
+    def __init__(self, state: AppState) -> None:
+        super().__init__(state)
+        self._state = state
         self._entries: dict[bool, list[Entry]] = {}
         self._params: RunParameters | None = None
         self.whole_set = True
 
     @property
     def multi(self) -> bool:
-        return self.whole_set and self._studio.project.is_set
+        return self.whole_set and self._state.project.is_set
 
     @property
     def pair(self) -> Pair | None:
         """What is compared on; None for the whole set."""
-        pair = self._studio.pair or (0, 1)
+        pair = self._state.pair or (0, 1)
         if self.multi:
             return None
-        return (min(pair), max(pair)) if self._studio.project.problem else pair
+        return (min(pair), max(pair)) if self._state.project.problem else pair
 
     @property
     def entries(self) -> list[Entry]:
         """Until the user chooses: the project's solver, and some usual rivals."""
         if self.multi in self._entries:
             return self._entries[self.multi]
-        settings, usual = self._studio.project.settings, [Entry(name) for name in _USUAL[self.multi]]
+        settings, usual = self._state.project.settings, [Entry(name) for name in _USUAL[self.multi]]
         name = settings.set_solver if self.multi else settings.solver
         own = usual[0] if name == INDEPENDENT else Entry.of(name, settings.solver_parameters(self.multi))
         return [own, *(entry for entry in usual if entry != own)]
 
     @property
     def params(self) -> RunParameters:
-        return self._params or self._studio.project.settings.run
+        return self._params or self._state.project.settings.run
 
     def set_entries(self, entries: Sequence[Entry]) -> None:
         self._entries[self.multi] = list(entries)
@@ -72,22 +70,22 @@ class SolverList(QObject):
 
 
 class Comparison(TimedRunner):
-    def __init__(self, window: "MainWindow", lineup: SolverList) -> None:
-        super().__init__(window)
-        self._lineup, self._rater = lineup, Worker(self)
+    def __init__(self, session: Session, solver_list: SolverList) -> None:
+        super().__init__(session)
+        self._solver_list, self._rater = solver_list, session.workers.new(self)
         self.task: Task | None = None
         self.answers: list[Answer] = []
-        self.studio.replaced.connect(self._forget)
+        self.state.replaced.connect(self._forget)
 
     def run(self) -> None:
-        lineup, cache = self._lineup, self.studio.cache
-        entries, params, pair = lineup.entries, lineup.params, lineup.pair
+        solver_list, cache = self._solver_list, self.state.cache
+        entries, params, pair = solver_list.entries, solver_list.params, solver_list.pair
 
         def work(project: Project) -> Iterator[Any]:
-            project = yield from detecting(project, cache, pair)
-            yield "Building the model"
+            project = yield from iter_detect(project, cache, pair)
+            yield StatusText("Building the model")
             yield (task := prepare_task(project, cache, pair))
-            yield "Solving"
+            yield StatusText("Solving")
             yield from compare(task, entries, params)
 
         self.launch(work, self._receive)
@@ -106,7 +104,7 @@ class Comparison(TimedRunner):
 
     def links(self, row: int) -> list[Link] | None:
         """An answer's matches between the images on show, if it has any say on them."""
-        progress, pair = self.answers[row].progress, self.studio.pair
+        progress, pair = self.answers[row].progress, self.state.pair
         if self.task is None or progress is None or pair is None or self.outdated:
             return None
         return self.task.pair_links(progress.labeling, pair)

@@ -26,8 +26,8 @@ class Difference(NamedTuple):
 
 def paint_difference(canvas: Canvas, painter: QPainter, difference: Difference) -> None:
     """All that the two agree on steps back behind a veil."""
-    views, studio = canvas.views, canvas.studio
-    if studio.pair is None:
+    views, state = canvas.views, canvas.state
+    if state.pair is None:
         return
     tags = []
     if any(difference.links) and not canvas.dimmed:
@@ -37,8 +37,7 @@ def paint_difference(canvas: Canvas, painter: QPainter, difference: Difference) 
         difference.names, difference.links, _LOOKS, strict=True
     ):
         ends = [
-            view.to_screen(xy)
-            for view, xy in zip(views, studio.project.ends(studio.pair, links), strict=True)
+            view.to_screen(xy) for view, xy in zip(views, state.project.ends(state.pair, links), strict=True)
         ]
         seen = [view.shows(at) for view, at in zip(views, ends, strict=True)]
         both = np.flatnonzero(seen[0] & seen[1])

@@ -28,9 +28,9 @@ from gmstudio.solvers.registry import SET_SOLVERS, SOLVERS, Solver
 
 
 class SolverListEditor(QWidget):
-    def __init__(self, studio: AppState, lineup: SolverList) -> None:
+    def __init__(self, state: AppState, solver_list: SolverList) -> None:
         super().__init__()
-        self._studio, self._lineup = studio, lineup
+        self._state, self._solver_list = state, solver_list
         self.whole = QCheckBox("The whole set, not just the pair on show")
         self.list = QListWidget()
         self.list.setAccessibleName("Solvers to compare")
@@ -47,13 +47,13 @@ class SolverListEditor(QWidget):
         self.form.unfold(True)
         menu.aboutToShow.connect(self._fill_menu)
         menu.triggered.connect(lambda action: self._insert(Entry(action.text()), self.list.count()))
-        self.duplicate.clicked.connect(lambda: self._insert(lineup.entries[self._row], self._row + 1))
+        self.duplicate.clicked.connect(lambda: self._insert(solver_list.entries[self._row], self._row + 1))
         self.remove.clicked.connect(self._remove)
         self.list.currentRowChanged.connect(self._show_entry)
         self.form.edited.connect(self._change)
-        self.whole.clicked.connect(lineup.set_whole_set)
-        lineup.changed.connect(self._refresh)
-        studio.changed.connect(self._refresh)
+        self.whole.clicked.connect(solver_list.set_whole_set)
+        solver_list.changed.connect(self._refresh)
+        state.changed.connect(self._refresh)
         self._refresh()
 
     def _lay_out(self) -> None:
@@ -84,7 +84,7 @@ class SolverListEditor(QWidget):
 
     @property
     def _solvers(self) -> dict[str, Solver]:
-        return dict(SET_SOLVERS if self._lineup.multi else SOLVERS)
+        return dict(SET_SOLVERS if self._solver_list.multi else SOLVERS)
 
     def _fill_menu(self) -> None:
         (menu := self.add.menu()).clear()
@@ -92,22 +92,24 @@ class SolverListEditor(QWidget):
             menu.addAction(name).setToolTip(tooltip(solver.summary))
 
     def _insert(self, entry: Entry, row: int) -> None:
-        entries = self._lineup.entries
-        self._lineup.set_entries([*entries[:row], entry, *entries[row:]])
+        entries = self._solver_list.entries
+        self._solver_list.set_entries([*entries[:row], entry, *entries[row:]])
         self.list.setCurrentRow(row)
 
     def _remove(self) -> None:
-        self._lineup.set_entries([entry for n, entry in enumerate(self._lineup.entries) if n != self._row])
+        self._solver_list.set_entries(
+            [entry for n, entry in enumerate(self._solver_list.entries) if n != self._row]
+        )
 
     def _change(self, params: Parameters) -> None:
-        entries = list(self._lineup.entries)
+        entries = list(self._solver_list.entries)
         entries[self._row] = Entry.of(entries[self._row].solver, params)
-        self._lineup.set_entries(entries)
+        self._solver_list.set_entries(entries)
 
     def _refresh(self) -> None:
-        entries, row = self._lineup.entries, self._row
-        self.whole.setVisible(self._studio.project.is_set)
-        self.whole.setChecked(self._lineup.whole_set)
+        entries, row = self._solver_list.entries, self._row
+        self.whole.setVisible(self._state.project.is_set)
+        self.whole.setChecked(self._solver_list.whole_set)
         with QSignalBlocker(self.list):
             self.list.clear()
             for n, entry in enumerate(entries):
@@ -117,7 +119,7 @@ class SolverListEditor(QWidget):
         self._show_entry()
 
     def _show_entry(self) -> None:
-        entry = self._lineup.entries[self._row]
+        entry = self._solver_list.entries[self._row]
         solver = self._solvers.get(entry.solver)
         self._summary.setText(solver.summary if solver else "This solver is not loaded.")
         self.form.show_values(fitting(solver.parameters if solver else Parameters, entry.values))
@@ -126,12 +128,12 @@ class SolverListEditor(QWidget):
 class SolverListDialog(QDialog):
     """It is accepted in order to run."""
 
-    def __init__(self, parent: QWidget, studio: AppState, lineup: SolverList) -> None:
+    def __init__(self, parent: QWidget, state: AppState, solver_list: SolverList) -> None:
         super().__init__(parent)
-        self._lineup = lineup
-        self.editor, self.limits = SolverListEditor(studio, lineup), ParameterForm()
+        self._solver_list = solver_list
+        self.editor, self.limits = SolverListEditor(state, solver_list), ParameterForm()
         self.limits.unfold(True)
-        self.limits.edited.connect(lineup.set_params)
+        self.limits.edited.connect(solver_list.set_params)
         self.run, close = button("Run", "Run them one after another."), button("Close", "Keep this choice.")
         layout, bottom = QVBoxLayout(self), QHBoxLayout()
         bottom.addStretch()
@@ -146,5 +148,5 @@ class SolverListDialog(QDialog):
         self.resize(340, 520)
 
     def showEvent(self, event: QShowEvent) -> None:
-        self.limits.show_values(self._lineup.params)
+        self.limits.show_values(self._solver_list.params)
         super().showEvent(event)

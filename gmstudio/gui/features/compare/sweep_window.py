@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from PySide6.QtCore import QSignalBlocker, QSize
 from PySide6.QtGui import QHideEvent, QShowEvent
@@ -24,7 +24,9 @@ from gmstudio.gui.features.compare.comparison import SolverList
 from gmstudio.gui.features.compare.plots import MEASURES, SweepPlot
 from gmstudio.gui.features.compare.solver_list_editor import SolverListEditor
 from gmstudio.gui.features.compare.table import copy_rows
-from gmstudio.gui.features.compare.timed_runner import TimedRunner, detecting
+from gmstudio.gui.features.compare.timed_runner import TimedRunner, iter_detect
+from gmstudio.gui.session.events import StatusText
+from gmstudio.gui.session.session import Session
 from gmstudio.gui.widgets import dialogs
 from gmstudio.gui.widgets.buttons import button
 from gmstudio.gui.widgets.forms import ParameterForm, add_row, commit_typing, form_layout
@@ -45,18 +47,14 @@ from gmstudio.project.document.project import Project
 from gmstudio.project.document.settings import RunParameters
 from gmstudio.solvers.registry import BUILT_IN
 
-if TYPE_CHECKING:
-    from gmstudio.gui.window import MainWindow
-
-
 _SYNTHETIC_LIMIT = 0.5  # seconds; on noisy points a proof takes far longer than the answer
 
 
 class SweepWindow(QDialog):
-    def __init__(self, window: "MainWindow", lineup: SolverList) -> None:
+    def __init__(self, session: Session, window: QWidget, solver_list: SolverList) -> None:
         super().__init__(window)
-        self._main, self._studio, self._lineup = window, window.studio, lineup
-        self.bench = TimedRunner(window)
+        self._state, self._solver_list = session.state, solver_list
+        self.timed_runner = TimedRunner(session)
         self.sweep: Sweep | None = None
         self.trials: list[Trial] = []
         self._axes: dict[str, Spec] = {}
@@ -65,7 +63,7 @@ class SweepWindow(QDialog):
         self.axis, self.values, self.seeds = QComboBox(), QLineEdit(), QSpinBox()
         self.axis.setMaxVisibleItems(25)
         self.seeds.setRange(1, 1000)
-        self.synthetic, self.editor = ParameterForm(), SolverListEditor(window.studio, lineup)
+        self.synthetic, self.editor = ParameterForm(), SolverListEditor(session.state, solver_list)
         self.limits = ParameterForm()
         self.limits.unfold(True)
         self._limits: RunParameters | None = None  # once the user has set them
@@ -80,16 +78,16 @@ class SweepWindow(QDialog):
         self.picture = button("Picture…", "Save the plot as PNG or SVG.")
         self._lay_out()
         self.axis.currentIndexChanged.connect(self._follow_axis)
-        self.synthetic.edited.connect(lambda params: self._synthetic.update({lineup.multi: params}))
+        self.synthetic.edited.connect(lambda params: self._synthetic.update({solver_list.multi: params}))
         self.limits.edited.connect(self._set_limits)
         self.measure.currentIndexChanged.connect(self._show_results)
-        self.run_button.clicked.connect(lambda: self.bench.stop() if self.busy else self.run())
+        self.run_button.clicked.connect(lambda: self.timed_runner.stop() if self.busy else self.run())
         self.copy.clicked.connect(lambda: copy_rows(*self._table()))
         self.export.clicked.connect(self._export)
         self.picture.clicked.connect(self._save_picture)
-        self.bench.changed.connect(self._show_results)
-        lineup.changed.connect(self._list_axes)
-        window.studio.changed.connect(self._list_axes)
+        self.timed_runner.changed.connect(self._show_results)
+        solver_list.changed.connect(self._list_axes)
+        session.state.changed.connect(self._list_axes)
 
     def _lay_out(self) -> None:
         form = form_layout(fields := QWidget())
@@ -129,14 +127,14 @@ class SweepWindow(QDialog):
 
     @property
     def busy(self) -> bool:
-        return self.bench.busy
+        return self.timed_runner.busy
 
     def choose(self, axis: str) -> None:
         self.axis.setCurrentIndex(self.axis.findData(axis))
 
     def run(self) -> None:
         commit_typing()
-        lineup, axis, cache = self._lineup, self.axis.currentData(), self._studio.cache
+        solver_list, axis, cache = self._solver_list, self.axis.currentData(), self._state.cache
         try:
             values = parse_values(self.values.text(), self._axes[axis])
         except InputError as error:
@@ -144,23 +142,25 @@ class SweepWindow(QDialog):
             self.pages.setCurrentIndex(0)
             self.values.setFocus()
             return
-        pair, own = lineup.pair, not axis.startswith(SYNTHETIC)
-        others = self._synthetic[lineup.multi].values()
-        sweep = Sweep(axis, values, tuple(lineup.entries), self._run_parameters(), self.seeds.value(), others)
+        pair, own = solver_list.pair, not axis.startswith(SYNTHETIC)
+        others = self._synthetic[solver_list.multi].values()
+        sweep = Sweep(
+            axis, values, tuple(solver_list.entries), self._run_parameters(), self.seeds.value(), others
+        )
 
         def work(project: Project) -> Iterator[Any]:
             if own:
-                project = yield from detecting(project, cache, pair)
-            yield "Solving"
+                project = yield from iter_detect(project, cache, pair)
+            yield StatusText("Solving")
             yield from iter_sweep(sweep, project, cache, pair)
 
         self.sweep, self.trials, self._label = sweep, [], self._axes[axis].label.lower()
         self._plotted = None
-        self.bench.launch(work, self.trials.append, of_project=own)
+        self.timed_runner.launch(work, self.trials.append, of_project=own)
 
     def follow_solvers(self) -> None:
         if self.sweep and any(entry.solver not in BUILT_IN for entry in self.sweep.entries):
-            self.bench.outdate()
+            self.timed_runner.outdate()
 
     def showEvent(self, event: QShowEvent) -> None:
         self._list_axes()
@@ -168,21 +168,21 @@ class SweepWindow(QDialog):
 
     def hideEvent(self, event: QHideEvent) -> None:
         if not event.spontaneous():  # closed, and not just minimised
-            self.bench.stop()
+            self.timed_runner.stop()
 
     def _set_limits(self, params: RunParameters) -> None:
         self._limits = params
 
     def _run_parameters(self) -> RunParameters:
         synthetic = self.axis.currentData().startswith(SYNTHETIC)
-        return self._limits or (RunParameters(_SYNTHETIC_LIMIT) if synthetic else self._lineup.params)
+        return self._limits or (RunParameters(_SYNTHETIC_LIMIT) if synthetic else self._solver_list.params)
 
     def _list_axes(self) -> None:
         if not self.isVisible():
             return
-        lineup, chosen = self._lineup, self.axis.currentData()
-        project = self._studio.project if self._studio.pair else Project()
-        before, self._axes = self._axes, axes(project, lineup.pair, lineup.entries)
+        solver_list, chosen = self._solver_list, self.axis.currentData()
+        project = self._state.project if self._state.pair else Project()
+        before, self._axes = self._axes, axes(project, solver_list.pair, solver_list.entries)
         if before == self._axes:
             return
         with QSignalBlocker(self.axis):
@@ -200,7 +200,7 @@ class SweepWindow(QDialog):
         self.values.setCursorPosition(0)
         self.seeds.setValue(5 if group == SYNTHETIC else 1)
         self.limits.show_values(self._run_parameters())
-        self.synthetic.show_values(self._synthetic[self._lineup.multi])
+        self.synthetic.show_values(self._synthetic[self._solver_list.multi])
         self.synthetic.setVisible(group == SYNTHETIC)
         for key, editor in self.synthetic.editors.items():
             self.synthetic.show_row(key, key != "seed")
@@ -225,9 +225,12 @@ class SweepWindow(QDialog):
     def _status(self) -> str:
         if (sweep := self.sweep) is None:
             return "Choose a parameter and its values, and press Run."
-        bench, field = self.bench, MEASURES[self.measure.currentText()][0]
-        parts = ["Outdated: the problem or a solver has changed."] * bench.outdated
-        parts += [f"{bench.stage}…"] * self.busy + [bench.remark, f"{len(self.trials)} of {sweep.runs} runs."]
+        timed_runner, field = self.timed_runner, MEASURES[self.measure.currentText()][0]
+        parts = ["Outdated: the problem or a solver has changed."] * timed_runner.outdated
+        parts += [f"{timed_runner.status_text}…"] * self.busy + [
+            timed_runner.remark,
+            f"{len(self.trials)} of {sweep.runs} runs.",
+        ]
         parts += [f"Means over {sweep.seeds} seeds, with standard errors."] * (sweep.seeds > 1)
         parts += [f"At most {sweep.params.time_limit:g} s each."] * bool(sweep.params.time_limit)
         if errors := [trial.answer.error for trial in self.trials if trial.answer.error]:

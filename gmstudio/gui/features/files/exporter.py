@@ -8,19 +8,18 @@ from PySide6.QtWidgets import QMessageBox, QWidget
 
 from gmstudio.core.errors import InputError
 from gmstudio.formats.points.registry import FORMATS
-from gmstudio.gui.session.state import AppState
-from gmstudio.gui.session.workers import Worker
+from gmstudio.gui.session.session import Session
 from gmstudio.gui.widgets import dialogs
 from gmstudio.project.io.export_points import ALL_POINTS, Exported, WouldOverwrite, export_pair, export_set
 from gmstudio.project.io.import_points import listed
 
-_MATCHES_ONLY = ("csv", "bigwarp", "hugin")
-
 
 class Exporter(QObject):
-    def __init__(self, studio: AppState, window: QWidget) -> None:
+    def __init__(self, session: Session, window: QWidget) -> None:
         super().__init__(window)
-        self._studio, self._window = studio, window
+        self._state = session.state
+        self._workers = session.workers
+        self._window = window
         self._format = "csv"
 
     def export(self, whole_set: bool, confirmed_only: bool) -> None:
@@ -29,14 +28,14 @@ class Exporter(QObject):
         table, *others = FORMATS.values()
         tables = (
             replace(table, title=f"CSV of {what}"),
-            replace(table, name=ALL_POINTS, title="CSV of points"),
+            replace(table, name=ALL_POINTS, title="CSV of points", matches_only=False),
         )
         kinds = {
             f"{entry.title} (*{entry.suffix})": entry
             for entry in (*tables, *others)
-            if entry.writer and not (entry.pair_only and whole_set and self._studio.project.is_set)
+            if entry.writer and not (entry.pair_only and whole_set and self._state.project.is_set)
         }
-        matched = len(self._studio.tracks) if whole_set else self._studio.pairing.links
+        matched = len(self._state.tracks) if whole_set else self._state.pairing.links
         usual = ALL_POINTS if self._format == "csv" and not matched else self._format
         last = next((kind for kind, entry in kinds.items() if entry.name == usual), next(iter(kinds)))
         title = f"Export {'confirmed ' * confirmed_only}{what}"
@@ -46,11 +45,11 @@ class Exporter(QObject):
         if (suffix := path.suffix.lower()) != entry.suffix:  # an ending that was typed says more
             entry = next((other for other in kinds.values() if other.suffix == suffix != ".txt"), entry)
         self._format = self._format if entry.name == usual else entry.name
-        if not matched and entry.name in _MATCHES_ONLY:
+        if not matched and entry.matches_only:
             raise InputError(
                 f"There are no {what} yet, and {entry.title} holds nothing else. Press Match first."
             )
-        project, cache, pair = self._studio.project, self._studio.cache, self._studio.pair
+        project, cache, pair = self._state.project, self._state.cache, self._state.pair
         options = path, entry.name, confirmed_only
         if whole_set:
             self._run(partial(export_set, project, cache, *options), entry.title, ("track", "tracks"))
@@ -74,19 +73,12 @@ class Exporter(QObject):
                 text = f"Wrote {what} to {where} ({kind})."
                 if result.left_out:
                     text += f" It leaves out {result.left_out:,} marked ?, which Transfer did not find."
-                self._studio.noticed.emit(text)
+                self._state.noticed.emit(text)
             elif self._may_replace(result):
-                lane.call(partial(write, overwrite=True), report)
+                worker.call(partial(write, overwrite=True), report)
 
-        lane = self._lane()
-        lane.call(attempt, report)
-
-    def _lane(self) -> Worker:
-        """An idle one, since an export must not cancel another."""
-        if (lane := next((lane for lane in self.findChildren(Worker) if not lane.busy), None)) is None:
-            lane = Worker(self)
-            lane.failed.connect(self._studio.failed)
-        return lane
+        worker = self._workers.once(self._state.failed.emit)
+        worker.call(attempt, report)
 
     def _may_replace(self, refusal: WouldOverwrite) -> bool:
         box = QMessageBox(QMessageBox.Icon.Warning, "Export", "", parent=self._window)

@@ -20,7 +20,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from gmstudio.gui.session.workers import Worker
+from gmstudio.gui.session.workers import Workers
 from gmstudio.gui.widgets import dialogs
 from gmstudio.gui.widgets.theme import is_dark, plain_label, tooltip
 from gmstudio.project.document.project import Project
@@ -34,13 +34,13 @@ _LEAVE_OUT, _OTHER_FILE = "Leave out", "Choose a file…"
 
 
 class ImportDialog(QDialog):
-    def __init__(self, parent: QWidget, project: Project, plan: Import) -> None:
+    def __init__(self, parent: QWidget, workers: Workers, project: Project, plan: Import) -> None:
         super().__init__(parent)
         self.plan, self._project = plan, project
         self.setWindowTitle("Import points")
-        self._lane = Worker(self)
-        self._lane.failed.connect(self._refresh)
-        self._lane.busy_changed.connect(self._enable)
+        self._worker = workers.new(self)
+        self._worker.failed.connect(self._refresh)
+        self._worker.busy_changed.connect(self._enable)
         self.heading, self.counts = plain_label(wrap=True), plain_label(wrap=True)
         bold = self.heading.font()
         bold.setBold(True)
@@ -90,7 +90,7 @@ class ImportDialog(QDialog):
         return next(use for use, choice in self.choices.items() if choice.isChecked())
 
     def done(self, result: int) -> None:
-        self._lane.cancel()
+        self._worker.cancel()
         super().done(result)
 
     def _add_images(self, layout: QVBoxLayout) -> None:
@@ -191,7 +191,7 @@ class ImportDialog(QDialog):
 
     def _enable(self) -> None:
         self.import_button.setEnabled(
-            bool(self.plan.point_count) and not (self.plan.clashing or self._lane.busy)
+            bool(self.plan.point_count) and not (self.plan.clashing or self._worker.busy)
         )
 
     def _choose(self, n: int, index: int) -> None:
@@ -214,7 +214,7 @@ class ImportDialog(QDialog):
             before, self.plan = self.plan, plan
             self._refresh(in_vain if len(plan.placed) == len(before.placed) else "")
 
-        self._lane.call(lambda: make().prepared(), take)
+        self._worker.call(lambda: make().prepared(), take)
 
 
 def _shortened(text: str) -> str:

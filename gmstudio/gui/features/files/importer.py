@@ -11,8 +11,7 @@ from PySide6.QtWidgets import QWidget
 
 from gmstudio.core.errors import InputError
 from gmstudio.gui.features.files.import_dialog import ImportDialog
-from gmstudio.gui.session.state import AppState
-from gmstudio.gui.session.workers import Worker
+from gmstudio.gui.session.session import Session
 from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.project import Project
 from gmstudio.project.edits.images import add_pictures, describe_far, image_files, with_own_table
@@ -37,19 +36,23 @@ class Importer(QObject):
     offered = Signal(str, str, object)  # a question, its button, and what that does
     truth_loaded = Signal()
 
-    def __init__(self, studio: AppState, lane: Worker, may_discard: Callable[[], bool]) -> None:
-        super().__init__(studio)
-        self._studio, self._lane, self._may_discard = studio, lane, may_discard
+    def __init__(self, session: Session, window: QWidget, may_discard: Callable[[], bool]) -> None:
+        super().__init__(window)
+        self._state = session.state
+        self._workers = session.workers
+        self._worker = session.opening
+        self._window = window
+        self._may_discard = may_discard
 
     def add(self, paths: Sequence[Path], side: int | None = None, ask: bool = False) -> None:
         """Images, folders and files of points, dropped on a side. ``ask`` forces the dialog."""
-        studio = self._studio
-        read = partial(self._read, studio.project, studio.shown, paths, side, ask)
-        self._lane.call(read, partial(self._decide, ask))
+        state = self._state
+        read = partial(self._read, state.project, state.shown, paths, side, ask)
+        self._worker.call(read, partial(self._decide, ask))
 
     def load_points(self, side: int, path: Path) -> None:
         """The points of a file about one image go to this side, whatever image it names."""
-        project, shown = self._studio.project, self._studio.shown
+        project, shown = self._state.project, self._state.shown
 
         def read() -> _Arrival:
             plan = read_import([path])
@@ -57,7 +60,7 @@ class Importer(QObject):
             plan = plan.aimed({0: Target.of(project, shown[side])}) if lone else locate(plan, project, shown)
             return _Arrival(plan=plan.prepared())
 
-        self._lane.call(read, partial(self._decide, False))
+        self._worker.call(read, partial(self._decide, False))
 
     def _read(
         self, project: Project, shown: Sequence[int], paths: Sequence[Path], side: int | None, ask: bool
@@ -66,7 +69,7 @@ class Importer(QObject):
         images = [path for path in paths if path not in files]
         named = {Path(os.path.abspath(path)) for path in images}  # the others come from folders
         plan, notices = read_import(files, across=ask) if files else None, list[str]()
-        pictures = self._studio.cache.open_pictures(image_files(images))
+        pictures = self._state.cache.open_pictures(image_files(images))
         if plan:
             before = _base(project, bool(pictures))
             project = add_pictures(before, pictures)
@@ -83,17 +86,16 @@ class Importer(QObject):
         return _Arrival(pictures, side, plan, notices=notices[:3], sidecars=sidecars)
 
     def _decide(self, ask: bool, arrival: _Arrival) -> None:
-        plan, window = arrival.plan, self._studio.parent()
+        plan = arrival.plan
         if plan is None:
-            return self._adopt(arrival, *_applied(self._studio.project, arrival))
+            return self._adopt(arrival, *_applied(self._state.project, arrival))
         if not ask and len(plan.entries) == len(plan.placed) == 1:
             entry = plan.entries[0]
             if far := describe_far(entry.marked, plan.placed[0].picture):
-                return self._studio.failed.emit(f"{entry.file}: {far}")
+                return self._state.failed.emit(f"{entry.file}: {far}")
         if ask or plan.missing or len(plan.annotations.links) or plan.doubts():
-            assert isinstance(window, QWidget)
-            project = add_pictures(_base(self._studio.project, bool(arrival.pictures)), arrival.pictures)
-            dialog = ImportDialog(window, project, plan)
+            project = add_pictures(_base(self._state.project, bool(arrival.pictures)), arrival.pictures)
+            dialog = ImportDialog(self._window, self._workers, project, plan)
             agreed = dialog.exec()
             dialog.deleteLater()
             if agreed:
@@ -102,34 +104,34 @@ class Importer(QObject):
             self._apply(replace(arrival, notices=[*arrival.notices, *plan.remarks()]))
 
     def _apply(self, arrival: _Arrival) -> None:
-        base = self._studio.project
+        base = self._state.project
 
         def finish(result: tuple[Project, list[int], bool]) -> None:
-            self._adopt(arrival, *result) if self._studio.project is base else self._apply(arrival)
+            self._adopt(arrival, *result) if self._state.project is base else self._apply(arrival)
 
-        self._lane.call(partial(_applied, base, arrival), finish)
+        self._worker.call(partial(_applied, base, arrival), finish)
 
     def _adopt(self, arrival: _Arrival, project: Project, keys: list[int], afresh: bool) -> None:
-        studio, plan = self._studio, arrival.plan
+        state, plan = self._state, arrival.plan
         if afresh:
             if not self._may_discard():
                 return
-            studio.replace_project(project)
+            state.replace_project(project)
         else:
-            shown = _to_show(list(studio.shown), keys, arrival.side)
-            new = len(project.pictures) > len(studio.project.pictures)
-            studio.document.edit(
+            shown = _to_show(list(state.shown), keys, arrival.side)
+            new = len(project.pictures) > len(state.project.pictures)
+            state.document.edit(
                 "Import" if plan and not arrival.pictures else "Open images" if new else "Load points",
                 project,
             )
-            studio.show_images(shown)
+            state.show_images(shown)
         if plan and arrival.use == TRUTH and len(plan.links):
             self.truth_loaded.emit()
         notices = [plan.summary(arrival.use), *arrival.notices] if plan else arrival.notices
         if arrival.sidecars:
             self._offer(arrival.sidecars, notices)
         elif notices:
-            studio.noticed.emit(" ".join(notices))
+            state.noticed.emit(" ".join(notices))
 
     def _offer(self, sidecars: dict[Path, Path], notices: list[str]) -> None:
         names = listed([file.name for file in sidecars.values()])
@@ -137,7 +139,7 @@ class Importer(QObject):
         self.offered.emit(" ".join([*notices, text]), "Load points", partial(self._load_sidecars, sidecars))
 
     def _load_sidecars(self, sidecars: dict[Path, Path]) -> None:
-        project, shown = self._studio.project, self._studio.shown
+        project, shown = self._state.project, self._state.shown
         keys = {picture.path: key for key, picture in project.pictures.items()}
         owners = {file: keys[image] for image, file in sidecars.items() if image in keys}
 
@@ -148,7 +150,7 @@ class Importer(QObject):
             own = {n: Target.of(project, owners[e.file]) for n, e in enumerate(plan.entries) if e.alone}
             return _Arrival(plan=locate(plan.aimed(own), project, shown).prepared())
 
-        self._lane.call(read, partial(self._decide, False))
+        self._worker.call(read, partial(self._decide, False))
 
 
 def _base(project: Project, with_images: bool) -> Project:

@@ -7,8 +7,7 @@ from PySide6.QtCore import QObject, Qt, QTimer
 from PySide6.QtWidgets import QMessageBox, QWidget
 
 from gmstudio.core.errors import InputError
-from gmstudio.gui.session.state import AppState
-from gmstudio.gui.session.workers import Worker
+from gmstudio.gui.session.session import Session
 from gmstudio.gui.widgets import dialogs
 from gmstudio.gui.widgets.preferences import Preferences
 from gmstudio.project.document.project import Project
@@ -22,28 +21,29 @@ _Role = QMessageBox.ButtonRole
 
 
 class Saver(QObject):
-    def __init__(self, studio: AppState, window: QWidget) -> None:
-        super().__init__(studio)
-        self._studio, self._window = studio, window
+    def __init__(self, session: Session, window: QWidget) -> None:
+        super().__init__(window)
+        self._state = session.state
+        self._window = window
         self.autosave = Autosave()
-        self._lane = Worker(self)
-        self._lane.failed.connect(self._warn)
+        self._worker = session.workers.new(self)
+        self._worker.failed.connect(self._warn)
         self._timer = QTimer(self, singleShot=True, interval=_AUTOSAVE_MS)
         self._timer.timeout.connect(self._write_copy)
         self._warned = self._recovered = False
         self._listed: Path | None = None
-        studio.changed.connect(self._follow)
+        self._state.changed.connect(self._follow)
 
     def save(self) -> bool:
-        path = self._studio.document.path
+        path = self._state.document.path
         return self._save_to(path) if path else self.save_as()
 
     def save_as(self) -> bool:
-        document, pictures = self._studio.document, self._studio.pictures
+        document, pictures = self._state.document, self._state.pictures
         name = document.path or (pictures[0].path if pictures else Path("project")).with_suffix(
             PROJECT_SUFFIX
         )
-        name = Path(name.name) if is_sample(self._studio.project) and not document.path else name
+        name = Path(name.name) if is_sample(self._state.project) and not document.path else name
         path = dialogs.ask_target(self._window, "Save project", f"Projects (*{PROJECT_SUFFIX})", str(name))
         if path and path.suffix.lower() != PROJECT_SUFFIX:
             path = path.with_name(path.name + PROJECT_SUFFIX)
@@ -51,13 +51,13 @@ class Saver(QObject):
 
     def start_afresh(self) -> None:
         if self.may_discard():
-            self._studio.replace_project(Project())
+            self._state.replace_project(Project())
 
     def may_discard(self) -> bool:
         """Offer to save. False if the user would rather stay, or the save failed."""
         if not self._worth_keeping():
             return True
-        path = self._studio.document.path
+        path = self._state.document.path
         buttons = {"Save": _Role.AcceptRole, "Don't save": _Role.DestructiveRole, "Cancel": _Role.RejectRole}
         answer = self._ask(f"Save the changes to {path.name if path else 'this project'}?", buttons)
         return self.save() if answer == "Save" else answer == "Don't save"
@@ -82,13 +82,13 @@ class Saver(QObject):
                     f"GM Studio ended with unsaved work on {name} ({when}). Recover it?", buttons
                 )
                 if answer == "Recover":
-                    self._studio.replace_project(project, original, saved=False)
+                    self._state.replace_project(project, original, saved=False)
                     self._recovered = True
                     self.autosave.write(project, original, self.autosave.generation)
                 if answer != "Later":
                     remove_copy(file)
             except (InputError, OSError) as error:
-                self._studio.failed.emit(f"Recovery failed, and the copy was kept. {error}")
+                self._state.failed.emit(f"Recovery failed, and the copy was kept. {error}")
             if self._recovered:
                 return True
         return False
@@ -98,7 +98,7 @@ class Saver(QObject):
         self.autosave.discard()
 
     def _worth_keeping(self) -> bool:
-        document = self._studio.document
+        document = self._state.document
         has_result = document.project.set_result or any(
             own.suggestions for own in document.project.pairings.values()
         )
@@ -120,15 +120,15 @@ class Saver(QObject):
 
     def _save_to(self, path: Path) -> bool:
         try:
-            save_project(self._studio.project, path)
+            save_project(self._state.project, path)
         except InputError as error:
-            self._studio.failed.emit(f"{error}. The project is not saved; try File > Save as.")
+            self._state.failed.emit(f"{error}. The project is not saved; try File > Save as.")
             return False
-        self._studio.document.mark_saved(path)
+        self._state.document.mark_saved(path)
         return True
 
     def _follow(self) -> None:
-        document = self._studio.document
+        document = self._state.document
         if document.path and document.path != self._listed:
             self._listed = document.path
             Preferences().add_recent(document.path)
@@ -139,17 +139,17 @@ class Saver(QObject):
             self._timer.start()
 
     def _write_copy(self) -> None:
-        if self._lane.busy:
+        if self._worker.busy:
             self._timer.start()
         elif self._worth_keeping():
             project, path, generation = (
-                self._studio.project,
-                self._studio.document.path,
+                self._state.project,
+                self._state.document.path,
                 self.autosave.generation,
             )
-            self._lane.call(lambda: self.autosave.write(project, path, generation), lambda _: None)
+            self._worker.call(lambda: self.autosave.write(project, path, generation), lambda _: None)
 
     def _warn(self, cause: str) -> None:
         if not self._warned:
             self._warned = True
-            self._studio.failed.emit(f"Autosave is not working, so save often. {cause}")
+            self._state.failed.emit(f"Autosave is not working, so save often. {cause}")

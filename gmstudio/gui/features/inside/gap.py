@@ -6,7 +6,7 @@ from gmstudio.gui.features.inside.listing import Row
 from gmstudio.gui.features.inside.overlay_painter import OverlayPainter
 from gmstudio.gui.features.inside.view import View
 from gmstudio.gui.features.inside.view_data import ViewData
-from gmstudio.gui.session.timeline import Feed
+from gmstudio.gui.session.timeline import Timeline
 from gmstudio.project.solve.describe import describe_amount
 from gmstudio.solvers.base import gap_is_closed
 from gmstudio.solvers.insight import Insight
@@ -20,8 +20,8 @@ class GapView(View):
     solvers, set_solvers = ("auto", "hbp", "mp", "mp-t", "dd"), ("mp", "mp-t", "auto")
     columns = ("Largest parts", "Part", "Share")
 
-    def __init__(self, feed: Feed) -> None:
-        super().__init__(feed)
+    def __init__(self, timeline: Timeline) -> None:
+        super().__init__(timeline)
         self.aid.setText("Bright points and edges would rather match otherwise, and so hold the gap open.")
         self.arrange(self.legend, self.summary, (self.listing, 1))
         self.ends = np.empty((0, 2), int)  # of the parts, largest first; a point is both of its ends
@@ -31,8 +31,8 @@ class GapView(View):
     def suits(insight: Insight) -> bool:
         return insight.gap is not None
 
-    def display(self, sight: ViewData) -> None:
-        gap, progress = sight.insight.gap, sight.progress
+    def display(self, view_data: ViewData) -> None:
+        gap, progress = view_data.insight.gap, view_data.progress
         assert gap is not None
         ends = np.concatenate([np.arange(len(gap.points)).repeat(2).reshape(-1, 2), gap.edges])
         parts = np.concatenate([gap.points, gap.edge_parts])
@@ -45,7 +45,7 @@ class GapView(View):
         self.legend.explain(
             ("0", describe_amount(largest / 4, 2), describe_amount(largest)) if largest else (), keys
         )
-        self.listing.fill(self._rows(sight))
+        self.listing.fill(self._rows(view_data))
 
         points, edges = (
             float(own[own > 0].sum()) if largest else 0.0 for own in (gap.points, gap.edge_parts)
@@ -65,19 +65,23 @@ class GapView(View):
             )
         elif not gap_is_closed(gap.bound, progress.lower_bound):
             lines.append(f"These messages are ahead of the reported bound, {progress.lower_bound:.6g}.")
-        if len(sight.selected) and largest:
-            held = self.parts[sight.touches(self.ends)].sum()
+        if len(view_data.selected) and largest:
+            held = self.parts[view_data.touches(self.ends)].sum()
             lines.append(f"At the selection: {describe_amount(held)}, with its edges.")
         self.summary.setText("\n".join(lines))
 
-    def _rows(self, sight: ViewData) -> list[Row]:
+    def _rows(self, view_data: ViewData) -> list[Row]:
         """The largest parts, those of the selection, and the rest as one, so that the column adds up."""
-        lit, total = sight.touches(self.ends), self.parts.sum()
+        lit, total = view_data.touches(self.ends), self.parts.sum()
         listed = np.union1d(np.arange(len(lit))[:_MOST_ROWS], np.flatnonzero(lit)[:_MOST_ROWS])
         rows = []
         for n in listed.tolist():
             points = tuple(dict.fromkeys(self.ends[n].tolist()))
-            cells = sight.describe(*points), describe_amount(self.parts[n], 4), f"{self.parts[n] / total:.1%}"
+            cells = (
+                view_data.describe(*points),
+                describe_amount(self.parts[n], 4),
+                f"{self.parts[n] / total:.1%}",
+            )
             rows.append(Row(cells, points, float(self._strengths[n]), bool(lit[n])))
         if len(rest := np.delete(self.parts, listed)):
             rows.append(
@@ -91,13 +95,13 @@ class GapView(View):
             )
         return rows
 
-    def paint(self, stage: OverlayPainter, sight: ViewData) -> None:
+    def paint(self, overlay: OverlayPainter, view_data: ViewData) -> None:
         if not len(self.parts):
             return
         alone = self.ends[:, 0] == self.ends[:, 1]
         points, parts = self.ends[alone, 0], self.parts[alone]
-        stage.dim()
-        stage.edges(self.ends[~alone], self._strengths[~alone])
-        stage.discs(points, self._strengths[alone])
-        named = np.flatnonzero(stage.present[points] & (self._strengths[alone] > 0.5))[:_MOST_TAGS]
-        stage.tags((points[n], describe_amount(parts[n], 2)) for n in named)
+        overlay.dim()
+        overlay.edges(self.ends[~alone], self._strengths[~alone])
+        overlay.discs(points, self._strengths[alone])
+        named = np.flatnonzero(overlay.present[points] & (self._strengths[alone] > 0.5))[:_MOST_TAGS]
+        overlay.tags((points[n], describe_amount(parts[n], 2)) for n in named)

@@ -10,7 +10,7 @@ from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen
 from gmstudio.core.arrays import Array
 from gmstudio.gui.features.inside.chart import Chart
 from gmstudio.gui.features.inside.scale import heat
-from gmstudio.gui.widgets.painting import to_qimage
+from gmstudio.gui.qimage import to_qimage
 from gmstudio.gui.widgets.theme import is_dark, line_scale, small_font
 from gmstudio.gui.widgets.viewport import position
 

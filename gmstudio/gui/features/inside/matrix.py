@@ -12,7 +12,7 @@ from gmstudio.gui.features.inside.overlay_painter import OverlayPainter
 from gmstudio.gui.features.inside.view import View
 from gmstudio.gui.features.inside.view_data import ViewData
 from gmstudio.gui.features.progress.curves import Curves
-from gmstudio.gui.session.timeline import Feed
+from gmstudio.gui.session.timeline import Timeline
 from gmstudio.solvers.insight import Insight
 from gmstudio.solvers.registry import SOLVERS
 
@@ -29,10 +29,10 @@ class MatrixView(View):
     set_solvers = ("mp", "mp-t", "auto")
     columns = ("Candidate", "Belief", "Unary")
 
-    def __init__(self, feed: Feed) -> None:
-        super().__init__(feed)
+    def __init__(self, timeline: Timeline) -> None:
+        super().__init__(timeline)
         self.map, self.order = HeatMap(), QComboBox()
-        self.curves = Curves(feed, ("sparsity", "constraint residual"))
+        self.curves = Curves(timeline, ("sparsity", "constraint residual"))
         self.order.addItems(ORDERS)
         self.order.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.order.setAccessibleName("Order of the heat map")
@@ -51,40 +51,40 @@ class MatrixView(View):
     def suits(insight: Insight) -> bool:
         return insight.beliefs is not None or insight.soft is not None
 
-    def display(self, sight: ViewData) -> None:
-        frame, insight, before = sight.frame, sight.insight, self._sight
-        self._sight, self._soft = sight, insight.soft is not None
+    def display(self, view_data: ViewData) -> None:
+        frame, insight, before = view_data.frame, view_data.insight, self._sight
+        self._sight, self._soft = view_data, insight.soft is not None
         values = insight.soft if self._soft else insight.beliefs
         assert values is not None
-        spans = [frame.span(key) for key in sight.shown]
+        spans = [frame.span(key) for key in view_data.shown]
         low, high = sorted(span.start for span in spans), sorted(span.stop for span in spans)
         own = np.flatnonzero(((frame.candidates >= low) & (frame.candidates < high)).all(axis=1))
         links, self.values = frame.candidates[own], values[own]
         self.links, matched = (
             links[:, ::-1] if spans[0].start > spans[1].start else links,
-            sight.matched(links),
+            view_data.matched(links),
         )
         sizes = [span.stop - span.start for span in spans]
         if not self._ordered and (before is None or before.frame is not frame):
             self.order.setCurrentIndex(2 * (max(sizes) > _CROWDED and 4 * len(own) < sizes[0] * sizes[1]))
         self._rate()
-        self.map.show_cells(self._cells(sight, spans, matched))
-        self._list(sight, frame.unary[own], matched)
-        self._summarise(sight)
+        self.map.show_cells(self._cells(view_data, spans, matched))
+        self._list(view_data, frame.unary[own], matched)
+        self._summarise(view_data)
 
-    def paint(self, stage: OverlayPainter, sight: ViewData) -> None:
-        if len(self.focus) and not stage.grid:
-            stage.dim()
+    def paint(self, overlay: OverlayPainter, view_data: ViewData) -> None:
+        if len(self.focus) and not overlay.grid:
+            overlay.dim()
             cells, strengths = self.focus, np.maximum(self._strengths[self.focus], 0)
             others, living = self.links[cells, 1 - self._side], self._strengths[cells] >= 0
-            stage.links(self.links[cells[living]][:_MOST_LINES], strengths[living][:_MOST_LINES])
-            stage.rings(others[~living], np.full((~living).sum(), 6), QColor("#9a9ea6"))
-            stage.discs(others[living], strengths[living])
-            stage.tags(zip(others[living][:_MOST_TAGS].tolist(), map(self._text, cells), strict=False))
-        if (residual := sight.insight.residual) is not None:
+            overlay.links(self.links[cells[living]][:_MOST_LINES], strengths[living][:_MOST_LINES])
+            overlay.rings(others[~living], np.full((~living).sum(), 6), QColor("#9a9ea6"))
+            overlay.discs(others[living], strengths[living])
+            overlay.tags(zip(others[living][:_MOST_TAGS].tolist(), map(self._text, cells), strict=False))
+        if (residual := view_data.insight.residual) is not None:
             points = np.flatnonzero(np.abs(residual) > _LEAST_RESIDUAL)
             radii = 7 + 14 * np.sqrt(np.minimum(np.abs(residual[points]), 1))
-            stage.rings(points, radii, QColor(_RESIDUAL))
+            overlay.rings(points, radii, QColor(_RESIDUAL))
 
     def _reorder(self) -> None:
         self._ordered = True
@@ -110,7 +110,7 @@ class MatrixView(View):
         self.legend.explain(("far more", f"costs {middle:g} more", "the best"), keys)
         self.aid.setText("A belief is what a candidate costs above its point's best. Brighter is cheaper.")
 
-    def _cells(self, sight: ViewData, spans: list[slice], matched: Array) -> Cells:
+    def _cells(self, view_data: ViewData, spans: list[slice], matched: Array) -> Cells:
         rows, columns = (self.links[:, n] - spans[n].start for n in range(2))
         down, across = (np.arange(span.stop - span.start) for span in spans)  # the point at each place
         if packed := self.order.currentIndex() == 2:
@@ -125,43 +125,43 @@ class MatrixView(View):
             across = np.append(columns[matched], np.setdiff1d(across, columns[matched]))
         orders = across, down
         starts = spans[1].start, spans[0].start
-        lit = [np.flatnonzero(np.isin(orders[n] + starts[n], sight.selected)) for n in range(2)]
+        lit = [np.flatnonzero(np.isin(orders[n] + starts[n], view_data.selected)) for n in range(2)]
 
         def name(axis: int, n: int) -> str:
-            return str(n + 1) if packed and not axis else sight.frame.name(starts[axis] + orders[axis][n])
+            return str(n + 1) if packed and not axis else view_data.frame.name(starts[axis] + orders[axis][n])
 
         def describe(cell: int) -> str:
-            return " and ".join(map(sight.describe, self.links[cell].tolist())) + f": {self._text(cell)}"
+            return " and ".join(map(view_data.describe, self.links[cell].tolist())) + f": {self._text(cell)}"
 
         places = np.column_stack([np.argsort(across)[columns], np.argsort(down)[rows]])
         if packed:  # a point of B is in no one column, so the rows that have it are lit
-            lit = [lit[0][:0], lit[1] if len(lit[1]) else places[sight.touches(self.links), 1]]
+            lit = [lit[0][:0], lit[1] if len(lit[1]) else places[view_data.touches(self.links), 1]]
         titles = "rank; the closest contests on top" if packed else "points of B", "of A"
         extent = len(across), len(down)
         return Cells(places, self._strengths, matched, extent, (lit[0], lit[1]), titles, name, describe)
 
-    def _list(self, sight: ViewData, unary: Array, matched: Array) -> None:
+    def _list(self, view_data: ViewData, unary: Array, matched: Array) -> None:
         """The candidates of the first selected point. One of B stays first while its own list is tried."""
-        chosen = np.isin(self.links, sight.selected)
+        chosen = np.isin(self.links, view_data.selected)
         if not (self._side and chosen[:, 1].any() and self.listing.underMouse()):
             self._side = int(not chosen[:, 0].any())
         points = self.links[:, self._side]
         cells = np.flatnonzero(np.isin(points, points[chosen[:, self._side]][:1]))
         self.focus = cells = cells[np.argsort(-self._strengths[cells], kind="stable")]
-        whose = f"Candidates of {sight.describe(points[cells[0]])}" if len(cells) else "Candidate"
+        whose = f"Candidates of {view_data.describe(points[cells[0]])}" if len(cells) else "Candidate"
         self.listing.setHeaderLabels([whose, "Share" if self._soft else "Belief", "Unary"])
         rows = []
         for cell in cells[:_MOST_ROWS].tolist():
-            name = sight.frame.name(self.links[cell, 1 - self._side]) + "  ●" * bool(matched[cell])
+            name = view_data.frame.name(self.links[cell, 1 - self._side]) + "  ●" * bool(matched[cell])
             texts = name, self._text(cell), f"{unary[cell]:.3g}"
             strength = float(self._strengths[cell]) if self._strengths[cell] >= 0 else None
             rows.append(Row(texts, tuple(self.links[cell].tolist()), strength, bool(chosen[cell].all())))
         self.listing.fill(rows or [Row(("Select a point to see its own.", "", ""))])
 
-    def _summarise(self, sight: ViewData) -> None:
+    def _summarise(self, view_data: ViewData) -> None:
         spent, count = int((self._strengths < 0).sum()), len(self.values)
         text = f"{spent:,} of {count:,} candidates are {'next to zero' if self._soft else 'ruled out'}."
-        if (residual := sight.insight.residual) is not None:
+        if (residual := view_data.insight.residual) is not None:
             text += f" Sums are off by {np.abs(residual).max(initial=0):.2g} at most."
         self.summary.setText(text if count else "The run had no candidates between these two images.")
         self.curves.setVisible(self._soft and not len(self.focus))

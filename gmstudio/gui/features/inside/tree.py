@@ -9,7 +9,7 @@ from gmstudio.gui.features.inside.overlay_painter import OverlayPainter
 from gmstudio.gui.features.inside.tree_chart import FORBIDDEN, LIT, LOOKS, PINNED, TreeChart, path_to
 from gmstudio.gui.features.inside.view import View
 from gmstudio.gui.features.inside.view_data import ViewData
-from gmstudio.gui.session.timeline import Feed
+from gmstudio.gui.session.timeline import Timeline
 from gmstudio.gui.widgets.theme import line_scale
 from gmstudio.solvers.base import gap_is_closed
 from gmstudio.solvers.insight import Insight, NodeState
@@ -27,8 +27,8 @@ class TreeView(View):
     solvers, set_solvers = ("hbp", "auto"), ("auto",)
     columns = ("Constraints", "Bound")
 
-    def __init__(self, feed: Feed) -> None:
-        super().__init__(feed)
+    def __init__(self, timeline: Timeline) -> None:
+        super().__init__(timeline)
         self.aid.setText("Each split tries a match both ways. Click a node for its constraints.")
         self.chart = TreeChart(self._describe)
         self.arrange((self.chart, 5), self.legend, self.summary, (self.listing, 2))
@@ -50,20 +50,20 @@ class TreeView(View):
             self.display(self._sight)
             self.repainted.emit()
 
-    def display(self, sight: ViewData) -> None:
-        if self._sight and self._sight.frame is not sight.frame:
+    def display(self, view_data: ViewData) -> None:
+        if self._sight and self._sight.frame is not view_data.frame:
             self.node = -1
             self.chart.fit()
-        self._sight, tree = sight, sight.insight.tree
+        self._sight, tree = view_data, view_data.insight.tree
         assert tree is not None
         active = np.flatnonzero(tree.state == NodeState.ACTIVE)
         node = self.node if 0 <= self.node < len(tree.parent) else int(active.max(initial=0))
         alone = np.full(len(tree.parent), -1) if tree.point is None else tree.point
         decided = np.where(
-            tree.candidate[:, None] >= 0, sight.frame.candidates[tree.candidate], alone[:, None]
+            tree.candidate[:, None] >= 0, view_data.frame.candidates[tree.candidate], alone[:, None]
         )
         decided[0] = -1
-        lit = sight.touches(decided)
+        lit = view_data.touches(decided)
         self.chart.show_tree(tree, node, np.flatnonzero(lit))
         path = [n for n in path_to(tree, node) if decided[n, 0] >= 0]
         self.links, self.pinned = decided[path], tree.pinned[path].astype(bool)
@@ -71,9 +71,9 @@ class TreeView(View):
         for n in path[-_MOST_ROWS:]:
             one, other = points = tuple(decided[n].tolist())
             must = "Must" if tree.pinned[n] else "Must not"  # first, where it is never cut short
-            text = f"{must} match: {sight.describe(one)}, {sight.describe(other)}"
+            text = f"{must} match: {view_data.describe(one)}, {view_data.describe(other)}"
             if one == other:
-                text = f"{must} stay unmatched: {sight.describe(one)}"
+                text = f"{must} stay unmatched: {view_data.describe(one)}"
             rows.append(Row((text, f"{tree.bound[n]:.6g}"), points, None, bool(lit[n])))
         self.listing.fill(rows or [Row(("None: the root holds every matching.", ""))])
         counts = np.bincount(tree.state, minlength=len(NodeState))
@@ -83,7 +83,7 @@ class TreeView(View):
         elif tree.total > 1:
             text = f"{tree.total:,} nodes, {text}."
         else:
-            text = "The proof needed no branching." if sight.progress.optimal else "No branching so far."
+            text = "The proof needed no branching." if view_data.progress.optimal else "No branching so far."
         self.summary.setText(f"{text}\n{self._describe(node)}")
 
     def _describe(self, node: int) -> str:
@@ -100,19 +100,19 @@ class TreeView(View):
             pruned = "It holds nothing better, so it is pruned."
         return f"{name} has the bound {bound:.6g}. {_FATES.get(NodeState(tree.state[node]), pruned)}"
 
-    def paint(self, stage: OverlayPainter, sight: ViewData) -> None:
+    def paint(self, overlay: OverlayPainter, view_data: ViewData) -> None:
         if not len(self.links):
             return
-        stage.dim()
+        overlay.dim()
         for own, colour, style in (
             (~self.pinned, FORBIDDEN, Qt.PenStyle.DotLine),
             (self.pinned, PINNED, Qt.PenStyle.SolidLine),
         ):
             ink = QColor(colour).lighter(125)
-            stage.strokes(self.links[own], QPen(ink, 2.6 * line_scale(), style))
-            stage.rings(points := self.links[own].ravel(), np.full(len(points), 8), ink)
+            overlay.strokes(self.links[own], QPen(ink, 2.6 * line_scale(), style))
+            overlay.rings(points := self.links[own].ravel(), np.full(len(points), 8), ink)
         tags = []
         for (one, other), pinned in zip(self.links[::-1][:4].tolist(), self.pinned[::-1], strict=False):
             fate = f": {'unmatched' if pinned else 'matched'}" * (one == other)
-            tags += [(point, sight.frame.name(point) + fate) for point in (one, other)]
-        stage.tags(tags)
+            tags += [(point, view_data.frame.name(point) + fate) for point in (one, other)]
+        overlay.tags(tags)

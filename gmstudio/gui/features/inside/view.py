@@ -7,7 +7,7 @@ from gmstudio.gui.features.inside.listing import Listing
 from gmstudio.gui.features.inside.overlay_painter import OverlayPainter
 from gmstudio.gui.features.inside.scale import Legend
 from gmstudio.gui.features.inside.view_data import ViewData
-from gmstudio.gui.session.timeline import Feed
+from gmstudio.gui.session.timeline import Timeline
 from gmstudio.gui.widgets.theme import plain_label
 from gmstudio.solvers.insight import Insight
 
@@ -24,7 +24,7 @@ class View(QWidget):
     set_solvers: tuple[str, ...] = ()  # ... and for sets
     columns: tuple[str, ...] = ()
 
-    def __init__(self, feed: Feed) -> None:
+    def __init__(self, timeline: Timeline) -> None:
         super().__init__()
         self.aid, self.summary = plain_label(wrap=True, muted=True), plain_label(wrap=True)
         self.legend, self.listing = Legend(), Listing(*self.columns)
@@ -43,9 +43,9 @@ class View(QWidget):
     def suits(insight: Insight) -> bool:
         raise NotImplementedError
 
-    def display(self, sight: ViewData) -> None:
+    def display(self, view_data: ViewData) -> None:
         raise NotImplementedError
 
-    def paint(self, stage: OverlayPainter, sight: ViewData) -> None:
+    def paint(self, overlay: OverlayPainter, view_data: ViewData) -> None:
         """On the images, after ``display``."""
         raise NotImplementedError

@@ -1,9 +1,10 @@
 """The figures that a lesson's text may quote, read off the window."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from gmstudio.gui.features.lessons.context import LessonContext
 from gmstudio.gui.features.lessons.goals import progress_on_show, tree_view
 from gmstudio.project.analysis.accuracy import judge, label_truth, set_accuracy
 from gmstudio.project.analysis.pair_quality import broken_cycles
@@ -12,20 +13,17 @@ from gmstudio.project.solve.recording import Recording
 from gmstudio.solvers.driver import Progress
 from gmstudio.solvers.insight import Insight, NodeState
 
-if TYPE_CHECKING:
-    from gmstudio.gui.window import MainWindow
-
 Figures = dict[str, Any]
 
 
-def read_figures(window: "MainWindow") -> Figures:
-    figures = _of_set(window) if window.studio.project.is_set else {}
-    if (moment := window.playback.moment) and (progress := progress_on_show(window)):
-        figures |= _of_run(window.playback.recording, progress)
-        if isinstance(moment.task, PairTask):
-            figures |= _of_matching(moment.task, progress) | _of_selection(window, moment.task, progress)
+def read_figures(context: LessonContext) -> Figures:
+    figures = _of_set(context) if context.session.state.project.is_set else {}
+    if (snapshot := context.session.timeline.snapshot) and (progress := progress_on_show(context)):
+        figures |= _of_run(context.session.timeline.recording, progress)
+        if isinstance(snapshot.task, PairTask):
+            figures |= _of_matching(snapshot.task, progress) | _of_selection(context, snapshot.task, progress)
         if progress.insight:
-            figures |= _of_insight(window, progress.insight, moment.task.problem)
+            figures |= _of_insight(context, progress.insight, snapshot.task.problem)
     return figures
 
 
@@ -54,9 +52,9 @@ def _of_matching(task: PairTask, progress: Progress) -> Figures:
     return figures | {"points": task.problem.n_left}
 
 
-def _of_selection(window: "MainWindow", task: PairTask, progress: Progress) -> Figures:
+def _of_selection(context: LessonContext, task: PairTask, progress: Progress) -> Figures:
     """The costs of the selected match: its own, and those that it shares with the other matches."""
-    links, costs = window.studio.selected_links(), task.problem.costs
+    links, costs = context.session.state.selected_links(), task.problem.costs
     if not links or (own := task.problem.find(task.project.rows(task.pair, links[:1]))[0]) < 0:
         return {}
     chosen = progress.labeling[costs.left] == costs.right
@@ -64,7 +62,7 @@ def _of_selection(window: "MainWindow", task: PairTask, progress: Progress) -> F
     return {"unary": float(costs.unary[own]), "pair": float(costs.pair[shared].sum())}
 
 
-def _of_insight(window: "MainWindow", insight: Insight, problem: Any) -> Figures:
+def _of_insight(context: LessonContext, insight: Insight, problem: Any) -> Figures:
     figures: Figures = {}
     if gap := insight.gap:
         figures["parts"] = float(gap.points.sum() + gap.edge_parts.sum())
@@ -72,7 +70,7 @@ def _of_insight(window: "MainWindow", insight: Insight, problem: Any) -> Figures
         figures["nodes"] = tree.total
         figures["pruned"] = int((tree.state == NodeState.PRUNED).sum())
         figures["open"] = int((tree.state <= NodeState.ACTIVE).sum())
-        if (view := tree_view(window)) and 0 <= view.node < len(tree.bound):
+        if (view := tree_view(context)) and 0 <= view.node < len(tree.bound):
             figures["node_bound"] = float(tree.bound[view.node])
     if insight.disagreement is not None:
         figures["disputed"] = int((insight.disagreement > 0).sum())
@@ -86,8 +84,8 @@ def _of_insight(window: "MainWindow", insight: Insight, problem: Any) -> Figures
     return figures
 
 
-def _of_set(window: "MainWindow") -> Figures:
-    project, cycle = window.studio.project, window.sets.state.cycle
+def _of_set(context: LessonContext) -> Figures:
+    project, cycle = context.session.state.project, context.session.track_state.cycle
     count = len(project.pictures)
     figures: Figures = {
         "images": count,

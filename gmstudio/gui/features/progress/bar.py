@@ -36,10 +36,10 @@ class TransportBar(QWidget):
             row.addWidget(widget)
         self._pauses = pauses
 
-    def show_pace(self, pace: PlaybackOptions) -> None:
+    def show_options(self, playback_options: PlaybackOptions) -> None:
         self.speed.blockSignals(True)
         self.speed.setCurrentIndex(
-            next((n for n, rate in enumerate(SPEEDS) if rate <= pace.rate), len(SPEEDS) - 1)
+            next((n for n, rate in enumerate(SPEEDS) if rate <= playback_options.rate), len(SPEEDS) - 1)
         )
         self.speed.blockSignals(False)
         count = sum(action.isChecked() for action in self._pauses.actions())

@@ -1,7 +1,8 @@
 """The live plot: the energy falls, the bound rises, and the gap between them is shaded."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 import numpy as np
 import pyqtgraph as pg
@@ -21,8 +22,7 @@ from gmstudio.gui.features.progress.chart import (
     stairs,
 )
 from gmstudio.gui.features.progress.cursor import PlotCursor
-from gmstudio.gui.session.runner import SolveRunner
-from gmstudio.gui.session.state import AppState
+from gmstudio.gui.session.session import Session
 from gmstudio.gui.widgets.plots import ThemedPlot
 from gmstudio.gui.widgets.theme import plain_label, tooltip
 from gmstudio.project.document.settings import INDEPENDENT
@@ -49,10 +49,14 @@ _MOST_MARKS = 200
 class BoundsPlot(ThemedPlot):
     sought = Signal(int)  # the cursor was dragged to this iteration
 
-    def __init__(self, studio: AppState, matcher: SolveRunner) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__("milliseconds", "energy")
-        self._studio, self._matcher = studio, matcher
-        self._accuracy = AccuracyCurve(studio, matcher)
+        state = session.state
+        runner = session.runner
+        self._state = state
+        self._runner = runner
+        self._timeline = session.timeline
+        self._accuracy = AccuracyCurve(session)
         self._drawn: object = None  # what the curves were drawn from
         self._look: object = None  # and the labels
         self._zoomed = False
@@ -78,17 +82,17 @@ class BoundsPlot(ThemedPlot):
         self.plot.disableAutoRange()
         self.plot.getViewBox().sigRangeChangedManually.connect(lambda _: self._zoom(True))
         self.plot.autoBtn.clicked.connect(lambda _: self._zoom(False))
-        matcher.changed.connect(self._follow)
-        matcher.began.connect(self._begin)
-        matcher.solved.connect(lambda _: self._show_terms(matcher.solution.terms if matcher.solution else {}))
-        studio.replaced.connect(self._begin)
-        studio.changed.connect(lambda: self._renew() if self._choice == "accuracy" else None)
+        self._timeline.changed.connect(self._follow)
+        runner.began.connect(self._begin)
+        runner.solved.connect(lambda _: self._show_terms(runner.solution.terms if runner.solution else {}))
+        state.replaced.connect(self._begin)
+        state.changed.connect(lambda: self._renew() if self._choice == "accuracy" else None)
         self._accuracy.changed.connect(self._renew)
 
     @property
     def rows(self) -> Array:
         """Seconds, energy and lower bound."""
-        return self._matcher.recording.rows[:, 1:]
+        return self._timeline.recording.rows[:, 1:]
 
     def choose(self, x: str | None = None, y: str | None = None) -> None:
         """``x`` is time or iterations; ``y`` is energy, paper, gap or accuracy."""
@@ -99,19 +103,29 @@ class BoundsPlot(ThemedPlot):
     def choose_next(self, box: QComboBox) -> None:
         box.setCurrentIndex((box.currentIndex() + 1) % box.count())
 
+    @contextmanager
+    def as_picture(self) -> Iterator[None]:
+        """Hide the cursor meanwhile, if it stands at the end of the run, where it says nothing."""
+        if not self._timeline.past:
+            self.slider.place(None)
+        try:
+            yield
+        finally:
+            self.draw()
+
     def showEvent(self, event: QShowEvent) -> None:
         self.draw()
 
     def draw(self) -> None:
         """Bring it up to date, which happens by itself while it is in sight."""
-        matcher, recording = self._matcher, self._matcher.recording
+        runner, recording = self._runner, self._timeline.recording
         x = self._x()
-        if (state := (recording, recording.last, matcher.moving)) != self._drawn:
-            self._drawn = state
+        if (inputs := (recording, recording.last, runner.moving)) != self._drawn:
+            self._drawn = inputs
             self._draw_curves(x)
-        if (shown := matcher.past or recording.last) is None:
+        if (shown := self._timeline.past or recording.last) is None:
             self.slider.place(None)
-            project = self._studio.project
+            project = self._state.project
             apart = project.is_set and project.settings.set_solver == INDEPENDENT
             self.caption.setText(_APART if apart else _IDLE)
             for dot in self._ends:
@@ -123,7 +137,7 @@ class BoundsPlot(ThemedPlot):
             dot.setData(*((x[index], [value]) if np.isfinite(value) else ([], [])))
         self.slider.place(float(x[index[0]]), float(x[-1]))
         self.caption.setText(self._describe(shown, values))
-        self.terms.setEnabled(not matcher.past)
+        self.terms.setEnabled(not self._timeline.past)
 
     @property
     def _choice(self) -> str:
@@ -131,22 +145,22 @@ class BoundsPlot(ThemedPlot):
 
     @property
     def _convention(self) -> Convention:
-        run = self._matcher.run
+        run = self._runner.run
         return paper_convention(run.task) if run and self._choice == "paper" else ENERGY
 
     @property
     def _unit(self) -> str:
         if self.across.currentData() == "iterations":
             return "iteration"
-        last = self._matcher.recording.last
+        last = self._timeline.recording.last
         return "seconds" if last and last.seconds >= 1 else "milliseconds"
 
     def _x(self) -> Array:
-        rows, unit = self._matcher.recording.rows, self._unit
+        rows, unit = self._timeline.recording.rows, self._unit
         return rows[:, 0] if unit == "iteration" else rows[:, 1] if unit == "seconds" else 1000 * rows[:, 1]
 
     def _chart(self, indices: Array) -> Chart:
-        rows = self._matcher.recording.rows[indices]
+        rows = self._timeline.recording.rows[indices]
         if self._choice == "accuracy":
             return accuracy_chart(self._accuracy.at(rows[:, 0]))
         return gap_chart(rows) if self._choice == "gap" else bounds_chart(rows, self._convention)
@@ -163,7 +177,7 @@ class BoundsPlot(ThemedPlot):
         if len(second) and np.isnan(second).all():  # as for a solver without a bound
             entries.pop()
         for name, marks in self.marks.items():
-            cuts = self._matcher.recording.rows_with(name)
+            cuts = self._timeline.recording.rows_with(name)
             if len(cuts := cuts[:: len(cuts) // _MOST_MARKS + 1]):
                 places = np.column_stack([x[cuts], self._chart(cuts).values[:, chart.marked]])
                 marks.setData(pos=places[~np.isnan(places[:, 1])])
@@ -187,14 +201,14 @@ class BoundsPlot(ThemedPlot):
         low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
         if self._choice == "accuracy":
             low, high = 0.0, 100.0
-        elif chart.shaded and self._studio.project.is_set and len(x):
+        elif chart.shaded and self._state.project.is_set and len(x):
             # A set's first answers cover few images, and their energy would flatten all the rest.
             best = chart.values[-1, 0]
             if (gap := np.fmax.reduce(np.abs(chart.values[:, 1] - best))) > 0:
                 low, high = max(low, best - gap), min(high, best + gap)
         room = high - low or max(0.01 * abs(high), 1e-3)
         start, end = (x[0], max(x[-1], 1e-3)) if len(x) else (0.0, 1.0)
-        if self._matcher.moving:
+        if self._runner.moving:
             end = 1.3 ** math.ceil(math.log(end, 1.3))
         whole = self._unit == "iteration" and end < 30
         ticks = [[(n, str(n)) for n in range(math.ceil(end) + 1)]] if whole else None
@@ -222,16 +236,16 @@ class BoundsPlot(ThemedPlot):
             text += f"; {verb}, as in {convention.source}" if convention.source else "; minimised"
         elif shown.optimal:
             text += _CAVEAT
-        if self._matcher.past or self._matcher.paused:
+        if self._timeline.past or self._runner.paused:
             events = f" ({', '.join(shown.events)})" if shown.events else ""
             return f"Iteration {shown.iteration:,}{events}: {text}"
         text = text[0].upper() + text[1:]
-        doubt = "" if self._matcher.busy else describe_verdict(self._studio.project, self._studio.pair)
+        doubt = "" if self._runner.busy else describe_verdict(self._state.project, self._state.pair)
         return f"{doubt}. {text}" if doubt else text
 
     def _seek(self, place: float) -> None:
-        if len(x := self._x()) and not self._matcher.repairing:
-            self.sought.emit(int(self._matcher.recording.rows[np.abs(x - place).argmin(), 0]))
+        if len(x := self._x()) and not self._runner.repairing:
+            self.sought.emit(int(self._timeline.recording.rows[np.abs(x - place).argmin(), 0]))
 
     def _zoom(self, zoomed: bool) -> None:
         self._zoomed = zoomed

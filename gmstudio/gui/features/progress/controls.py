@@ -3,19 +3,15 @@
 import math
 import time
 from functools import partial
-from typing import TYPE_CHECKING
 
-from PySide6.QtCore import QTimer
-from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QToolBar
+from PySide6.QtCore import QObject, QTimer
 
 from gmstudio.gui.features.progress.bar import SPEEDS, PastFrame, TransportBar
-from gmstudio.gui.session.timeline import Timeline
+from gmstudio.gui.features.progress.bounds_plot import BoundsPlot
+from gmstudio.gui.session.session import Session
+from gmstudio.gui.shell.frame import Shell
 from gmstudio.gui.widgets.theme import icon
 from gmstudio.solvers.insight import BETTER, BRANCH, CYCLE_FACTORS, RESTART, STALL, THIRD_ORDER_FACTORS
-
-if TYPE_CHECKING:
-    from gmstudio.gui.window import MainWindow
 
 _PAUSES = {  # by command: text, keys and events
     "pause on better": ("A better matching", "Shift+F5", {BETTER}),
@@ -30,25 +26,25 @@ _PLAY_SECONDS, _SLOWEST_PLAY = (
 )  # a recording at full speed: its length, and least iterations a second
 
 
-class Playback(Timeline):
+class Playback(QObject):
     """One set of controls serves the solver in the present, and its recording in the past."""
 
-    def __init__(self, window: "MainWindow") -> None:
-        super().__init__(window.studio, window.matcher)
-        self._window, self._commands = window, window.commands
+    def __init__(self, session: Session, shell: Shell, bounds: BoundsPlot) -> None:
+        super().__init__(shell)
+        self._state = session.state
+        self._runner = session.runner
+        self._timeline = session.timeline
+        self._banner = shell.banner
+        self._commands = shell.commands
         self._player = QTimer(self, interval=30)
         self._player.timeout.connect(self._play_on)
         self._played = 0.0, 0.0  # up to which iteration, and when
         self._icons = {"Pause": icon("pause"), "Resume": icon("resume"), "Play": icon("resume")}
-        self.bar = self._add_commands()
-        self.frame = PastFrame(
-            window.banner.parentWidget() or window.pages, window.pages, self._commands["present"]
-        )
-        window.tabs.setCornerWidget(self.bar)
-        window.bounds.sought.connect(self.seek)
-        self.bar.speed.currentIndexChanged.connect(lambda n: self._matcher.set_pace(rate=SPEEDS[n]))
-        self._matcher.changed.connect(self._show_state)
-        self.replay_changed.connect(self._show_replay)
+        self.bar = self._add_commands(bounds)
+        self.frame = PastFrame(shell.centre, shell.canvas, self._commands["present"])
+        bounds.sought.connect(self.seek)
+        self.bar.speed.currentIndexChanged.connect(lambda n: self._runner.set_playback(rate=SPEEDS[n]))
+        self._timeline.changed.connect(self._show_state)
         self._show_state()
 
     @property
@@ -58,38 +54,40 @@ class Playback(Timeline):
 
     def seek(self, iteration: int | None) -> None:
         self._player.stop()
-        super().seek(iteration)
+        self._timeline.seek(iteration)
         self._show_state()
 
     def toggle(self) -> None:
         """Pause or resume the run; without one, or in its past in slow motion, play the recording."""
-        matcher = self._matcher
+        runner = self._runner
         if self.playing:
             self._player.stop()
-        elif matcher.pausable and not (matcher.past and matcher.pace.rate < math.inf):
+        elif runner.pausable and not (self._timeline.past and runner.playback_options.rate < math.inf):
             self.seek(None)
-            matcher.pause(not matcher.paused)
+            runner.pause(not runner.paused)
         else:
-            self.seek(start := matcher.past.iteration if matcher.past else 1)
+            self.seek(start := self._timeline.past.iteration if self._timeline.past else 1)
             self._played = start, time.perf_counter()
             self._player.start()
         self._show_state()
 
     def step(self) -> None:
         """One iteration on: in the recording, in the run, or as the first of a new run."""
-        matcher = self._matcher
-        if matcher.past:
-            self.seek(self.recording.after(matcher.past.iteration))
-        elif matcher.pausable:
-            matcher.pause(steps=int(matcher.paused))
+        runner = self._runner
+        if self._timeline.past:
+            self.seek(self._timeline.recording.after(self._timeline.past.iteration))
+        elif runner.pausable:
+            runner.pause(steps=int(runner.paused))
         else:
-            self._window.banner.hide()
-            matcher.match(paused=True)
+            self._banner.hide()
+            runner.match(paused=True)
 
     def jump(self, forward: bool) -> None:
         """To the nearest event of those to pause on, or else to the nearest better matching."""
-        recording = self.recording
-        events = recording.rows[recording.rows_with(*self._matcher.pace.events or [BETTER]), 0].astype(int)
+        recording = self._timeline.recording
+        events = recording.rows[
+            recording.rows_with(*self._runner.playback_options.events or [BETTER]), 0
+        ].astype(int)
         if forward:
             shown = (recording.at(n).iteration for n in events[events > self._iteration].tolist())
             self.seek(next((n for n in shown if n > self._iteration), None))
@@ -98,57 +96,54 @@ class Playback(Timeline):
 
     @property
     def _iteration(self) -> int:
-        shown = self._matcher.past or self.recording.last
+        shown = self._timeline.past or self._timeline.recording.last
         return shown.iteration if shown else 0
 
     def _play_on(self) -> None:
-        matcher, last, now = self._matcher, self.recording.last, time.perf_counter()
-        if last is None or (rate := matcher.pace.rate) == math.inf:
+        runner, last, now = self._runner, self._timeline.recording.last, time.perf_counter()
+        if last is None or (rate := runner.playback_options.rate) == math.inf:
             rate = max(last.iteration / _PLAY_SECONDS if last else 0, _SLOWEST_PLAY)
         self._played = self._played[0] + rate * (now - self._played[1]), now
         if int(self._played[0]) != self._iteration:
-            super().seek(int(self._played[0]))
-            if not matcher.past:
-                matcher.pause(False)
+            self._timeline.seek(int(self._played[0]))
+            if not self._timeline.past:
+                runner.pause(False)
 
     def _change_speed(self, by: int) -> None:
         self.bar.speed.setCurrentIndex(min(max(self.bar.speed.currentIndex() + by, 0), len(SPEEDS) - 1))
 
     def _pause_on(self, events: set[str], wanted: bool) -> None:
-        chosen = self._matcher.pace.events
-        self._matcher.set_pace(events=chosen | events if wanted else chosen - events)
-
-    def _show_replay(self) -> None:
-        text = f"Replaying for the views: iteration {self.replayed:,} of {self._asked:,}…"
-        self._window.status.show_replay(text if self.fetching and 0 < self.replayed < self._asked else "")
+        chosen = self._runner.playback_options.events
+        self._runner.set_playback(events=chosen | events if wanted else chosen - events)
 
     def _show_state(self) -> None:
-        matcher, last, action = self._matcher, self.recording.last, self._commands["pause"]
-        if not matcher.past:
+        runner, last, action = self._runner, self._timeline.recording.last, self._commands["pause"]
+        if not self._timeline.past:
             self._player.stop()
-        text = "Resume" if matcher.paused else "Pause" if matcher.pausable else "Play"
+        text = "Resume" if runner.paused else "Pause" if runner.pausable else "Play"
         if (text := "Pause" if self.playing else text) != action.text():
             action.setText(text)
             action.setIcon(self._icons[text])
         for name, (_, _, events) in _PAUSES.items():
-            self._commands[name].setChecked(events <= matcher.pace.events)
-        self.bar.show_pace(matcher.pace)
-        self.frame.show_past(matcher.past.iteration if matcher.past else None, last.iteration if last else 0)
+            self._commands[name].setChecked(events <= runner.playback_options.events)
+        self.bar.show_options(runner.playback_options)
+        self.frame.show_past(
+            self._timeline.past.iteration if self._timeline.past else None, last.iteration if last else 0
+        )
 
-    def _add_commands(self) -> TransportBar:
-        window, matcher, commands = self._window, self._matcher, self._commands
-        add = partial(commands.add, "Solve")
+    def _add_commands(self, bounds: BoundsPlot) -> TransportBar:
+        runner, commands = self._runner, self._commands
+        add = partial(commands.add, "Solve/playback")
 
         def has_past() -> bool:
-            return self._iteration > 1 and not matcher.repairing
+            return self._iteration > 1 and not runner.repairing
 
-        commands.separate("Solve")
         add(
             "pause",
             "",
             "P",
             self.toggle,
-            lambda: matcher.pausable or (len(self.recording) > 1 and not matcher.busy),
+            lambda: runner.pausable or (len(self._timeline.recording) > 1 and not runner.busy),
             tip="Pause or resume the solver; after a run, play its recording",
         )
         add(
@@ -156,7 +151,7 @@ class Playback(Timeline):
             "Step",
             ".",
             self.step,
-            lambda: matcher.pausable or (window.studio.pair and not matcher.busy),
+            lambda: runner.pausable or (self._state.pair and not runner.busy),
             tip="One iteration on; without a run, start one that is paused",
         )
         add("step back", "Step back", ",", lambda: self.seek(self._iteration - 1), has_past)
@@ -166,28 +161,38 @@ class Playback(Timeline):
                 f"{name.title()} event",
                 keys,
                 partial(self.jump, forward),
-                (lambda: matcher.past) if forward else has_past,
+                (lambda: self._timeline.past) if forward else has_past,
                 tip=f'To the {name} better matching, or event chosen in "Pause on"',
             )
-        add("present", "Return to the present", "F8", lambda: self.seek(None), lambda: matcher.past)
-        add("slower", "Slower", "<", partial(self._change_speed, 1), lambda: matcher.pace.rate != SPEEDS[-1])
-        add("faster", "Faster", ">", partial(self._change_speed, -1), lambda: matcher.pace.rate != SPEEDS[0])
-        pauses = commands.menus["Solve"].addMenu("Pause on")
+        add("present", "Return to the present", "F8", lambda: self.seek(None), lambda: self._timeline.past)
+        add(
+            "slower",
+            "Slower",
+            "<",
+            partial(self._change_speed, 1),
+            lambda: runner.playback_options.rate != SPEEDS[-1],
+        )
+        add(
+            "faster",
+            "Faster",
+            ">",
+            partial(self._change_speed, -1),
+            lambda: runner.playback_options.rate != SPEEDS[0],
+        )
+        pauses = commands.add_submenu("Solve/playback", "Pause on")
         for name, (text, keys, events) in _PAUSES.items():
             commands.add(pauses, name, text, keys, partial(self._pause_on, events), checked=False)
         for name, text, keys, box in (
-            ("plot axis", "Plot by time or iterations", "Ctrl+F7", window.bounds.across),
-            ("plot quantity", "Plot the next quantity", "Ctrl+F8", window.bounds.quantity),
+            ("plot axis", "Plot by time or iterations", "Ctrl+F7", bounds.across),
+            ("plot quantity", "Plot the next quantity", "Ctrl+F8", bounds.quantity),
         ):
-            add(name, text, keys, partial(window.bounds.choose_next, box), lambda: window.studio.shown)
+            add(name, text, keys, partial(bounds.choose_next, box), lambda: self._state.shown)
         buttons = [commands[name] for name in ("previous event", "step back", "pause", "step", "next event")]
         for action, name in zip(
             buttons, ("previous-event", "step-back", "pause", "step", "next-event"), strict=True
         ):
             action.setIcon(icon(name))
             action.setIconVisibleInMenu(False)
-        if toolbar := window.findChild(QToolBar):
-            for name in ("pause", "step"):
-                commands[name].setPriority(QAction.Priority.LowPriority)  # the icon alone
-                toolbar.insertAction(commands["stop"], commands[name])
+        commands.add_tool("pause", "solve", 20)
+        commands.add_tool("step", "solve", 21)
         return TransportBar(buttons, pauses)

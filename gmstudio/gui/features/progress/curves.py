@@ -9,7 +9,7 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QBoxLayout, QWidget
 
 from gmstudio.core.arrays import Array
-from gmstudio.gui.session.timeline import Feed
+from gmstudio.gui.session.timeline import Timeline
 from gmstudio.gui.widgets.plots import ThemedPlot
 from gmstudio.gui.widgets.theme import plain_label, type_scale
 from gmstudio.project.solve.describe import describe_amount
@@ -56,10 +56,11 @@ class _Plot(ThemedPlot):
 class Curves(QWidget):
     """The named curves, or the first few, with a line at the moment on show. A click rewinds."""
 
-    def __init__(self, feed: Feed, names: Sequence[str] = (), upright: bool = False) -> None:
+    def __init__(self, timeline: Timeline, names: Sequence[str] = (), upright: bool = False) -> None:
         super().__init__()
         self.plots: list[_Plot] = []  # made when first needed, which keeps the start quick
-        self.feed, self._playback, self._names = feed, feed.timeline, names
+        self._timeline = timeline
+        self._names = names
         self._drawn: tuple[object, int] | None = None
         self._hint = plain_label(
             "" if names else "Solvers such as mpgm and dd plot their objective, sparsity or step size here.",
@@ -70,7 +71,7 @@ class Curves(QWidget):
         self._layout.setContentsMargins(0 if names else 6, 0, 0, 0)
         self._layout.setSpacing(2)
         self._layout.addWidget(self._hint)
-        feed.changed.connect(self._draw)
+        timeline.redraw_due.connect(self._draw)
 
     def showEvent(self, event: QShowEvent) -> None:
         self._draw()
@@ -79,30 +80,30 @@ class Curves(QWidget):
         self.plots.append(plot := _Plot())
         self._layout.addWidget(plot, 1)
         plot.view.scene().sigMouseClicked.connect(
-            lambda click: self._playback.seek(round(plot.plot.vb.mapSceneToView(click.scenePos()).x()))
+            lambda click: self._timeline.seek(round(plot.plot.vb.mapSceneToView(click.scenePos()).x()))
         )
 
     def _draw(self) -> None:
         if not self.isVisible():
             return
-        recording, moment = self._playback.recording, self._playback.moment
+        recording, snapshot = self._timeline.recording, self._timeline.snapshot
         curves = recording.curves
-        names = [name for name in self._names or curves if name in curves][:_MOST_PLOTS] if moment else []
+        names = [name for name in self._names or curves if name in curves][:_MOST_PLOTS] if snapshot else []
         while len(self.plots) < len(names):
             self._add_plot()
         self._hint.setVisible(not names and not self._names)
         for n, plot in enumerate(self.plots):
             plot.setVisible(n < len(names))
-        if moment is None:
+        if snapshot is None:
             return
         before, self._drawn = self._drawn, (recording, int(recording.rows[-1, 0]))
         for name, plot in zip(names, self.plots, strict=False):
             if before != self._drawn:
                 logarithmic = any(word in name for word in _LOGARITHMIC) and bool((curves[name] > 0).any())
                 plot.draw(recording.rows[:, 0], curves[name], recording.rows_with(RESTART), logarithmic)
-            value = (moment.progress.curves or {}).get(name)
+            value = (snapshot.progress.curves or {}).get(name)
             if self._names:  # there is little room
                 plot.plot.getAxis("left").setWidth(46 * type_scale())
             brief = name.replace("constraint ", "") if self._names else name
             plot.caption.setText(brief if value is None else f"{brief}: {describe_amount(value)}")
-            plot.now.setPos(moment.progress.iteration)
+            plot.now.setPos(snapshot.progress.iteration)

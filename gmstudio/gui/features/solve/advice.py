@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from gmstudio.gui.features.solve.weights_offer import WeightsOffer
+from gmstudio.gui.session.events import Finished
 from gmstudio.gui.session.runner import SolveRunner
-from gmstudio.gui.session.solve_jobs import Finished
 from gmstudio.gui.session.state import AppState
 from gmstudio.gui.widgets.banner import Banner
 from gmstudio.gui.widgets.commands import Commands
@@ -33,25 +33,25 @@ def _describe_unfound(count: int) -> str:
 class Advice:
     def __init__(
         self,
-        studio: AppState,
-        matcher: SolveRunner,
+        state: AppState,
+        runner: SolveRunner,
         banner: Banner,
         commands: Commands,
         weights: WeightsOffer,
     ) -> None:
-        self._studio, self._matcher, self._banner = studio, matcher, banner
+        self._state, self._runner, self._banner = state, runner, banner
         self._commands, self._weights = commands, weights
-        self.is_wanted: Callable[[], bool] = lambda: True  # a lesson has its own words for a poor result
-        matcher.finished.connect(self._advise)
+        runner.finished.connect(self._advise)
 
     def _advise(self, end: Finished) -> None:
-        verdict = self._bad_verdict(end) if end.completed and self.is_wanted() else ""
+        # A lesson has its own words for a poor result.
+        verdict = self._bad_verdict(end) if end.completed and not self._state.in_lesson else ""
         doubt = verdict or _describe_unfound(end.unfound)
         if doubt:  # what the job itself has just said must not be lost
             doubt = f"{doubt} {self._banner.notice}".strip()
         unasked = isinstance(end.trouble, NotDownloaded) and not self._weights.declined
         if end.trouble and (doubt or unasked or not end.completed):
-            self._weights.tell(end.trouble, doubt, self._matcher.repeat)
+            self._weights.tell(end.trouble, doubt, self._runner.repeat)
         elif verdict and end.name == "Match":
             self._offer_other_ways(doubt)
         elif verdict:
@@ -63,7 +63,7 @@ class Advice:
 
     def _bad_verdict(self, end: Finished) -> str:
         """As a sentence. It is empty for a good one, and for jobs other than Match and Transfer."""
-        project, pair = self._studio.project, self._studio.pair
+        project, pair = self._state.project, self._state.pair
         if pair is None or end.name not in ("Match", "Transfer"):
             return ""
         if end.whole_set:
@@ -72,21 +72,21 @@ class Advice:
         return f"{NO_MATCH}." if project.verdict(pair) is False else ""
 
     def _offer_other_ways(self, verdict: str) -> None:
-        project = self._studio.project
+        project = self._state.project
         choices: dict[str, Callable[[], None]] = {"Link points": lambda: self._commands.check("link", True)}
         if project.settings.preset != AUTOMATIC:
             choices["Try automatic"] = self._try_automatic
         self._banner.show_choices(f"{verdict} {_AFTER_MATCH}", choices)
 
     def _try_automatic(self) -> None:
-        project = self._studio.project
-        self._studio.document.edit(
+        project = self._state.project
+        self._state.document.edit(
             "Change settings", project.with_settings(project.settings.with_preset(AUTOMATIC))
         )
-        self._matcher.repeat()
+        self._runner.repeat()
 
     def _tell_preset(self) -> None:
-        project = self._studio.project
-        taken = project.preset_for(self._studio.pair)
+        project = self._state.project
+        taken = project.preset_for(self._state.pair)
         if project.settings.preset == AUTOMATIC and taken in _TAKEN and self._banner.isHidden():
             self._banner.show_notice(_TAKEN[taken])

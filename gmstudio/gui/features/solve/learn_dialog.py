@@ -7,8 +7,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QDialog, QHBoxLayout, QLineEdit, QPushButton, QVBoxLayout, QWidget
 
 from gmstudio.core.errors import InputError
-from gmstudio.gui.session.state import AppState
-from gmstudio.gui.session.workers import Worker
+from gmstudio.gui.session.session import Session
 from gmstudio.gui.widgets import dialogs
 from gmstudio.gui.widgets.plots import ThemedPlot
 from gmstudio.gui.widgets.theme import plain_label
@@ -32,11 +31,12 @@ def _line(*widgets: QWidget) -> QHBoxLayout:
 
 
 class LearnDialog(QDialog):
-    def __init__(self, studio: AppState, parent: QWidget) -> None:
+    def __init__(self, session: Session, parent: QWidget) -> None:
         super().__init__(parent)
-        self._studio, self._settings = studio, studio.project.settings
+        self._state = session.state
+        self._settings = self._state.project.settings
         self.lesson: LearningStep | None = None
-        self._lane = Worker(self)
+        self._worker = session.workers.new(self)
         self.models = QComboBox()
         self.models.addItems(learnable_presets())
         self.models.setCurrentText("torresani" if self._settings.preset == "torresani" else "landmarks")
@@ -66,25 +66,25 @@ class LearnDialog(QDialog):
         self.models.textActivated.connect(lambda _: self._receive([None]))
         self.save_button.clicked.connect(lambda: self._keep(export=False))
         self.export_button.clicked.connect(lambda: self._keep(export=True))
-        self._lane.failed.connect(lambda text: self.report.setText(text[0].upper() + text[1:]))
-        self._lane.busy_changed.connect(self._refresh)
-        self.finished.connect(self._lane.cancel)
+        self._worker.failed.connect(lambda text: self.report.setText(text[0].upper() + text[1:]))
+        self._worker.busy_changed.connect(self._refresh)
+        self.finished.connect(self._worker.cancel)
         self._refresh()
 
     def _start_or_stop(self) -> None:
-        if self._lane.busy:
-            self._lane.cancel()
+        if self._worker.busy:
+            self._worker.cancel()
             return
-        base, project = self.models.currentText(), self._studio.project
+        base, project = self.models.currentText(), self._state.project
         settings = self._settings = project.settings.with_preset(base)
 
         def work() -> Iterator[LearningStep]:
-            examples = examples_of(project.with_settings(settings), self._studio.cache)
+            examples = examples_of(project.with_settings(settings), self._state.cache)
             return learn(base, settings.model_parameters(base), examples)
 
         self._receive([None])
         self.report.setText("Solving the pairs with the current parameters…")
-        self._lane.stream(work, self._receive)
+        self._worker.stream(work, self._receive)
 
     def _receive(self, lessons: list[LearningStep | None]) -> None:
         self.lesson = lesson = lessons[-1]
@@ -97,24 +97,24 @@ class LearnDialog(QDialog):
         self._refresh()
 
     def _refresh(self) -> None:
-        self.start_button.setText("Stop" if self._lane.busy else "Learn")
-        self.models.setEnabled(not self._lane.busy)
+        self.start_button.setText("Stop" if self._worker.busy else "Learn")
+        self.models.setEnabled(not self._worker.busy)
         for button in (self.save_button, self.export_button):
             button.setEnabled(self.lesson is not None)
 
     def _keep(self, export: bool) -> None:
         if self.lesson is None:
             return
-        name, project = self.name.text().strip(), self._studio.project
+        name, project = self.name.text().strip(), self._state.project
         preset = NamedPreset.of(name, self.models.currentText(), self.lesson.parameters, self._settings)
         try:
             check_name(name)
             if not export:
                 install_preset(preset)
-                self._studio.document.edit(
+                self._state.document.edit(
                     "Use learned preset", project.with_settings(preset.applied_to(project.settings))
                 )
-                self._studio.presets_changed.emit()
+                self._state.presets_changed.emit()
                 self.accept()
             elif path := dialogs.ask_target(
                 self, "Export preset", f"Presets (*{PRESET_SUFFIX})", f"learned{PRESET_SUFFIX}"

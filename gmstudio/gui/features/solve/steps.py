@@ -95,9 +95,9 @@ class _Chooser(QWidget):
 
 
 class StepsPanel(QWidget):
-    def __init__(self, studio: AppState, previews: Previews, detect: QAction, match: QAction) -> None:
+    def __init__(self, state: AppState, previews: Previews, detect: QAction, match: QAction) -> None:
         super().__init__()
-        self._studio, self._previews = studio, previews
+        self._state, self._previews = state, previews
         self.detector, self.graph, self.model, self.solver, self.run = (ParameterForm() for _ in range(5))
         self.presets = _Chooser("Preset", "What makes two points, and two pairs of points, a good match.")
         self.solvers = _Chooser("Solver", "The method that searches for the best matching.")
@@ -131,9 +131,10 @@ class StepsPanel(QWidget):
         self.steps[3].more.toggled.connect(self.refresh)
         self.presets.box.textActivated.connect(self._choose_preset)
         self._own = installed_presets()
-        studio.presets_changed.connect(self._list_presets)
+        state.presets_changed.connect(self._list_presets)
         self.solvers.box.textActivated.connect(lambda name: self._change(solver=name))
-        studio.changed.connect(self.refresh)
+        state.changed.connect(self.refresh)
+        state.solvers_changed.connect(self.refresh)
         previews.changed.connect(self.refresh)
         self.refresh()
 
@@ -161,12 +162,12 @@ class StepsPanel(QWidget):
 
     @property
     def _settings(self) -> Settings:
-        return self._studio.project.settings
+        return self._state.project.settings
 
     @property
     def _preset(self) -> str:
-        project = self._studio.project
-        return project.set_preset if project.is_set else project.preset_for(self._studio.pair)
+        project = self._state.project
+        return project.set_preset if project.is_set else project.preset_for(self._state.pair)
 
     def _list_presets(self) -> None:
         self._own = installed_presets()
@@ -199,7 +200,7 @@ class StepsPanel(QWidget):
 
     def _apply(self, settings: Settings) -> None:
         if settings != self._settings:
-            self._studio.document.edit("Change settings", self._studio.project.with_settings(settings))
+            self._state.document.edit("Change settings", self._state.project.with_settings(settings))
 
     def refresh(self) -> None:
         settings, preset = self._settings, self._preset
@@ -219,12 +220,12 @@ class StepsPanel(QWidget):
         self._model_note.setText(f"{preset}: " * (settings.preset == AUTOMATIC) + find_preset(preset).summary)
         self._solver_note.setText(solvers[settings.solver])
         for step in self.steps[:3]:  # a problem file brings its own points and costs
-            step.setVisible(not self._studio.project.problem)
+            step.setVisible(not self._state.project.problem)
         notes = []
-        for name, key in zip("AB", self._studio.shown, strict=False):
+        for name, key in zip("AB", self._state.shown, strict=False):
             given = (
                 "uses the edges that came with its points"
-                if self._studio.project.points(key).own_graph
+                if self._state.project.points(key).own_graph
                 else ""
             )
             if note := given or self._previews.graph_notices.get(key):
@@ -237,7 +238,7 @@ class StepsPanel(QWidget):
 
     def _show_set(self) -> None:
         """In a set, the solver for pairs folds away unless Match uses it."""
-        project, settings = self._studio.project, self._settings
+        project, settings = self._state.project, self._settings
         alone = settings.set_solver == INDEPENDENT
         self._for_sets.setVisible(project.is_set)
         self.solvers.label.setText("Pair solver" if project.is_set else "Solver")

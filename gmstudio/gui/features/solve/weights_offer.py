@@ -6,7 +6,7 @@ from PySide6.QtCore import QObject, QTimer
 from PySide6.QtWidgets import QWidget
 
 from gmstudio.core.cancelling import checkpoint
-from gmstudio.gui.session.workers import Worker
+from gmstudio.gui.session.workers import Workers
 from gmstudio.gui.widgets import dialogs
 from gmstudio.gui.widgets.banner import Banner
 from gmstudio.gui.widgets.preferences import Preferences
@@ -25,14 +25,14 @@ _REMINDER = (
 
 
 class WeightsOffer(QObject):
-    def __init__(self, banner: Banner, window: QWidget) -> None:
+    def __init__(self, workers: Workers, banner: Banner, window: QWidget) -> None:
         super().__init__(window)
         self._banner, self._window = banner, window
         self._share = 0.0  # of the download; the job's thread writes it
         self._then: Callable[[], None] | None = None
-        self._lane = Worker(self)
-        self._lane.failed.connect(self._show_failure)
-        self._lane.busy_changed.connect(self._follow)
+        self._worker = workers.new(self)
+        self._worker.failed.connect(self._show_failure)
+        self._worker.busy_changed.connect(self._follow)
         self._clock = QTimer(self, interval=_REFRESH_MS)
         self._clock.timeout.connect(self._show_progress)
 
@@ -43,7 +43,7 @@ class WeightsOffer(QObject):
     def tell(self, trouble: weights.WeightsMissing, lead_in: str, then: Callable[[], None] | None) -> None:
         """Say why the network did not run. ``then`` repeats the user's command once it can."""
         self._then = then
-        if self._lane.busy:
+        if self._worker.busy:
             self._show_progress()
         elif not isinstance(trouble, weights.NotDownloaded):
             self._show_failure(f"{lead_in} {trouble}".strip())
@@ -56,7 +56,7 @@ class WeightsOffer(QObject):
         """For the menu: say where the weights are, or ask for them."""
         self._then = None
         file = weights.local_weights()
-        if self._lane.busy:
+        if self._worker.busy:
             self._show_progress()
         elif file is None or not file.is_file():
             self._ask("")
@@ -78,16 +78,16 @@ class WeightsOffer(QObject):
             checkpoint()
 
         self._share = 0.0
-        self._lane.call(lambda: weights.download(report), self._go_on)
+        self._worker.call(lambda: weights.download(report), self._go_on)
         self._show_progress()
 
     def _choose_folder(self) -> None:
         if folder := dialogs.ask_folder(self._window, f"The folder that holds {weights.FILE}"):
             self._share = 1.0
-            self._lane.call(lambda: weights.use_folder(folder), self._go_on)
+            self._worker.call(lambda: weights.use_folder(folder), self._go_on)
 
     def _follow(self) -> None:
-        if self._lane.busy:
+        if self._worker.busy:
             self._clock.start()
         else:
             self._clock.stop()
@@ -96,7 +96,7 @@ class WeightsOffer(QObject):
         text = f"Downloading the network: {self._share:.0%} of {weights.SIZE}"
         self._banner.show_choices(
             text if self._share < 1 else "Checking the network's weights…",
-            {"Cancel": self._lane.cancel},
+            {"Cancel": self._worker.cancel},
             on_close=self._clock.stop,
         )
 

@@ -31,13 +31,13 @@ class Cell:
 class CellView(QAbstractScrollArea):
     menu_wanted = Signal(int, object)  # an image, and a place on the screen
 
-    def __init__(self, state: TrackState, previews: Previews) -> None:
+    def __init__(self, track_state: TrackState, previews: Previews) -> None:
         super().__init__()
-        self.state, self.previews = state, previews
+        self.track_state, self.previews = track_state, previews
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.viewport().setMouseTracking(True)
-        for signal in (state.changed, state.selection_changed, previews.thumbnails.changed):
+        for signal in (track_state.changed, track_state.selection_changed, previews.thumbnails.changed):
             signal.connect(self.viewport().update)
 
     def cells(self) -> list[Cell]:
@@ -55,19 +55,19 @@ class CellView(QAbstractScrollArea):
         return cell, self.point_at(cell, at) if cell else None
 
     def place_of(self, cell: Cell, point: int) -> np.ndarray:
-        points = self.state.studio.project.points(cell.key)
+        points = self.track_state.state.project.points(cell.key)
         return cell.view.to_screen(points.xy[points.row(point)])
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         cell, point = self.hit(event.position())
         if cell and point is not None and event.button() == Qt.MouseButton.LeftButton:
-            self.state.inspect((cell.key, point))
+            self.track_state.inspect((cell.key, point))
 
     def contextMenuEvent(self, event: QContextMenuEvent) -> None:
         cell, point = self.hit(QPointF(event.pos()))
         if cell:
-            if point is not None and (cell.key, point) not in self.state.chosen:
-                self.state.choose([(cell.key, point)])
+            if point is not None and (cell.key, point) not in self.track_state.chosen:
+                self.track_state.choose([(cell.key, point)])
             self.menu_wanted.emit(cell.key, event.globalPos())
 
     def viewportEvent(self, event: QEvent) -> bool:

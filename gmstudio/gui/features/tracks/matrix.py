@@ -7,8 +7,9 @@ from PySide6.QtWidgets import QWidget
 
 from gmstudio.core.arrays import Array
 from gmstudio.gui.features.tracks.marks import draw_caption
+from gmstudio.gui.qimage import to_qimage
 from gmstudio.gui.session.track_state import TrackState
-from gmstudio.gui.widgets.painting import COLOURS, RED, to_qimage
+from gmstudio.gui.widgets.painting import COLOURS, RED
 from gmstudio.gui.widgets.theme import small_font
 from gmstudio.project.analysis.pair_quality import PairQuality
 
@@ -34,17 +35,17 @@ def _shades(quality: Array) -> Array:
 class PairMatrix(QWidget):
     pointed = Signal()
 
-    def __init__(self, state: TrackState) -> None:
+    def __init__(self, track_state: TrackState) -> None:
         super().__init__()
-        self._state = state
+        self._track_state = track_state
         self.hovered: tuple[int, int] | None = None  # the ids of the images of a row and a column
         self.setMouseTracking(True)
         self.setAccessibleName("Quality of each pair")
-        state.changed.connect(self._refresh)
-        state.surveyed.connect(self.update)
+        track_state.changed.connect(self._refresh)
+        track_state.surveyed.connect(self.update)
 
     def cell(self, row: int, column: int) -> QRectF:
-        names, metrics = self._state.image_names, self.fontMetrics()
+        names, metrics = self._track_state.image_names, self.fontMetrics()
         left, top = min(90, metrics.horizontalAdvance(max(names, key=len)) + 14), metrics.height()
         width = min(_WIDEST, (self.width() - left - 4) / len(names))
         height = min(width, (self.height() - top - 3) / len(names))
@@ -52,12 +53,12 @@ class PairMatrix(QWidget):
 
     def _refresh(self) -> None:
         self.hovered = None
-        least = _LOWEST * len(self._state.images)
+        least = _LOWEST * len(self._track_state.images)
         self.setMinimumSize(least + 100, least + 20)
         self.update()
 
     def _pair_at(self, at: QPointF) -> tuple[int, int] | None:
-        keys = self._state.images
+        keys = self._track_state.images
         if not keys:
             return None
         first = self.cell(0, 0)
@@ -66,16 +67,16 @@ class PairMatrix(QWidget):
         return (keys[row], keys[column]) if inside else None
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        state, survey = self._state, self._state.survey
+        track_state, survey = self._track_state, self._track_state.survey
         if survey is None:
             return
         with QPainter(self) as painter:
             self._paint_cells(painter, survey.quality)
             self._paint_names(painter)
             painter.setBrush(Qt.BrushStyle.NoBrush)
-            for pair, width in ((state.studio.pair, 2), (self.hovered, 1)):
+            for pair, width in ((track_state.state.pair, 2), (self.hovered, 1)):
                 if pair:
-                    rect = self.cell(*(state.column[key] for key in pair))
+                    rect = self.cell(*(track_state.column[key] for key in pair))
                     for colour, extra in ((self.palette().base(), 2), (self.palette().text(), 0)):
                         painter.setPen(QPen(colour.color(), width + extra))
                         painter.drawRect(rect)
@@ -116,7 +117,7 @@ class PairMatrix(QWidget):
 
     def _paint_names(self, painter: QPainter) -> None:
         """Every name that there is room for."""
-        names, first, line = self._state.image_names, self.cell(0, 0), self.fontMetrics().height() - 3
+        names, first, line = self._track_state.image_names, self.cell(0, 0), self.fontMetrics().height() - 3
         rows, columns = int(np.ceil(line / first.height())), int(np.ceil(min(first.x(), 40) / first.width()))
         for n, name in enumerate(names):
             if n % rows == 0:
@@ -128,7 +129,7 @@ class PairMatrix(QWidget):
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         if event.button() == Qt.MouseButton.LeftButton and (pair := self._pair_at(event.position())):
-            self._state.studio.show_images(pair)
+            self._track_state.state.show_images(pair)
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         self._hover(self._pair_at(event.position()))

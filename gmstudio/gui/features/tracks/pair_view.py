@@ -12,22 +12,22 @@ from gmstudio.project.edits.conflicts import describe_point
 _ZOOM = 3.0  # times the scale that fits
 
 
-def zoom_to_selection(canvas: Canvas, state: TrackState) -> None:
-    studio = state.studio
-    points = {key: point.id for key, point in studio.track.points.items()} if studio.track else {}
-    points |= dict(state.chosen[-1:])
-    for key, view, picture in zip(studio.shown, canvas.views, studio.pictures, strict=True):
+def zoom_to_selection(canvas: Canvas, track_state: TrackState) -> None:
+    state = track_state.state
+    points = {key: point.id for key, point in state.track.points.items()} if state.track else {}
+    points |= dict(track_state.chosen[-1:])
+    for key, view, picture in zip(state.shown, canvas.views, state.pictures, strict=True):
         if key in points:
             view.look_at(picture.points.xy[picture.points.row(points[key])], _ZOOM * view.fit_scale)
     canvas.redraw()
 
 
-def paint_cycle(canvas: Canvas, state: TrackState, painter: QPainter) -> None:
+def paint_cycle(canvas: Canvas, track_state: TrackState, painter: QPainter) -> None:
     """The way from A through a third image to B, and how far from its start it comes back."""
-    cycle, shown = state.cycle, state.studio.shown
+    cycle, shown = track_state.cycle, track_state.state.shown
     if cycle is None or shown != (cycle.path[0][0], cycle.path[-1][0]):
         return
-    (a, b), project = canvas.views, state.studio.project
+    (a, b), project = canvas.views, track_state.state.project
     painter.fillRect(canvas.rect(), QColor(0, 0, 0, 120))  # the other matches step back
     start = a.clamp(canvas.place_of((0, cycle.path[0][1])))
     last = b.clamp(canvas.place_of((1, cycle.path[-1][1])))

@@ -23,11 +23,11 @@ def _scrolling(widget: QWidget) -> QScrollArea:
 
 
 class PairsPanel(QWidget):
-    def __init__(self, state: TrackState) -> None:
+    def __init__(self, track_state: TrackState) -> None:
         super().__init__()
-        self._state = state
+        self._track_state = track_state
         self._listed: Survey | None = None
-        self.matrix = PairMatrix(state)
+        self.matrix = PairMatrix(track_state)
         self.facts, self.verdict = plain_label(wrap=True), plain_label(wrap=True)
         self._legend = plain_label(_LEGEND, wrap=True, muted=True)
         self.cycles = QListWidget()
@@ -50,15 +50,15 @@ class PairsPanel(QWidget):
         layout.addWidget(_scrolling(words), 1)
         self.cycles.currentRowChanged.connect(self._choose)
         self.matrix.pointed.connect(self._describe_pair)
-        state.changed.connect(self._describe_pair)
-        state.changed.connect(self._take_selection)
-        state.surveyed.connect(self._refresh)
-        state.selection_changed.connect(self._take_selection)
+        track_state.changed.connect(self._describe_pair)
+        track_state.changed.connect(self._take_selection)
+        track_state.surveyed.connect(self._refresh)
+        track_state.selection_changed.connect(self._take_selection)
 
     def _refresh(self) -> None:
-        survey = self._state.survey
+        survey = self._track_state.survey
         cycles = survey.cycles if survey else []
-        self.cycles.setEnabled(cycles is self._state.cycles)  # not while an edit has outdated them
+        self.cycles.setEnabled(cycles is self._track_state.cycles)  # not while an edit has outdated them
         if survey is not self._listed:
             self._listed = survey
             with QSignalBlocker(self.cycles):
@@ -76,31 +76,34 @@ class PairsPanel(QWidget):
         self._take_selection()
 
     def _describe(self, cycle: BrokenCycle) -> str:
-        state, project = self._state, self._listed.project if self._listed else self._state.studio.project
+        track_state, project = (
+            self._track_state,
+            self._listed.project if self._listed else self._track_state.state.project,
+        )
         steps = (
-            f"{project.points(key).name(point)} ({state.image_names[state.column[key]]})"
+            f"{project.points(key).name(point)} ({track_state.image_names[track_state.column[key]]})"
             for key, point in chain(cycle)
         )
         return " → ".join(steps) + ("" if cycle.end else " → nothing")
 
     def _describe_pair(self) -> None:
-        state, survey = self._state, self._state.survey
-        pair = self.matrix.hovered or state.studio.pair
+        track_state, survey = self._track_state, self._track_state.survey
+        pair = self.matrix.hovered or track_state.state.pair
         if not pair or survey is None:
             self.facts.clear()
             return
-        at, quality, facts = tuple(state.column[key] for key in pair), survey.quality, "no matches"
+        at, quality, facts = tuple(track_state.column[key] for key in pair), survey.quality, "no matches"
         if quality.matched[at]:
             facts = f"quality {scores(quality)[at]:.0%}, {quality.matched[at]:,} matched"
             facts += f", broken cycles: {quality.broken[at]:,}" * bool(quality.broken[at])
-        names = " and ".join(state.studio.project.pictures[key].path.stem for key in pair)
+        names = " and ".join(track_state.state.project.pictures[key].path.stem for key in pair)
         self.facts.setText(f"{names}: {facts}")
 
     def _choose(self, row: int) -> None:
-        if 0 <= row < len(self._state.cycles):
-            self._state.show_cycle(self._state.cycles[row])
+        if 0 <= row < len(self._track_state.cycles):
+            self._track_state.show_cycle(self._track_state.cycles[row])
 
     def _take_selection(self) -> None:
-        cycles, cycle = self._state.cycles, self._state.cycle
+        cycles, cycle = self._track_state.cycles, self._track_state.cycle
         with QSignalBlocker(self.cycles):
             self.cycles.setCurrentRow(cycles.index(cycle) if cycle and cycle in cycles else -1)

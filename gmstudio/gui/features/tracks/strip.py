@@ -39,17 +39,17 @@ _IDLE = "Select a point or a track to compare its look in all images."
 class CropStrip(CellView):
     """It wraps into rows when it is tall enough. While a broken cycle is selected, it shows its points."""
 
-    def __init__(self, state: TrackState, previews: Previews) -> None:
-        super().__init__(state, previews)
+    def __init__(self, track_state: TrackState, previews: Previews) -> None:
+        super().__init__(track_state, previews)
         self._side, self._columns = _SMALLEST, 1
         self._names: list[str] = []  # of all images
         self._entries: list[tuple[int, int | None]] = []  # an image, and a point unless it is a gap
         self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setMinimumHeight(_ROOMY + CAPTION + 2 * _GAP + 14)
         self.setAccessibleName("The selected track in every image")
-        state.changed.connect(self._lay_out)
-        state.selection_changed.connect(self._lay_out)
-        state.rewound.connect(self._lay_out)
+        track_state.changed.connect(self._lay_out)
+        track_state.selection_changed.connect(self._lay_out)
+        track_state.rewound.connect(self._lay_out)
 
     def cells(self) -> list[Cell]:
         step, left = self._side + _GAP, self.horizontalScrollBar().value()
@@ -57,7 +57,7 @@ class CropStrip(CellView):
         last = last if self.horizontalScrollBar().maximum() else len(self._entries)
         cells = []
         for n, (key, point) in enumerate(self._entries[first:last], first):
-            picture = self.state.studio.project.pictures[key]
+            picture = self.track_state.state.project.pictures[key]
             row, column = divmod(n, self._columns)
             corner = _TITLE + column * step - left, _GAP + row * (step + CAPTION)
             view = Viewport(picture.size, QRectF(*corner, self._side, self._side))
@@ -70,25 +70,25 @@ class CropStrip(CellView):
 
     def hint(self, cell: Cell, point: int | None) -> str:
         if point is None:
-            name = self.state.studio.project.pictures[cell.key].path.name
+            name = self.track_state.state.project.pictures[cell.key].path.name
             return f"The track has no point in {name}.\nClick to open that image, and link one."
-        return f"{self.state.describe((cell.key, point))}\nClick to open, double-click to look closely."
+        return f"{self.track_state.describe((cell.key, point))}\nClick to open, double-click to look closely."
 
     @property
     def _track(self) -> Track | None:
         """The selected point's, as it was in the iteration on show."""
-        chosen = self.state.chosen
-        return self.state.drawn_tracks.of(chosen[-1]) if chosen else None
+        chosen = self.track_state.chosen
+        return self.track_state.drawn_tracks.of(chosen[-1]) if chosen else None
 
     def _lay_out(self) -> None:
-        state = self.state
-        if state.cycle:
-            self._entries = [*chain(state.cycle)]
+        track_state = self.track_state
+        if track_state.cycle:
+            self._entries = [*chain(track_state.cycle)]
         elif track := self._track:
             points = {key: point.id for key, point in track.points.items()}
-            self._entries = [(key, points.get(key)) for key in state.images]
+            self._entries = [(key, points.get(key)) for key in track_state.images]
         else:
-            self._entries = list(state.chosen[-1:])
+            self._entries = list(track_state.chosen[-1:])
         bar, room, count = self.horizontalScrollBar(), self.width() - _TITLE, max(1, len(self._entries))
         rows = {columns: math.ceil(count / columns) for columns in range(1, count + 1)}
         self._side, self._columns = max(
@@ -97,25 +97,28 @@ class CropStrip(CellView):
         )
         if self._side < _SMALLEST:
             self._side, self._columns = self.height() - 1 - CAPTION - _GAP - bar.sizeHint().height(), count
-        widest = QFontMetrics(small_font(self)).horizontalAdvance(max(state.stems, key=len, default=""))
-        self._names = state.stems if widest < self._side else state.image_names
+        widest = QFontMetrics(small_font(self)).horizontalAdvance(max(track_state.stems, key=len, default=""))
+        self._names = track_state.stems if widest < self._side else track_state.image_names
         step = self._side + _GAP
         bar.setRange(0, max(0, self._columns * step - room))
         bar.setPageStep(room)
         bar.setSingleStep(step)
-        if state.chosen and state.chosen[-1] in self._entries:
-            left = self._entries.index(state.chosen[-1]) * step
+        if track_state.chosen and track_state.chosen[-1] in self._entries:
+            left = self._entries.index(track_state.chosen[-1]) * step
             bar.setValue(min(left, max(bar.value(), left + step - room)))
         self.viewport().update()
 
     def _title(self) -> tuple[str, str]:
-        state = self.state
-        if state.cycle:
-            return "Broken cycle", "It ends at another point" if state.cycle.end else "Its ends are unmatched"
+        track_state = self.track_state
+        if track_state.cycle:
+            return (
+                "Broken cycle",
+                "It ends at another point" if track_state.cycle.end else "Its ends are unmatched",
+            )
         if (track := self._track) is None:
-            key, point = state.chosen[-1]
-            return state.studio.project.points(key).name(point), "in no track"
-        return track.name, f"in {len(track.points)} of {len(state.images)} images"
+            key, point = track_state.chosen[-1]
+            return track_state.state.project.points(key).name(point), "in no track"
+        return track.name, f"in {len(track.points)} of {len(track_state.images)} images"
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self._lay_out()
@@ -129,15 +132,17 @@ class CropStrip(CellView):
                 return
             self._paint_title(painter)
             painter.setClipRect(self.viewport().rect().adjusted(_TITLE - 2, 0, 0, 0))
-            chosen = self.state.chosen
+            chosen = self.track_state.chosen
             for cell in self.cells():
                 self._paint_cell(painter, cell, chosen)
 
     def _paint_title(self, painter: QPainter) -> None:
-        state, (name, remark) = self.state, self._title()
-        if (track := self._track) or state.cycle:
+        track_state, (name, remark) = self.track_state, self._title()
+        if (track := self._track) or track_state.cycle:
             colour = COLOURS[
-                track_colours(state.drawn_tracks, track.index) if track and not state.cycle else RED
+                track_colours(track_state.drawn_tracks, track.index)
+                if track and not track_state.cycle
+                else RED
             ]
             painter.fillRect(QRectF(4, _GAP, 4, self._side), QColor(colour))
         flags = Qt.AlignmentFlag.AlignLeft | Qt.TextFlag.TextWordWrap
@@ -152,8 +157,8 @@ class CropStrip(CellView):
         painter.drawText(area, flags, remark)
 
     def _paint_cell(self, painter: QPainter, cell: Cell, chosen: list[PointRef]) -> None:
-        state, tracks, rect = self.state, self.state.drawn_tracks, cell.view.rect
-        picture, shown = state.studio.project.pictures[cell.key], state.studio.shown
+        track_state, tracks, rect = self.track_state, self.track_state.drawn_tracks, cell.view.rect
+        picture, shown = track_state.state.project.pictures[cell.key], track_state.state.shown
         painter.setFont(small_font(self))
         if cell.point is None:
             painter.setBrush(Qt.BrushStyle.NoBrush)
@@ -169,23 +174,26 @@ class CropStrip(CellView):
             draw_ring(painter, position(rect.center()), 5, pen(WHITE, 1.2))
             own = [picture.points.row(cell.point)]
             draw_markers(painter, position(rect.bottomRight())[None] - 8, shapes[own], colours[own], 3.5)
-            if state.cycle and (cell.key, cell.point) in (chain(state.cycle)[0], chain(state.cycle)[-1]):
+            if track_state.cycle and (cell.key, cell.point) in (
+                chain(track_state.cycle)[0],
+                chain(track_state.cycle)[-1],
+            ):
                 draw_frame(painter, rect, QColor(COLOURS[RED]))
-            elif not state.cycle and (cell.key, cell.point) in chosen:
+            elif not track_state.cycle and (cell.key, cell.point) in chosen:
                 draw_frame(painter, rect, self.palette().accent().color())
         if cell.key in shown and self._side >= _ROOMY:
             draw_badge(painter, position(rect.topLeft()) + 10, "AB"[shown.index(cell.key)], WHITE)
         bold = cell.key in shown and self._side < _ROOMY
-        draw_caption(painter, self, cell.caption, self._names[state.column[cell.key]], bold)
+        draw_caption(painter, self, cell.caption, self._names[track_state.column[cell.key]], bold)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         cell, point = self.hit(event.position())
         if cell is None or event.button() != Qt.MouseButton.LeftButton or event.position().x() < _TITLE:
             return
         if point is not None and event.modifiers() & MORE:
-            self.state.pick((cell.key, point), more=True)
+            self.track_state.pick((cell.key, point), more=True)
         else:
-            self.state.open(cell.key, point)
+            self.track_state.open(cell.key, point)
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         bar, turn = self.horizontalScrollBar(), event.angleDelta()

@@ -48,9 +48,9 @@ def _marker(shape: int, colour: int, ratio: float) -> QPixmap:
 class _Rows(QAbstractTableModel):
     """Keeps the project that it was filled from, since a hidden table is not kept up to date."""
 
-    def __init__(self, state: TrackState) -> None:
+    def __init__(self, track_state: TrackState) -> None:
         super().__init__()
-        self._state, self.project = state, Project()
+        self._track_state, self.project = track_state, Project()
         self.tracks, self._headings = self.project.tracks, list(_FIXED)
         self.order = np.empty(0, int)  # the track in each row
         self.wordy, self.ratio = True, 1.0
@@ -58,9 +58,9 @@ class _Rows(QAbstractTableModel):
 
     def fill(self) -> None:
         self.beginResetModel()
-        self.project = self._state.studio.project if self._state.active else Project()
+        self.project = self._track_state.state.project if self._track_state.active else Project()
         self.tracks = tracks = self.project.tracks
-        self._headings = [*_FIXED, *self._state.image_names]
+        self._headings = [*_FIXED, *self._track_state.image_names]
         column, descending = self._sorting
         by_name = np.argsort([natural_key(tracks.name(n)) for n in range(len(tracks))], kind="stable")
         if column == 0 or column >= self.columnCount():
@@ -120,16 +120,16 @@ class _Rows(QAbstractTableModel):
         if role == _Role.DecorationRole:
             shape = Shape.SQUARE if point.confirmed else Shape.QUERY if guessed else Shape.DISC
             return _marker(shape, int(track_colours(tracks, track.index)), self.ratio)
-        return tooltip(self._state.describe((key, point.id))) if role == _Role.ToolTipRole else None
+        return tooltip(self._track_state.describe((key, point.id))) if role == _Role.ToolTipRole else None
 
 
 class TrackTable(QTableView):
     naming_wanted = Signal()
     menu_wanted = Signal(QPoint)
 
-    def __init__(self, state: TrackState) -> None:
+    def __init__(self, track_state: TrackState) -> None:
         super().__init__()
-        self._state, self.rows = state, _Rows(state)
+        self._track_state, self.rows = track_state, _Rows(track_state)
         self._syncing = False
         self._revealed: PointRef | None = None
         self.setModel(self.rows)
@@ -159,12 +159,12 @@ class TrackTable(QTableView):
         self.selectionModel().currentColumnChanged.connect(self._give_selection)
         self.clicked.connect(self._open)
         self.doubleClicked.connect(self._look)
-        state.changed.connect(self._refresh)
-        state.selection_changed.connect(self._take_selection)
+        track_state.changed.connect(self._refresh)
+        track_state.selection_changed.connect(self._take_selection)
 
     def sorted_tracks(self) -> list[int]:
         """In the order of the rows, also while they are hidden."""
-        if self.rows.tracks is not self._state.tracks:
+        if self.rows.tracks is not self._track_state.tracks:
             self.rows.fill()
         return list(self.rows.order.tolist())
 
@@ -185,7 +185,7 @@ class TrackTable(QTableView):
         self._size_columns()
 
     def _refresh(self) -> None:
-        if self.isVisible() and self.rows.tracks is not self._state.tracks:
+        if self.isVisible() and self.rows.tracks is not self._track_state.tracks:
             bars = {bar: bar.value() for bar in (self.verticalScrollBar(), self.horizontalScrollBar())}
             self.rows.fill()
             self._size_columns()
@@ -208,46 +208,46 @@ class TrackTable(QTableView):
     def _member(self, row: int, key: int | None) -> PointRef:
         """The track's point in an image, or else the one that stands for the track."""
         track = int(self.rows.order[row])
-        point = None if key is None else self._state.point(track, key)
-        return self._state.representative(track) if key is None or point is None else (key, point)
+        point = None if key is None else self._track_state.point(track, key)
+        return self._track_state.representative(track) if key is None or point is None else (key, point)
 
     def _give_selection(self) -> None:
-        if self._syncing or self.rows.tracks is not self._state.tracks:
+        if self._syncing or self.rows.tracks is not self._track_state.tracks:
             return
         current = self.currentIndex()
         spans = (range(span.top(), span.bottom() + 1) for span in self.selectionModel().selection())  # type: ignore[attr-defined]
         rows = sorted({row for span in spans for row in span}, key=lambda row: (row == current.row(), row))
         self._syncing = True
-        self._state.choose([self._member(row, self._image_at(current)) for row in rows])
+        self._track_state.choose([self._member(row, self._image_at(current)) for row in rows])
         self._syncing = False
 
     def _take_selection(self) -> None:
-        state = self._state
-        if self._syncing or not self.isVisible() or self.rows.tracks is not state.tracks:
+        track_state = self._track_state
+        if self._syncing or not self.isVisible() or self.rows.tracks is not track_state.tracks:
             return
         selection, last = QItemSelection(), self.rows.columnCount() - 1
-        rows = np.flatnonzero(np.isin(self.rows.order, state.selected))
+        rows = np.flatnonzero(np.isin(self.rows.order, track_state.selected))
         for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1) if len(rows) else []:
             selection.select(self.rows.index(run[0], 0), self.rows.index(run[-1], last))
         self._syncing = True
-        if state.track >= 0:
-            row = int(np.flatnonzero(self.rows.order == state.track)[0])
+        if track_state.track >= 0:
+            row = int(np.flatnonzero(self.rows.order == track_state.track)[0])
             current = self.rows.index(row, max(0, self.currentIndex().column()))
             self.selectionModel().setCurrentIndex(current, QItemSelectionModel.SelectionFlag.NoUpdate)
             if (
-                state.studio.member != self._revealed
+                track_state.state.member != self._revealed
             ):  # a solver's next answer must not undo the user's scrolling
                 self.scrollTo(current)
-        self._revealed = state.studio.member
+        self._revealed = track_state.state.member
         self.selectionModel().select(selection, QItemSelectionModel.SelectionFlag.ClearAndSelect)
         self._syncing = False
 
     def _open(self, index: Any) -> None:
-        if (key := self._image_at(index)) is not None and len(self._state.selected) == 1:
-            self._state.open(key, self._state.point(self._state.track, key))
+        if (key := self._image_at(index)) is not None and len(self._track_state.selected) == 1:
+            self._track_state.open(key, self._track_state.point(self._track_state.track, key))
 
     def _look(self, index: Any) -> None:
         if index.column() == 0:
             self.naming_wanted.emit()
         elif (member := self._member(index.row(), self._image_at(index)))[0] == self._image_at(index):
-            self._state.inspect(member)
+            self._track_state.inspect(member)

@@ -2,113 +2,148 @@
 
 from functools import partial
 
-from PySide6.QtCore import QPoint, Qt
-from PySide6.QtWidgets import QHBoxLayout, QMenu, QSplitter, QStackedWidget, QTabWidget, QVBoxLayout, QWidget
+from PySide6.QtCore import QObject, QPoint, Qt
+from PySide6.QtWidgets import QHBoxLayout, QMenu, QStackedWidget, QVBoxLayout, QWidget
 
-from gmstudio.gui.canvas.image_list import ImageList, image_menu
-from gmstudio.gui.canvas.widget import Canvas
+from gmstudio.gui.canvas.widget import Layer
 from gmstudio.gui.features.tracks.grid import ImageGrid
+from gmstudio.gui.features.tracks.image_list import ImageList, image_menu
 from gmstudio.gui.features.tracks.pair_view import paint_cycle, zoom_to_selection
 from gmstudio.gui.features.tracks.pairs_panel import PairsPanel
 from gmstudio.gui.features.tracks.strip import CropStrip
 from gmstudio.gui.features.tracks.table import TrackTable
-from gmstudio.gui.session.track_state import TrackState
+from gmstudio.gui.session.session import Session
+from gmstudio.gui.shell.frame import Shell
+from gmstudio.gui.shell.workspaces import MATCH
 from gmstudio.gui.widgets.buttons import action_button
-from gmstudio.gui.widgets.commands import Commands
 from gmstudio.gui.widgets.theme import plain_label
 
 _EDITS = {"name track": "Name…", "confirm track": "Confirm", "merge tracks": "Merge", "split track": "Split"}
 _PRESENT = "This tab shows the present tracks, not the rewound ones."
-_LIST_WIDTH, _GRID_SHARE = 106, 0.25
+_LIST_WIDTH = 106
+_GRID_WIDTH = 275
+_STRIP_HEIGHT = 90
 
 
-class SetViews:
-    def __init__(self, canvas: Canvas, images: ImageList, commands: Commands) -> None:
-        self.state = state = TrackState(canvas.studio)
-        self.grid, self.strip = ImageGrid(state, canvas.previews), CropStrip(state, canvas.previews)
-        self.table, self.pairs = TrackTable(state), PairsPanel(state)
+class SetViews(QObject):
+    def __init__(self, session: Session, shell: Shell) -> None:
+        super().__init__(shell)
+        track_state = session.track_state
+        self.track_state = track_state
+        self.images = ImageList(session.state, session.previews)
+        self.grid = ImageGrid(track_state, session.previews, shell.grid_overlays)
+        self.strip = CropStrip(track_state, session.previews)
+        self.table = TrackTable(track_state)
+        self.pairs = PairsPanel(track_state)
         self.tracks_tab = QWidget()
         self.present_notes = [plain_label(_PRESENT, muted=True) for _ in range(2)]
-        self.sidebar = QStackedWidget()  # a pair's list, or a set's grid
-        self.sidebar.setMinimumWidth(_LIST_WIDTH)
-        self.sidebar.addWidget(images)
-        self.sidebar.addWidget(self.grid)
-        self._canvas, self._commands, self._images = canvas, commands, images
+        self._shell = shell
+        self._commands = shell.commands
         self._active = False
-        canvas.decorations.append(partial(paint_cycle, canvas, state))
-        canvas.rebuilt.connect(lambda: state.rewind(canvas.past_tracks))
-        state.rewound.connect(self._mark_present)
-        state.zoom_wanted.connect(partial(zoom_to_selection, canvas, state))
-        state.selection_changed.connect(canvas.update)
-        for signal in (state.changed, state.selection_changed, state.surveyed):
-            signal.connect(commands.refresh)
-        for view in (self.grid, self.strip):
-            view.menu_wanted.connect(self._show_menu)
+        self._large_grid = False
+        self._sidebar = QStackedWidget()  # a pair's list, or a set's grid
+        self._sidebar.setMinimumWidth(_LIST_WIDTH)
+        self._sidebar.addWidget(self.images)
+        self._sidebar.addWidget(self.grid)
+        self._images_panel = shell.add_sidebar(self._sidebar, "Images", order=20, width=_LIST_WIDTH)
+        self._tracks_panel = shell.add_tab(self.tracks_tab, "Tracks", order=50, needs_images=False)
+        self._pairs_panel = shell.add_tab(self.pairs, "Pairs", order=60, needs_images=False)
+        shell.add_below_images(self.strip, _STRIP_HEIGHT)
+        shell.add_overlay(partial(paint_cycle, shell.canvas, track_state), Layer.OVER_SELECTION)
+        shell.workspaces.changed.connect(self._arrange_strip)
+        shell.images_redrawn.connect(self.grid.viewport().update)
+        shell.canvas.rebuilt.connect(lambda: track_state.rewind(session.timeline.past_tracks))
+        track_state.rewound.connect(self._mark_present)
+        track_state.zoom_wanted.connect(partial(zoom_to_selection, shell.canvas, track_state))
+        track_state.selection_changed.connect(shell.canvas.update)
+        for signal in (track_state.changed, track_state.selection_changed, track_state.surveyed):
+            signal.connect(shell.commands.refresh)
+        self.grid.menu_wanted.connect(self._show_menu)
+        self.strip.menu_wanted.connect(self._show_menu)
         self.table.menu_wanted.connect(partial(self._show_menu, None))
 
-    def install(self, tabs: QTabWidget, beside: QSplitter) -> None:
-        """Once the commands exist. ``beside`` holds the sidebar and the pair view."""
-        self._tabs, self._beside = tabs, beside
-        buttons, noted, row = QVBoxLayout(), QVBoxLayout(), QHBoxLayout(self.tracks_tab)
-        for name, text in _EDITS.items():
-            self._commands[name].setIconText(text)
-            buttons.addWidget(button := action_button(self._commands[name]))
-            button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        buttons.setContentsMargins(0, 4, 0, 0)
-        buttons.setSpacing(4)
-        buttons.addStretch()
-        row.setContentsMargins(0, 0, 4, 0)
-        noted.setSpacing(2)
-        noted.addWidget(self.table)
-        for note, column in zip(self.present_notes, (noted, self.pairs.beside), strict=True):
-            note.setMinimumWidth(1)
-            note.hide()
-            column.insertWidget(0, note)
-        row.addLayout(noted, 1)
-        row.addLayout(buttons)
-        tabs.addTab(self.tracks_tab, "Tracks")
-        tabs.addTab(self.pairs, "Pairs")
+    def connect_commands(self) -> None:
+        """Finish the views, once the commands of the Tracks menu exist."""
+        self._lay_out_tracks_tab()
         self.table.naming_wanted.connect(self._commands["name track"].trigger)
-        self.state.changed.connect(self._follow)
-        for signal in (self.state.zoom_wanted, self.grid.pair_wanted):
+        self.track_state.changed.connect(self._follow_project)
+        for signal in (self.track_state.zoom_wanted, self.grid.pair_wanted):
             signal.connect(lambda: self._commands.check("grid", False))
         self._arrange()
 
     def enlarge_grid(self, large: bool) -> None:
-        """The grid takes the pair view's place, or gives it back."""
-        self._beside.widget(1).setVisible(not large)  # type: ignore[union-attr]
-        (self.grid if large else self._canvas).setFocus()
+        """Let the grid take the pair's place, or give it back."""
+        if large == self._large_grid:
+            return
+        self._large_grid = large
+        self._shell.substitute_images(self.grid if large else None)
+        if not large:
+            self._sidebar.addWidget(self.grid)
+        self._arrange_sidebar()
 
     def next_cycle(self) -> None:
-        self._tabs.setCurrentWidget(self.pairs)
-        self.state.next_cycle()
+        self._pairs_panel.bring_up()
+        self.track_state.next_cycle()
+
+    def _lay_out_tracks_tab(self) -> None:
+        buttons = QVBoxLayout()
+        buttons.setContentsMargins(0, 4, 0, 0)
+        buttons.setSpacing(4)
+        for name, text in _EDITS.items():
+            self._commands[name].setIconText(text)
+            button = action_button(self._commands[name])
+            button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+            buttons.addWidget(button)
+        buttons.addStretch()
+        table_column = QVBoxLayout()
+        table_column.setSpacing(2)
+        table_column.addWidget(self.table)
+        for note, column in zip(self.present_notes, (table_column, self.pairs.beside), strict=True):
+            note.setMinimumWidth(1)
+            note.hide()
+            column.insertWidget(0, note)
+        row = QHBoxLayout(self.tracks_tab)
+        row.setContentsMargins(0, 0, 4, 0)
+        row.addLayout(table_column, 1)
+        row.addLayout(buttons)
 
     def _mark_present(self) -> None:
         for note in self.present_notes:
-            note.setVisible(self.state.past is not None)
+            note.setVisible(self.track_state.past is not None)
 
-    def _follow(self) -> None:
-        if self._active != self.state.active:
-            self._active = self.state.active
+    def _follow_project(self) -> None:
+        if self._active != self.track_state.active:
+            self._active = self.track_state.active
             self._commands["grid"].setChecked(False)  # it may be disabled by now
             self.enlarge_grid(False)
             self._arrange()
+        else:
+            self._arrange_sidebar()
 
     def _arrange(self) -> None:
-        active, tabs, whole = self._active, self._tabs, self._beside.width()
-        if active or tabs.currentWidget() in (self.tracks_tab, self.pairs):
-            tabs.setCurrentIndex(tabs.indexOf(self.tracks_tab) if active else 0)
-        for tab in (self.tracks_tab, self.pairs):
-            tabs.setTabVisible(tabs.indexOf(tab), active)
-        self.strip.setVisible(active)
-        self.sidebar.setCurrentWidget(self.grid if active else self._images)
-        self._commands.menus["Tracks"].menuAction().setVisible(active)
-        self._commands["grid"].setVisible(active)
-        width = int(_GRID_SHARE * whole) if active else _LIST_WIDTH
-        self._beside.setSizes([width, whole - width])
+        """Show the views of a set, or take them away."""
+        self._arrange_strip()
+        self._commands.menus["Tracks"].menuAction().setVisible(self._active)
+        self._commands["grid"].setVisible(self._active)
+        with self._shell.docks.batch():
+            self._arrange_sidebar()
+            self._tracks_panel.set_available(self._active)
+            self._pairs_panel.set_available(self._active)
+            self._images_panel.set_wanted_width(_GRID_WIDTH if self._active else _LIST_WIDTH)
+            if self._active:
+                self._shell.docks.raise_when_shown(self._tracks_panel)
+
+    def _arrange_strip(self) -> None:
+        """Study gives the strip's height to the images, which have little there."""
+        self.strip.setVisible(self._active and self._shell.workspaces.current == MATCH)
+
+    def _arrange_sidebar(self) -> None:
+        if not self._large_grid:
+            self._sidebar.setCurrentWidget(self.grid if self._active else self.images)
+        self._images_panel.set_available(bool(self.track_state.state.shown) and not self._large_grid)
 
     def _show_menu(self, key: int | None, at: QPoint) -> None:
-        menu = QMenu(self.table) if key is None else image_menu(self.grid, self.state.studio, key)
+        menu = QMenu(self.table) if key is None else image_menu(self.grid, self.track_state.state, key)
         menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         menu.addSeparator()
         menu.addActions([self._commands[name] for name in _EDITS])

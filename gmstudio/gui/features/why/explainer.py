@@ -6,13 +6,12 @@ from typing import Any
 
 from PySide6.QtCore import QObject, Signal
 
-from gmstudio.gui.session.kernels import KernelLoader
-from gmstudio.gui.session.runner import SolveRunner
-from gmstudio.gui.session.state import AppState
-from gmstudio.gui.session.workers import Worker
+from gmstudio.gui.session.session import Session
 from gmstudio.problem.multi import SetLink
+from gmstudio.project.analysis.breakdown import Breakdown
+from gmstudio.project.analysis.case import Alternative
 from gmstudio.project.analysis.diagnosis import Diagnosis, iter_diagnose, truth_of
-from gmstudio.project.analysis.explanation import Alternative, Breakdown, Inquiry, is_joint, open_inquiry
+from gmstudio.project.analysis.explanation import Inquiry, is_joint, open_inquiry
 from gmstudio.project.document.grouping import PointRef
 from gmstudio.project.document.pairing import Pair
 from gmstudio.project.document.project import Project
@@ -51,9 +50,13 @@ class Answer:
 class Explainer(QObject):
     changed = Signal()
 
-    def __init__(self, studio: AppState, matcher: SolveRunner, kernels: KernelLoader) -> None:
-        super().__init__(studio)
-        self._studio, self._matcher, self._kernels = studio, matcher, kernels
+    def __init__(self, session: Session) -> None:
+        state = session.state
+        super().__init__(state)
+        self._state = state
+        self._runner = session.runner
+        self._timeline = session.timeline
+        self._kernels = session.kernels
         self.answer: Answer | None = None
         self.diagnosis: Diagnosis | None = None
         self.message = ""  # why there is no answer
@@ -63,15 +66,17 @@ class Explainer(QObject):
         self._subject: _Subject | None = None
         self._inquiry: Inquiry | None = None
         self._opened: tuple[_Subject, Inquiry] | None = None
-        self._opening, self._asking, self._judging = lanes = Worker(self), Worker(self), Worker(self)
-        for lane in lanes:
-            lane.busy_changed.connect(self.changed)
+        self._opening = session.workers.new(self)
+        self._asking = session.workers.new(self)
+        self._judging = session.workers.new(self)
+        for worker in (self._opening, self._asking, self._judging):
+            worker.busy_changed.connect(self.changed)
         self._opening.failed.connect(self._say)
         self._asking.failed.connect(self._say)
         self._judging.failed.connect(self._say_of_truth)
-        studio.changed.connect(self._follow)
-        matcher.changed.connect(self._follow)
-        studio.selection_changed.connect(self._ask_anew)
+        state.changed.connect(self._follow)
+        self._timeline.changed.connect(self._follow)
+        state.selection_changed.connect(self._ask_anew)
 
     @property
     def solving(self) -> bool:
@@ -105,18 +110,18 @@ class Explainer(QObject):
 
     def _on_show(self) -> _Subject | str:
         """Or else why nothing can be explained."""
-        matcher, project, pair = self._matcher, self._studio.project, self._studio.pair
+        runner, project, pair = self._runner, self._state.project, self._state.pair
         if pair is None:
             return "Open two images, and press Match."
-        if matcher.busy and not (matcher.resting or matcher.past):
+        if runner.busy and not (runner.resting or self._timeline.past):
             return "The solver is running. Pause it to ask about the matching so far."
-        if matcher.run and (progress := matcher.past or matcher.progress):
-            task = matcher.run.task
+        if runner.run and (progress := self._timeline.past or runner.progress):
+            task = runner.run.task
             if set(pair) <= set(task.images):
                 own = pair if task.is_set else (task.images[0], task.images[1])
                 return _Subject(task.project, own, task.is_set, progress.labeling)
         joint = is_joint(project, pair)
-        if not (project.set_result if joint else self._studio.pairing.links or self._studio.pairing.outcome):
+        if not (project.set_result if joint else self._state.pairing.links or self._state.pairing.outcome):
             return "Press Match, and then select a match to see what speaks for it."
         # A model need not be symmetric, so swapped images are explained in the order of their solve.
         return _Subject(project, pair[::-1] if pair[::-1] in project.pairings else pair, joint)
@@ -139,13 +144,13 @@ class Explainer(QObject):
     def _forget(self) -> None:
         self._subject = self._inquiry = self.answer = self.diagnosis = None
         self.message = self.truth_message = ""
-        for lane in (self._opening, self._asking, self._judging):
-            lane.cancel()
+        for worker in (self._opening, self._asking, self._judging):
+            worker.cancel()
 
     def _open(self, subject: _Subject, known: Inquiry | None) -> tuple[Inquiry, Inquiry | None]:
         """The project's own inquiry, and the one into the matches on show if they answer its problem."""
         self._kernels.wait()
-        own = known or open_inquiry(subject.project, self._studio.cache, subject.pair, subject.joint)
+        own = known or open_inquiry(subject.project, self._state.cache, subject.pair, subject.joint)
         shown = own if subject.labeling is None else own.at(subject.labeling)
         return own, shown if shown.case.feasible else None
 
@@ -165,12 +170,12 @@ class Explainer(QObject):
             self._ask()
 
     def _ask(self) -> None:
-        inquiry, pair, limit = self._inquiry, self._studio.pair, self.time_limit
-        spots = sorted(self._studio.selection)
+        inquiry, pair, limit = self._inquiry, self._state.pair, self.time_limit
+        side_points = sorted(self._state.selection)
         if inquiry is None or pair is None:
             return
-        members = [(pair[side], point) for side, point in spots]
-        if [side for side, _ in spots] not in ([0], [1], [0, 1]):
+        members = [(pair[side], point) for side, point in side_points]
+        if [side for side, _ in side_points] not in ([0], [1], [0, 1]):
             self._say(_HINT)
         elif any(point not in inquiry.project.points(key).id_set for key, point in members):
             self._say("This point was not part of the run on show.")

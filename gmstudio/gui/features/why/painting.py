@@ -59,12 +59,12 @@ def paint_over(canvas: Canvas, painter: QPainter, answer: Answer, changes: bool)
 
 def _places(canvas: Canvas, answer: Answer, links: Iterable[SetLink]) -> Array:
     """(links, side, xy) in the widget, of those whose two points are on show."""
-    studio, places = canvas.studio, []
-    for link in links if (pair := studio.pair) else ():
+    state, places = canvas.state, []
+    for link in links if (pair := state.pair) else ():
         if pair and is_within(answer.inquiry, link, pair):
-            spots = sorted((pair.index(key), point) for key, point in map(answer.inquiry.member, link))
-            if all(point in studio.pictures[side].points.id_set for side, point in spots):
-                places.append([canvas.place_of(spot) for spot in spots])
+            side_points = sorted((pair.index(key), point) for key, point in map(answer.inquiry.member, link))
+            if all(point in state.pictures[side].points.id_set for side, point in side_points):
+                places.append([canvas.place_of(side_point) for side_point in side_points])
     return np.reshape(places, (-1, 2, 2))
 
 
@@ -93,7 +93,7 @@ def _paint_links(
     canvas: Canvas, painter: QPainter, answer: Answer, links: Iterable[SetLink], stroke: QPen
 ) -> None:
     """An end that is out of view is held at its pane's border."""
-    pair, views = canvas.studio.pair, canvas.views
+    pair, views = canvas.state.pair, canvas.views
     here = [link for link in links if pair and is_within(answer.inquiry, link, pair)][:_MOST_CHANGES]
     solid = QPen(stroke.color(), 2)
     for ends in _places(canvas, answer, here):

@@ -1,7 +1,5 @@
 """The Why tab."""
 
-from typing import TYPE_CHECKING
-
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QFont, QHideEvent, QPainter, QShowEvent
 from PySide6.QtWidgets import (
@@ -15,11 +13,13 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from gmstudio.gui.canvas.widget import Canvas, Layer
 from gmstudio.gui.features.why.explainer import Answer, Explainer
 from gmstudio.gui.features.why.painting import paint_over, paint_under
 from gmstudio.gui.features.why.shares import ShareList
+from gmstudio.gui.session.session import Session
 from gmstudio.gui.widgets.theme import plain_label, tooltip
-from gmstudio.project.analysis.explanation import Breakdown
+from gmstudio.project.analysis.breakdown import Breakdown
 from gmstudio.project.analysis.explanation_text import (
     describe_alternative,
     describe_costs,
@@ -27,9 +27,6 @@ from gmstudio.project.analysis.explanation_text import (
     name_link,
 )
 from gmstudio.project.document.pairing import Pair
-
-if TYPE_CHECKING:
-    from gmstudio.gui.window import MainWindow
 
 _SEARCHING = " Searching…"
 
@@ -61,30 +58,23 @@ def _scrolling(*labels: QLabel) -> QScrollArea:
 
 
 class WhyPanel(QWidget):
-    def __init__(self, window: "MainWindow") -> None:
+    def __init__(self, session: Session, canvas: Canvas) -> None:
         super().__init__()
-        self._studio, self._canvas, self._tabs = window.studio, window.canvas, window.tabs
-        self.inquirer = Explainer(window.studio, window.matcher, window.kernels)
+        self.explainer = Explainer(session)
+        self._state = session.state
+        self._canvas = canvas
         self._listed: Breakdown | None = None
         self.setAccessibleName("Why this match?")
-        window.tabs.addTab(self, "Why")
-        window.canvas.decorations.insert(0, self._paint_under)
-        window.canvas.decorations.append(self._paint_over)
-        window.review.explained = lambda: self.inquirer.answer
-        window.commands.add(
-            "Inspect", "why", "Why this match?", "Alt+6", self.bring_up, lambda: window.studio.pair
-        )
-
-    def bring_up(self) -> None:
-        self._tabs.setCurrentWidget(self)
+        canvas.add_overlay(self._paint_under, Layer.UNDER_SELECTION)
+        canvas.add_overlay(self._paint_over, Layer.OVER_SELECTION)
 
     def showEvent(self, event: QShowEvent) -> None:
         if self.layout() is None:
             self._build()
-        self.inquirer.activate(True)
+        self.explainer.activate(True)
 
     def hideEvent(self, event: QHideEvent) -> None:
-        self.inquirer.activate(False)
+        self.explainer.activate(False)
 
     def _build(self) -> None:
         self.title, self.costs, self.alternative = _text(bold=True), _text(), _text()
@@ -109,17 +99,18 @@ class WhyPanel(QWidget):
         row.addLayout(right, 6)
         self.changes.toggled.connect(lambda: self._canvas.update())
         self.shares.currentItemChanged.connect(lambda: self._canvas.update())
-        self.longer.clicked.connect(self.inquirer.search_longer)
-        self.inquirer.changed.connect(self._refresh)
+        self.longer.clicked.connect(self.explainer.search_longer)
+        self.explainer.changed.connect(self._refresh)
         for child in self.findChildren(QWidget, options=Qt.FindChildOption.FindDirectChildrenOnly):
             child.show()
 
     def _refresh(self) -> None:
-        inquirer, pair = self.inquirer, self._studio.pair
-        answer, diagnosis = inquirer.answer, inquirer.diagnosis
-        texts = self._describe(answer, pair) if answer and pair else ("", inquirer.message, "")
-        verdict, reasons = describe_diagnosis(diagnosis) if diagnosis else ("", inquirer.truth_message)
-        if inquirer.judging and not (diagnosis and diagnosis.certain) and not inquirer.truth_message:
+        explainer, pair = self.explainer, self._state.pair
+        answer, diagnosis = explainer.answer, explainer.diagnosis
+        self._state.explaining = answer is not None
+        texts = self._describe(answer, pair) if answer and pair else ("", explainer.message, "")
+        verdict, reasons = describe_diagnosis(diagnosis) if diagnosis else ("", explainer.truth_message)
+        if explainer.judging and not (diagnosis and diagnosis.certain) and not explainer.truth_message:
             verdict = "Comparing with the truth…"
         labels = self.title, self.costs, self.alternative, self.verdict, self.reasons
         for label, text in zip(labels, (*texts, verdict, reasons), strict=True):
@@ -129,8 +120,8 @@ class WhyPanel(QWidget):
             self._listed = breakdown
             self.shares.show_answer(answer, pair)
         self.changes.setEnabled(bool(answer and answer.alternative and answer.alternative.exists))
-        self.longer.setEnabled(inquirer.may_improve)
-        self.longer.setToolTip(tooltip(f"Look for a proof for up to {10 * inquirer.time_limit:g} s."))
+        self.longer.setEnabled(explainer.may_improve)
+        self.longer.setToolTip(tooltip(f"Look for a proof for up to {10 * explainer.time_limit:g} s."))
         self._canvas.update()
 
     def _describe(self, answer: Answer, pair: Pair) -> tuple[str, str, str]:
@@ -138,8 +129,8 @@ class WhyPanel(QWidget):
         name = name_link(inquiry, link, pair)
         title = f"Why {name}?" if inquiry.case.holds(link) else f"Why not {name}?"
         title += " (The cheapest candidate of this unmatched point.)" * answer.guessed
-        other = describe_alternative(inquiry, link, found, pair) if found else self.inquirer.message
-        if self.inquirer.solving and not (found and found.proven):
+        other = describe_alternative(inquiry, link, found, pair) if found else self.explainer.message
+        if self.explainer.solving and not (found and found.proven):
             other = (other + _SEARCHING).strip()
         return title, describe_costs(inquiry, link, answer.breakdown, answer.compared), other
 
@@ -148,9 +139,9 @@ class WhyPanel(QWidget):
         return self.changes.isChecked() and self.changes.isEnabled()
 
     def _paint_under(self, painter: QPainter) -> None:
-        if answer := self.inquirer.answer:
+        if answer := self.explainer.answer:
             paint_under(self._canvas, painter, answer, self._shows_changes, self.shares.picked)
 
     def _paint_over(self, painter: QPainter) -> None:
-        if answer := self.inquirer.answer:
+        if answer := self.explainer.answer:
             paint_over(self._canvas, painter, answer, self._shows_changes)

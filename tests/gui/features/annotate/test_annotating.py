@@ -8,7 +8,6 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QTextBrowser
 
 from gmstudio.formats.points_csv import read_points
-from gmstudio.gui.session.workers import work_is_running
 from gmstudio.gui.widgets.painting import Shape
 from gmstudio.project.document.pairing import NONE
 from tests.gui.user import LEFT, PLAIN
@@ -21,17 +20,17 @@ LEAVES = [
 
 
 def xy(user, side, label):
-    points = user.studio.pictures[side].points
+    points = user.state.pictures[side].points
     return points.xy[points.labels.index(label)]
 
 
 def link(user, a, b):
-    return user.spot(0, a)[1], user.spot(1, b)[1]
+    return user.side_point(0, a)[1], user.side_point(1, b)[1]
 
 
 def test_points_are_dragged_nudged_renamed_and_deleted_and_it_all_undoes(user):
     user.sample("landmarks")
-    before, start, scale = user.studio.project, xy(user, 0, "base"), user.canvas.views[0].scale
+    before, start, scale = user.state.project, xy(user, 0, "base"), user.canvas.views[0].scale
     user.drag(user.at(0, "base") + 5, user.at(0, "base") + 25)
     np.testing.assert_allclose(moved := xy(user, 0, "base"), start + 20 / scale, atol=0.01)
     for keys in ("Right", "Right", "Shift+Up"):
@@ -39,12 +38,12 @@ def test_points_are_dragged_nudged_renamed_and_deleted_and_it_all_undoes(user):
     np.testing.assert_allclose(xy(user, 0, "base") - moved, (2, -0.1))
     user.answer("<i>root</i>")
     user.press("F2")
-    assert user.studio.selection == {user.spot(0, "<i>root</i>")}
+    assert user.state.selection == {user.side_point(0, "<i>root</i>")}
     user.press("Del")
-    assert len(user.studio.pairing.links) == 15
+    assert len(user.state.pairing.links) == 15
     for _ in range(4):
         user.press("Ctrl+Z")
-    assert user.studio.project is before
+    assert user.state.project is before
     user.press("Ctrl+Y")
     assert xy(user, 0, "base").tolist() == moved.tolist()
 
@@ -53,7 +52,7 @@ def test_a_box_selects_and_one_key_accepts_the_selection(user):
     user.sample("landmarks")
     user.drag(user.at(0, (5, 5)), user.at(0, (550, 215)), SHIFT)
     user.press("Return")
-    assert {user.studio.pictures[0].points.name(a) for a, _ in user.studio.pairing.pins} == {
+    assert {user.state.pictures[0].points.name(a) for a, _ in user.state.pairing.pins} == {
         label for label, place in LEAVES[0].items() if place[1] < 215
     }
 
@@ -61,7 +60,7 @@ def test_a_box_selects_and_one_key_accepts_the_selection(user):
 @pytest.mark.parametrize("gesture", ["clicks", "drag"])
 def test_a_link_pins_repairs_the_rest_and_replaces_an_older_pin(user, gesture):
     user.sample("landmarks")
-    user.choose(user.window.steps.presets.box, "pascal")
+    user.choose(user.window.solve.steps.presets.box, "pascal")
     user.click(user.at(0, "tip 2"))
     user.press("Y")
     if gesture == "clicks":
@@ -70,10 +69,10 @@ def test_a_link_pins_repairs_the_rest_and_replaces_an_older_pin(user, gesture):
         user.click(user.at(1, "tip 2"))
     else:
         user.drag(user.at(0, "tip 1"), user.at(1, "tip 2"))
-    assert user.studio.pairing.pins == {link(user, "tip 1", "tip 2")}
+    assert user.state.pairing.pins == {link(user, "tip 1", "tip 2")}
     assert "replaces the older pin of tip 2 to tip 2" in user.message
-    assert len(user.studio.pairing.links) == 16
-    assert user.studio.pairing.link_of(*user.spot(0, "tip 2")) in user.window.review.flashing
+    assert len(user.state.pairing.links) == 16
+    assert user.state.pairing.link_of(*user.side_point(0, "tip 2")) in user.window.annotate.review.flashing
 
 
 def test_rejected_unmatched_pinned_and_suggested_differ_and_can_be_taken_back(user):
@@ -84,8 +83,8 @@ def test_rejected_unmatched_pinned_and_suggested_differ_and_can_be_taken_back(us
     side = user.canvas.overlay.sides[0]
     shapes = [side.shapes[side.points.labels.index(label)] for label in ("tip 1", "tip 3", "base", "fork 3")]
     assert shapes == [Shape.RING, Shape.CROSS, Shape.SQUARE, Shape.DISC]
-    assert user.studio.pairing.forbids == {link(user, "tip 1", "tip 1")}
-    assert (user.spot(0, "tip 3")[1], NONE) in user.studio.pairing.pins
+    assert user.state.pairing.forbids == {link(user, "tip 1", "tip 1")}
+    assert (user.side_point(0, "tip 3")[1], NONE) in user.state.pairing.pins
     user.press("Ctrl+A")
     user.press("U")
     assert [a == b for a, b in user.labelled_links().items()] == [True] * 16
@@ -93,26 +92,26 @@ def test_rejected_unmatched_pinned_and_suggested_differ_and_can_be_taken_back(us
 
 def test_review_walks_from_the_most_doubtful_and_numbers_choose_another_partner(user):
     user.sample("warp")
-    suggestions = user.studio.pairing.suggestions
+    suggestions = user.state.pairing.suggestions
     order = sorted(suggestions, key=suggestions.get)
-    assert user.studio.pictures[0].points.name(order[0][0]).startswith("clutter")
+    assert user.state.pictures[0].points.name(order[0][0]).startswith("clutter")
     for expected in order[:2]:
         user.press("Space")
-        assert user.studio.selected_links() == [expected]
+        assert user.state.selected_links() == [expected]
     for side, view in enumerate(user.canvas.views):
         np.testing.assert_allclose(view.to_image(user.canvas.place_of((side, order[1][side]))), view.centre)
         assert view.scale > view.fit_scale
-    second = user.window.review.alternatives[1]
+    second = user.window.annotate.review.alternatives[1]
     user.press("2")
-    assert user.studio.pairing.pins == {second}
+    assert user.state.pairing.pins == {second}
     user.press("Ctrl+Z")
-    assert user.window.review.alternatives[1] == second
+    assert user.window.annotate.review.alternatives[1] == second
 
 
 def test_the_table_sorts_and_shares_the_selection(user):
     user.sample("warp")
-    table = user.window.table
-    user.window.tabs.setCurrentWidget(table)
+    table = user.window.annotate.table
+    user.window.panel_of(table).bring_up()
     user.wait()
     header = table.horizontalHeader()
     QTest.mouseClick(header.viewport(), LEFT, PLAIN, QPoint(header.sectionPosition(4) + 20, 5))
@@ -122,7 +121,7 @@ def test_the_table_sorts_and_shares_the_selection(user):
     QTest.mouseClick(table.viewport(), LEFT, PLAIN, table.visualRect(table.matches.index(2, 1)).center())
     chosen = table.matches.rows[2][0]
     user.press("Y")
-    assert user.studio.pairing.pins == {chosen}
+    assert user.state.pairing.pins == {chosen}
     user.click(user.at(1, "p7"))
     assert [table.matches.rows[index.row()][1][0] for index in table.selectionModel().selectedRows()] == [
         "p7"
@@ -138,15 +137,15 @@ def test_a_placed_point_gets_a_proposal_that_a_click_in_b_overrules(user):
         )  # the second comes before the first has its partner
     user.wait()
     np.testing.assert_allclose(
-        user.studio.pictures[1].points.xy, [LEAVES[1]["notch 2"], LEAVES[1]["fork 4"]], atol=3
+        user.state.pictures[1].points.xy, [LEAVES[1]["notch 2"], LEAVES[1]["fork 4"]], atol=3
     )
-    assert len(user.studio.pairing.proposed) == 2
+    assert len(user.state.pairing.proposed) == 2
     user.click(user.at(1, (50, 60)))
-    np.testing.assert_allclose(user.studio.pictures[1].points.xy[1:], [(50, 60)], atol=1)
-    assert len(user.studio.pairing.pins) == 1
+    np.testing.assert_allclose(user.state.pictures[1].points.xy[1:], [(50, 60)], atol=1)
+    assert len(user.state.pairing.pins) == 1
     for _ in range(3):
         user.press("Ctrl+Z")
-    assert [len(picture.points) for picture in user.studio.pictures] == [0, 0]
+    assert [len(picture.points) for picture in user.state.pictures] == [0, 0]
 
 
 def test_transfer_all_carries_named_landmarks_onto_a_bare_image(user):
@@ -167,7 +166,7 @@ def test_edges_are_added_and_removed(user):
     user.click(user.at(0, "tip 4"))
     assert len(user.canvas.overlay.sides[0].edges) == count + 1
     user.click((user.at(0, "base") + user.at(0, "stalk")) / 2)
-    ends = sorted(user.spot(0, label)[1] for label in ("base", "stalk"))
+    ends = sorted(user.side_point(0, label)[1] for label in ("base", "stalk"))
     assert ends not in user.canvas.overlay.sides[0].edges.tolist()
     assert len(user.canvas.overlay.sides[0].edges) == count
 
@@ -176,7 +175,7 @@ def test_detection_in_a_drawn_region(user):
     user.sample("viewpoint", match=False)
     user.press("R")
     user.drag(user.at(1, (300, 300)), user.at(1, (200, 150)))
-    found = user.studio.pictures[1].points.xy
+    found = user.state.pictures[1].points.xy
     assert len(found) > 20
     assert ((found > (198, 148)) & (found < (302, 302))).all()
 
@@ -203,22 +202,22 @@ def test_the_loupe_shows_the_pixels_under_the_cursor(user):
 
 def test_brightness_changes_one_image_and_lets_a_solve_run_on(user):
     user.start_long_solve()
-    user.window.tabs.setCurrentWidget(user.window.check)
+    user.window.panel_of(user.window.annotate.check).bring_up()
     for key in ("K", "G", "H"):
         user.press(key, wait=False)
     probes = [user.at(side, (200, 200)).astype(int).tolist() for side in range(2)]
     before = [user.picture().pixelColor(*at).lightness() for at in probes]
-    QTest.keyClick(user.window.check.sliders[1][0], Qt.Key.Key_End)
+    QTest.keyClick(user.window.annotate.check.sliders[1][0], Qt.Key.Key_End)
     after = [user.picture().pixelColor(*at).lightness() for at in probes]
-    assert (after[0], after[1] > before[1], user.window.matcher.busy) == (before[0], True, True)
+    assert (after[0], after[1] > before[1], user.window.session.runner.busy) == (before[0], True, True)
     user.press("Ctrl+.")
-    assert user.studio.pictures[1].brightness == 1
+    assert user.state.pictures[1].brightness == 1
 
 
 def test_each_way_to_show_the_warp_differs_and_both_exports_agree(user, tmp_path):
     user.sample("viewpoint")
-    user.window.tabs.setCurrentWidget(user.window.check)
-    user.choose(user.window.check.kinds, "homography")
+    user.window.panel_of(user.window.annotate.check).bring_up()
+    user.choose(user.window.annotate.check.kinds, "homography")
     user.wait()
     pictures = [user.picture()]
     for keys in ("W", "Shift+W", "Shift+W", "Shift+W", "Shift+R"):
@@ -250,10 +249,10 @@ def test_ground_truth_from_labels_or_a_homography(user, name):
 def test_undoing_or_opening_during_a_solve_applies_no_stale_result(user, keys):
     user.start_long_solve()
     user.press(keys)
-    project = user.studio.project
-    user.qtbot.waitUntil(lambda: not work_is_running())
+    project = user.state.project
+    user.qtbot.waitUntil(lambda: not user.window.session.workers.threads.alive())
     user.wait()
-    assert user.studio.project is project
+    assert user.state.project is project
     assert not len(user.canvas.overlay.matches)
 
 
@@ -261,10 +260,10 @@ def test_editing_during_a_solve_applies_no_stale_result(user):
     user.start_long_solve()
     user.press("Ctrl+A", wait=False)
     user.press("Del")
-    user.qtbot.waitUntil(lambda: not work_is_running())
+    user.qtbot.waitUntil(lambda: not user.window.session.workers.threads.alive())
     user.wait()
-    assert not user.studio.pairing.links
-    assert not len(user.studio.pictures[0].points)
+    assert not user.state.pairing.links
+    assert not len(user.state.pictures[0].points)
 
 
 def test_every_command_has_its_own_shortcut_and_is_on_the_sheet(user):

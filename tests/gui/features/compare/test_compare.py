@@ -22,7 +22,7 @@ ENDLESS = "while True: yield list(range(problem.n_left))"
 
 @pytest.fixture
 def compare(user):
-    user.window.opener.open_synthetic(SyntheticParameters(8, 2))
+    user.window.files.opener.open_synthetic(SyntheticParameters(8, 2))
     user.wait()
     return user.window.compare
 
@@ -39,7 +39,7 @@ def load(user, file):
 def test_answers_are_listed_drawn_exported_and_adopted(user, compare, tmp_path):
     assert compare.tab is None
     user.press("Ctrl+Shift+C")
-    tab, answers, plain = compare.tab, compare.session.answers, user.picture()
+    tab, answers, plain = compare.tab, compare.comparison.answers, user.picture()
     assert [tab.table.item(0, n).text().strip() for n in (0, 1, 6)] == [
         "auto",
         f"{answers[0].energy:.7g}",
@@ -61,17 +61,17 @@ def test_answers_are_listed_drawn_exported_and_adopted(user, compare, tmp_path):
 
     click_row(tab.table, 3)
     user.push(tab.adopt)
-    assert sorted(user.studio.pairing.links) == compare.session.links(3)
+    assert sorted(user.state.pairing.links) == compare.comparison.links(3)
     assert "agree" in tab.status.text()
     user.press("Ctrl+Z")
-    assert not user.studio.pairing.links
+    assert not user.state.pairing.links
 
 
 def test_an_edit_outdates_the_answers_until_it_is_undone(user, compare):
     compare.run([Entry("hungarian")])
     user.wait()
     click_row(compare.tab.table, 0)
-    user.enter(user.window.steps.model.editors["variance"], "99")
+    user.enter(user.window.solve.steps.model.editors["variance"], "99")
     user.wait()
     assert compare.tab.status.text().startswith("Outdated")
     assert (compare.tab.adopt.isEnabled(), compare.difference) == (False, None)
@@ -80,36 +80,36 @@ def test_an_edit_outdates_the_answers_until_it_is_undone(user, compare):
 
 
 def test_one_solver_is_compared_with_other_settings(user, compare):
-    compare.lineup.set_entries([Entry("rrwm")])
+    compare.solver_list.set_entries([Entry("rrwm")])
     user.press("Alt+7")
     user.push(compare.tab.solvers)
     editor = compare.chooser.editor
     user.push(editor.duplicate)
     user.enter(editor.form.editors["max_iterations"], "2")
     user.push(compare.chooser.run)
-    first, second = compare.session.answers
+    first, second = compare.comparison.answers
     assert (second.entry.label, second.progress.iteration) == ("rrwm max_iterations=2", 2)
     assert first.progress.iteration > 2
 
 
 def test_stop_keeps_the_best_so_far_and_another_solve_stops_it_too(user, compare, tmp_path):
     load(user, write(tmp_path, ENDLESS))
-    session = compare.session
+    comparison = compare.comparison
     for stop in (lambda: user.push(compare.tab.run), lambda: user.press("Ctrl+."), lambda: user.press("F5")):
         compare.run([Entry("mine"), Entry("hungarian")])
-        user.qtbot.waitUntil(lambda: session.answers[0].progress is not None, timeout=60_000)
+        user.qtbot.waitUntil(lambda: comparison.answers[0].progress is not None, timeout=60_000)
         stop()
         assert [compare.tab.table.item(n, 6).text().strip() for n in range(2)] == ["stopped", "not run"]
-        assert np.isfinite(session.answers[0].accuracy)
+        assert np.isfinite(comparison.answers[0].accuracy)
 
 
 def test_points_are_detected_where_there_are_none(user):
     user.sample("viewpoint", match=False)
-    user.enter(user.window.steps.detector.editors["max_points"], "50")
+    user.enter(user.window.solve.steps.detector.editors["max_points"], "50")
     user.window.compare.run([Entry("hungarian")])
     user.wait()
-    session = user.window.compare.session
-    assert (session.answers[0].finished, session.outdated, user.studio.document.undo_name) == (
+    comparison = user.window.compare.comparison
+    assert (comparison.answers[0].finished, comparison.outdated, user.state.document.undo_name) == (
         True,
         False,
         "Detect",
@@ -121,12 +121,12 @@ def test_a_problem_from_a_file_is_compared_without_accuracy(user, tmp_path):
     user.drop(file)
     user.press("Ctrl+Shift+C")
     compare = user.window.compare
-    assert compare.session.answers[0].energy == 30
+    assert compare.comparison.answers[0].energy == 30
     assert compare.tab.table.isColumnHidden(4)
 
 
 def test_a_set_is_compared_and_adopted(user):
-    user.window.opener.open_synthetic(SyntheticSetParameters("complete", 4))
+    user.window.files.opener.open_synthetic(SyntheticSetParameters("complete", 4))
     compare = user.window.compare
     compare.run([Entry("sync"), Entry("sync")])
     user.wait()
@@ -135,7 +135,7 @@ def test_a_set_is_compared_and_adopted(user):
     click_row(compare.tab.table, 0)
     assert len(compare.difference.links[0]) == 10
     user.push(compare.tab.adopt)
-    assert (user.studio.project.set_result.outcome.solver, compare.difference.shared) == ("sync", 10)
+    assert (user.state.project.set_result.outcome.solver, compare.difference.shared) == ("sync", 10)
     sweep = compare.open_sweep()
     assert (sweep.axis.currentData(), "density" in sweep.synthetic.editors) == ("synthetic.noise", True)
     sweep.close()
@@ -143,7 +143,7 @@ def test_a_set_is_compared_and_adopted(user):
 
 def test_a_sweep_plots_a_curve_per_solver(user, tmp_path):
     compare = user.window.compare
-    compare.lineup.set_entries([Entry("sm"), Entry("rrwm")])
+    compare.solver_list.set_entries([Entry("sm"), Entry("rrwm")])
     user.press("Ctrl+Shift+U")
     sweep = compare.sweep
     user.enter(sweep.values, "0, 7")
@@ -161,12 +161,12 @@ def test_a_sweep_plots_a_curve_per_solver(user, tmp_path):
 
 
 def test_an_own_solver_gets_the_form_and_its_failure_is_survived(user, compare, tmp_path):
-    steps = user.window.steps
+    steps = user.window.solve.steps
     load(user, documented(tmp_path))
     user.choose(steps.solvers.box, "frank_wolfe")
     user.enter(steps.solver.editors["iterations"], "7")
     user.press("F5")
-    assert (user.window.playback.recording.last.iteration, len(user.studio.pairing.links)) == (7, 10)
+    assert (user.window.session.timeline.recording.last.iteration, len(user.state.pairing.links)) == (7, 10)
 
     load(user, write(tmp_path, "raise SystemExit; yield"))
     user.choose(steps.solvers.box, "mine")
@@ -174,16 +174,16 @@ def test_an_own_solver_gets_the_form_and_its_failure_is_survived(user, compare, 
     assert "mine.py, line 4" in user.message
     user.press("Ctrl+Shift+C")
     assert compare.tab.table.item(0, 1).text().startswith("failed: SystemExit")
-    assert compare.session.answers[1].progress.optimal
+    assert compare.comparison.answers[1].progress.optimal
 
     write(tmp_path, "yield list(range(10))", "fresh=1")
     user.press("Ctrl+Alt+R")
-    assert (list(steps.solver.editors), compare.session.outdated) == (["fresh"], True)
+    assert (list(steps.solver.editors), compare.comparison.outdated) == (["fresh"], True)
 
 
 def test_a_project_runs_no_code_and_keeps_a_missing_solvers_settings(user, compare, tmp_path):
     steps, file, ran = (
-        user.window.steps,
+        user.window.solve.steps,
         write(tmp_path, "yield list(range(10))", "depth=1"),
         tmp_path / "ran",
     )
@@ -200,7 +200,7 @@ def test_a_project_runs_no_code_and_keeps_a_missing_solvers_settings(user, compa
 
     user.drop(saved)
     assert "solver mine, which is not loaded" in user.message
-    assert (steps.solvers.box.currentText(), len(user.studio.pairing.links)) == ("mine", 10)
+    assert (steps.solvers.box.currentText(), len(user.state.pairing.links)) == ("mine", 10)
     user.press("F5")
     assert "load its file" in user.message
     saved.unlink()

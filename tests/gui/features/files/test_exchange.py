@@ -59,7 +59,7 @@ def type_path(dialog, path, kind=None):
     [("Hugin", 2, "Ctrl+E"), ("labelme", 2, "Ctrl+K"), ("COCO", 3, "Ctrl+T"), ("tps", 3, "Ctrl+Shift+K")],
 )
 def test_exported_matches_come_back_in_a_new_project_as_one_edit(user, meet, tmp_path, kind, count, keys):
-    user.studio.replace_project(project := annotated(tmp_path / "pictures", count))
+    user.state.replace_project(project := annotated(tmp_path / "pictures", count))
     meet(QFileDialog, lambda dialog: type_path(dialog, tmp_path / "out", kind))
     user.press(keys)
     assert f"Wrote {3 if 'K' in keys else 6} " in user.message
@@ -68,10 +68,10 @@ def test_exported_matches_come_back_in_a_new_project_as_one_edit(user, meet, tmp
     meet(QFileDialog, lambda dialog: type_path(dialog, names))
     meet(ImportDialog, agree)
     user.press("Ctrl+Shift+P")
-    found = linked_places(user.studio.project, (0, 1), pinned_only=True)
+    found = linked_places(user.state.project, (0, 1), pinned_only=True)
     assert same_places(found, linked_places(project, (0, 1), pinned_only="K" in keys))
     user.press("Ctrl+Z")
-    assert not user.studio.project.pictures
+    assert not user.state.project.pictures
 
 
 def test_bigwarp_asks_which_image_moves_and_can_be_the_ground_truth(user, meet, tmp_path):
@@ -89,8 +89,8 @@ def test_bigwarp_asks_which_image_moves_and_can_be_the_ground_truth(user, meet, 
 
     meet(ImportDialog, swap)
     user.drop(path)
-    assert [picture.points.xy[0].tolist() for picture in user.studio.pictures] == [[3, 4], [1, 2]]
-    assert (len(user.window.truth.verdict.missed), user.studio.pairing.links) == (2, [])
+    assert [picture.points.xy[0].tolist() for picture in user.state.pictures] == [[3, 4], [1, 2]]
+    assert (len(user.window.truth.verdict.missed), user.state.pairing.links) == (2, [])
 
 
 def test_a_missing_image_is_named_as_text_and_found_in_a_folder(user, meet, tmp_path):
@@ -98,7 +98,7 @@ def test_a_missing_image_is_named_as_text_and_found_in_a_folder(user, meet, tmp_
     path = hugin(tmp_path, ["a.png", "<b>b.png"], [(0, 1, 1, 1, 2, 2)])
     meet(ImportDialog, lambda dialog: QTest.keyClick(dialog, Qt.Key.Key_Escape))
     user.drop(path)
-    assert not user.studio.project.pictures
+    assert not user.state.project.pictures
 
     def search(dialog):
         assert dialog.missing.text() == "Not found: <b>b.png."
@@ -110,26 +110,26 @@ def test_a_missing_image_is_named_as_text_and_found_in_a_folder(user, meet, tmp_
 
     meet(ImportDialog, search)
     user.drop(path)
-    assert [len(picture.points) for picture in user.studio.pictures] == [1, 1]
-    assert not user.studio.pairing.links
+    assert [len(picture.points) for picture in user.state.pictures] == [1, 1]
+    assert not user.state.pairing.links
 
 
 def test_a_sidecar_is_offered_and_a_bad_file_changes_nothing(user, tmp_path):
     (tmp_path / "a.csv").write_text("index,axis-0,axis-1\n0,5,7\n")
     user.drop(write_image(tmp_path / "a.png"))
     assert "a.csv" in user.message
-    assert not len(user.studio.pictures[0].points)
+    assert not len(user.state.pictures[0].points)
     user.push(user.window.banner.button)
-    assert (before := user.studio.project).points(0).xy.tolist() == [[7, 5]]
+    assert (before := user.state.project).points(0).xy.tolist() == [[7, 5]]
     for text, cause in (("x,y\n900,1\n", "far outside"), ("x,y,z\n1,2,3\n1,2,4\n", "3D")):
         (path := tmp_path / "other.csv").write_text(text)
         user.drop(path, side=0)
         assert cause in user.message
-        assert user.studio.project is before
+        assert user.state.project is before
 
 
 def test_an_export_asks_before_it_replaces_other_files(user, meet, tmp_path):
-    user.studio.replace_project(annotated(tmp_path, 2))
+    user.state.replace_project(annotated(tmp_path, 2))
     (mine := tmp_path / "out.bild é1.json").write_text("mine")
     for answer, kept in (("Cancel", True), ("Replace", False)):
         meet(QFileDialog, lambda dialog: type_path(dialog, tmp_path / "out", "labelme"))
@@ -144,7 +144,7 @@ def test_an_export_asks_before_it_replaces_other_files(user, meet, tmp_path):
 def test_content_decides_between_points_and_a_problem(user, tmp_path):
     (tmp_path / "p.dat").write_text("x y\n1 2\n")
     user.drop(write_image(tmp_path / "a.png"), tmp_path / "p.dat")
-    assert user.studio.pictures[0].points.xy.tolist() == [[1, 2]]
+    assert user.state.pictures[0].points.xy.tolist() == [[1, 2]]
     (tmp_path / "p.txt").write_text("p 1 1 1 0\na 0 0 0 -1\n")
     user.drop(tmp_path / "p.txt")
-    assert user.studio.project.problem.path.name == "p.txt"
+    assert user.state.project.problem.path.name == "p.txt"

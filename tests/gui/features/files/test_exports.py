@@ -22,9 +22,9 @@ def export(user, keys, path):
 def test_a_run_exports_as_figure_plot_trace_and_animation(user, tmp_path):
     user.sample("warp", match=False)
     assert not user.window.commands["export trace"].isEnabled()
-    user.choose(user.window.steps.solvers.box, "dd")
-    user.push(user.window.steps.match_button)
-    recording = user.window.playback.recording
+    user.choose(user.window.solve.steps.solvers.box, "dd")
+    user.push(user.window.solve.steps.match_button)
+    recording = user.window.session.timeline.recording
 
     header, *rows = csv.reader(export(user, "Ctrl+Alt+C", tmp_path / "t.csv").read_text().splitlines())
     assert (header, rows[0][0]) == (["iteration", "seconds", "energy", "lower_bound"], "1")
@@ -32,7 +32,7 @@ def test_a_run_exports_as_figure_plot_trace_and_animation(user, tmp_path):
 
     user.window.commands.check("graph", False)
     figure = export(user, "Ctrl+Alt+F", tmp_path / "f.svg")
-    assert len(line_ends(figure)) == len(user.studio.pairing.links)
+    assert len(line_ends(figure)) == len(user.state.pairing.links)
 
     plot = export(user, "Ctrl+Alt+P", tmp_path / "p.svg")
     assert {"energy", "lower bound"} <= {text.text for text in elements(plot, "text")}
@@ -59,20 +59,20 @@ def test_the_exported_problem_holds_the_pins_and_rejections(user, sizes, tmp_pat
     problem = plain.problem()
     gm.write_problem(problem if len(sizes) > 2 else problem.pairs[0, 1], tmp_path / "in.dd")
     user.drop(tmp_path / "in.dd")
-    user.push(user.window.steps.match_button)
-    (i, _), (_, m) = user.studio.pairing.links[:2]
-    user.window.editor.pin([(i, m)], "Link")
+    user.push(user.window.solve.steps.match_button)
+    (i, _), (_, m) = user.state.pairing.links[:2]
+    user.window.session.editor.pin([(i, m)], "Link")
     user.wait()
-    j, m = next(iter(user.studio.pairing.suggestions))
-    user.studio.select([(0, j)])
+    j, m = next(iter(user.state.pairing.suggestions))
+    user.state.select([(0, j)])
     user.window.commands["reject"].trigger()
     user.wait()
-    plain.pins, plain.forbids = [((0, i), (1, k)) for i, k in user.studio.pairing.pins], [((0, j), (1, m))]
+    plain.pins, plain.forbids = [((0, i), (1, k)) for i, k in user.state.pairing.pins], [((0, j), (1, m))]
     written = gm.read_problem(export(user, "Ctrl+Alt+B", tmp_path / "out.dd"))
     assert gm.solve(written).energy == pytest.approx(plain.optimum())
     pair = written.pairs[0, 1] if len(sizes) > 2 else written
     assert (len(pair.pins), pair.find(np.array([(j, m)]))[0]) == (1, -1)
-    assert np.array_equal(pair.positions[1], user.studio.pictures[1].points.xy)
+    assert np.array_equal(pair.positions[1], user.state.pictures[1].points.xy)
     if len(sizes) > 2:
         assert len(elements(export(user, "Ctrl+Alt+A", tmp_path / "s.svg"), "text")) > 3
         assert PIL.Image.open(export(user, "Ctrl+Alt+G", tmp_path / "s.gif")).width > 700

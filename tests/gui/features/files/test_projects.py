@@ -27,12 +27,12 @@ def accept(user, label):
 
 
 def test_a_saved_project_opens_again_and_is_listed_as_recent(user, file):
-    saved = user.studio.project
+    saved = user.state.project
     assert not user.window.isWindowModified()
     user.press("Ctrl+N")
-    assert not user.studio.shown
+    assert not user.state.shown
     user.drop(file)
-    assert user.studio.project == saved
+    assert user.state.project == saved
     assert Preferences().recent_files() == [file]
 
 
@@ -61,16 +61,16 @@ def test_a_failed_save_keeps_the_window_open_and_the_document_unsaved(user, file
 
 
 def test_edits_are_autosaved_and_recovered_after_a_crash(user, file):
-    copy = user.window.saver.autosave.file
+    copy = user.window.files.saver.autosave.file
     accept(user, "stalk")
-    edited = user.studio.project
+    edited = user.state.project
     user.qtbot.waitUntil(lambda: copy.exists() and read_copy(copy)[0] == edited)
     left_behind = copy.rename(copy.with_name("99999999-0.gmstudio"))
     user.answer("Don't")
     user.press("Ctrl+N")
     user.answer("Recover")
-    assert user.window.saver.offer_recovery()
-    assert (user.studio.project, user.studio.document.path) == (edited, file)
+    assert user.window.files.saver.offer_recovery()
+    assert (user.state.project, user.state.document.path) == (edited, file)
     assert (left_behind.exists(), copy.exists(), user.window.isWindowModified()) == (False, True, True)
     user.press("Ctrl+S")
     assert not copy.exists()
@@ -78,7 +78,7 @@ def test_edits_are_autosaved_and_recovered_after_a_crash(user, file):
 
 @pytest.mark.parametrize("fate", ["no such file", "has changed"])
 def test_a_missing_or_changed_image_is_located_and_keeps_its_points(user, file, tmp_path, fate):
-    points = user.studio.project.points(1)
+    points = user.state.project.points(1)
     (tmp_path / "leaf_b.png").rename(tmp_path / "moved.png")
     if fate == "has changed":
         shutil.copy(SAMPLES / "leaf_a.png", tmp_path / "leaf_b.png")
@@ -86,7 +86,7 @@ def test_a_missing_or_changed_image_is_located_and_keeps_its_points(user, file, 
     assert fate in user.message
     user.answer(tmp_path / "moved.png")
     user.push(user.window.banner.button)
-    picture = user.studio.pictures[1]
+    picture = user.state.pictures[1]
     assert (picture.path.name, picture.points) == ("moved.png", points)
-    assert picture.digest in user.window.previews.pyramids
+    assert picture.digest in user.window.session.previews.pyramids
     assert not user.message

@@ -18,9 +18,9 @@ from tests.gui.user import LEFT, PLAIN, point
 
 def solve(user, solver, keys, iterations=None, **sizes):
     if sizes:
-        user.window.opener.open_synthetic(SyntheticParameters(**sizes))
+        user.window.files.opener.open_synthetic(SyntheticParameters(**sizes))
         user.wait()
-    steps, whole = user.window.steps, user.studio.project.is_set
+    steps, whole = user.window.solve.steps, user.state.project.is_set
     user.choose((steps.set_solvers if whole else steps.solvers).box, solver)
     if iterations:
         user.enter((steps.set_solver if whole else steps.solver).editors["max_iterations"], str(iterations))
@@ -30,16 +30,16 @@ def solve(user, solver, keys, iterations=None, **sizes):
 
 
 def rewind(user, iteration):
-    user.window.playback.seek(iteration + 1)
+    user.window.progress.playback.seek(iteration + 1)
     user.wait()
     user.press(",")
-    assert user.window.inside.sight.progress.iteration == iteration
+    assert user.window.inside.view_data.progress.iteration == iteration
 
 
 def again(user):
     """The task and the progress of the moment on show."""
-    moment = user.window.playback.moment
-    task, settings, wanted = moment.task, moment.task.project.settings, moment.progress.iteration
+    snapshot = user.window.session.timeline.snapshot
+    task, settings, wanted = snapshot.task, snapshot.task.project.settings, snapshot.progress.iteration
     whole = not isinstance(task, PairTask)
     name, values = (
         settings.set_solver if whole else settings.solver,
@@ -70,7 +70,7 @@ def test_the_heat_map_shows_the_beliefs_and_shares_the_selection(user):
     )
     assert list(view.map.cells.lit[1]) == [2]
     QTest.mouseClick(view.map, LEFT, PLAIN, point(view.map.to_screen(np.array([5.5, 3.5]))))
-    assert user.studio.selection == {(0, 3), (1, 5)}
+    assert user.state.selection == {(0, 3), (1, 5)}
     user.choose(view.order, "Matches on the diagonal")
     marked = view.map.cells.places[view.map.cells.marked]
     assert len(marked) == 8
@@ -78,8 +78,8 @@ def test_the_heat_map_shows_the_beliefs_and_shares_the_selection(user):
     user.choose(view.order, "Each point's candidates, best first")
     assert (view.values[view.map.cells.places[:, 0] == 0] < 1e-9).all()
     user.press("Alt+0")
-    assert user.window.steps.isVisible()
-    assert user.window.inside.sight is None
+    assert user.window.solve.steps.isVisible()
+    assert user.window.inside.view_data is None
 
 
 def test_the_soft_assignment_turns_sparse_and_follows_a_rewind(user):
@@ -97,7 +97,7 @@ def test_the_soft_assignment_turns_sparse_and_follows_a_rewind(user):
     notice = user.window.inside.panel.notice
     assert "mpgm has no branch-and-bound tree" in notice.label.text()
     user.push(notice.buttons[0])
-    assert user.studio.pairing.outcome.solver == "hbp"
+    assert user.state.pairing.outcome.solver == "hbp"
     assert user.window.inside.views["tree"].isVisible()
 
 
@@ -116,9 +116,9 @@ def test_the_listed_parts_of_a_qaplib_problem_add_up_to_its_gap(user, tmp_path):
     assert sums == pytest.approx([gap, gap], rel=1e-4)
     painted = user.picture()
     click_row(user, view.listing, 0)
-    assert user.studio.selection == {divmod(int(end), 6) for end in view.ends[0]}
+    assert user.state.selection == {divmod(int(end), 6) for end in view.ends[0]}
     assert view.listing.rows[0].lit
-    user.studio.select([])
+    user.state.select([])
     user.press("Alt+4")
     assert user.picture() != painted
 
@@ -134,7 +134,7 @@ def test_a_click_on_a_node_shows_its_constraints(user):
     node = view.node
     assert node > 0
     assert f"{tree.bound[node]:.6g}" in view.summary.text()
-    expected, (a, b) = [], (picture.points for picture in user.studio.pictures)
+    expected, (a, b) = [], (picture.points for picture in user.state.pictures)
     while node:
         i, k = task.problem.candidates[tree.candidate[node]]
         expected.append(
@@ -144,7 +144,7 @@ def test_a_click_on_a_node_shows_its_constraints(user):
     assert column(view.listing, 0) == expected[::-1]
     assert user.picture() != before
     click_row(user, view.listing, 0)
-    assert user.studio.selection == {(0, i), (1, k)}
+    assert user.state.selection == {(0, i), (1, k)}
 
 
 def test_a_tree_is_laid_out_with_each_node_above_its_leaves():
@@ -155,10 +155,10 @@ def test_a_tree_is_laid_out_with_each_node_above_its_leaves():
 def test_dd_shows_its_dissent_step_size_and_restarts(user):
     solve(user, "dd", "Alt+4", 80, inliers=6, outliers=3, noise=0.2)
     user.press("Alt+0")
-    user.push(user.window.steps.steps[3].more)
-    user.enter(user.window.steps.solver.editors["alpha"], "10")  # steps that overshoot, hence restarts
+    user.push(user.window.solve.steps.steps[3].more)
+    user.enter(user.window.solve.steps.solver.editors["alpha"], "10")  # steps that overshoot, hence restarts
     view = solve(user, "dd", "Alt+4")
-    task = user.window.playback.moment.task
+    task = user.window.session.timeline.snapshot.task
     whole = list(run(task.problem, "dd", task.project.settings.solver_parameters().values()))
     restarts = [step.iteration for step in whole if RESTART in step.events]
     assert restarts
@@ -168,7 +168,7 @@ def test_dd_shows_its_dissent_step_size_and_restarts(user):
     shares = again(user)[1].insight.disagreement
     assert column(view.listing, 1) == [f"{share:.0%}" for share in np.sort(shares[shares > 0])[::-1]]
     click_row(user, view.listing, 0)
-    assert user.studio.selection == {divmod(int(shares.argmax()), 9)}
+    assert user.state.selection == {divmod(int(shares.argmax()), 9)}
 
 
 def test_mp_t_shows_its_third_order_factors_as_they_are_added(user):
@@ -177,7 +177,7 @@ def test_mp_t_shows_its_third_order_factors_as_they_are_added(user):
     assert np.array_equal(view.triangles, progress.insight.triangles)
     assert f"{progress.curves['third-order factors']:.0f} third-order factors" in view.summary.text()
     click_row(user, view.listing, 0)
-    assert user.studio.selection == {divmod(int(n), 9) for n in view.triangles[-1]}
+    assert user.state.selection == {divmod(int(n), 9) for n in view.triangles[-1]}
     rewind(user, 2)
     assert "None so far" in view.summary.text()
     assert "mp adds none for a pair" in solve(user, "mp", "Alt+5", 5).summary.text()
@@ -185,31 +185,31 @@ def test_mp_t_shows_its_third_order_factors_as_they_are_added(user):
 
 def test_a_set_shows_its_factors_and_rewinds_its_grid(user):
     params = SyntheticSetParameters(graphs=4)
-    user.studio.replace_project(synthetic_set_project(params))
+    user.state.replace_project(synthetic_set_project(params))
     user.wait()
-    view, grid = solve(user, "mp", "Alt+5", 40), user.window.sets.grid
+    view, grid = solve(user, "mp", "Alt+5", 40), user.window.tracks.grid
     task, progress = again(user)
     assert len(view.cycles) == progress.curves["cycle factors"] > 0
     assert np.array_equal(view.cycles, progress.insight.cycles)
     newest = [divmod(int(n), 10) for n in view.cycles[-1] if n >= 0]
     click_row(user, view.listing, 0)
-    assert set(user.window.sets.state.chosen) == set(newest)
+    assert set(user.window.tracks.track_state.chosen) == set(newest)
 
     rewind(user, 4)
     early = again(user)[1]
     assert len(view.cycles) == 0
-    assert grid.tracks is not user.studio.tracks
+    assert grid.tracks is not user.state.tracks
     for (p, q), labels in early.labeling.items():
         matched = labels >= 0
         assert np.array_equal(grid.tracks.indices(p)[matched], grid.tracks.indices(q)[labels[matched]])
-    user.studio.show_images([3, 1])
+    user.state.show_images([3, 1])
     user.press("Alt+1")
     matrix, ends = user.window.inside.views["matrix"], task.problem.image_of[task.problem.candidates]
     own = (ends == (1, 3)).all(axis=1)
     assert np.array_equal(matrix.values, early.insight.beliefs[own])
     assert np.array_equal(matrix.links, task.problem.candidates[own, ::-1])
     user.press("F8")
-    assert grid.tracks is user.studio.tracks
+    assert grid.tracks is user.state.tracks
 
 
 def test_the_views_outlast_edits_and_another_project(user):
@@ -221,7 +221,7 @@ def test_the_views_outlast_edits_and_another_project(user):
         assert not user.picture().isNull()
         user.wait()
     user.press("Alt+1")
-    assert user.window.inside.sight
-    user.studio.replace_project(type(user.studio.project)())
-    assert user.window.inside.sight is None
+    assert user.window.inside.view_data
+    user.state.replace_project(type(user.state.project)())
+    assert user.window.inside.view_data is None
     assert "Press Match" in user.window.inside.panel.notice.label.text()

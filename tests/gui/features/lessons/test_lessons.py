@@ -16,8 +16,8 @@ from tests.gui.user import LEFT, PLAIN, point
 class Pupil:
     def __init__(self, user, name):
         self.user, self.window, self.name = user, user.window, name
-        user.push(user.window.welcome.lesson_buttons[list(LESSONS).index(name)])
-        self.panel, self.sitting = self.window.lessons.panel, self.window.lessons.sitting
+        user.push(user.window.files.welcome.lesson_buttons[list(LESSONS).index(name)])
+        self.panel, self.lesson_state = self.window.lessons.panel, self.window.lessons.lesson_state
 
     @property
     def finding(self):
@@ -29,9 +29,9 @@ class Pupil:
         for action in actions:
             self.user.press(action) if isinstance(action, str) else action()
             self.user.wait()
-        assert self.panel.state.text() == "✓ Done", self.sitting.step.name
-        figures, self.said = self.sitting.figures[self.sitting.step.name], self.finding
-        if not self.sitting.at_end:
+        assert self.panel.state.text() == "✓ Done", self.lesson_state.step.name
+        figures, self.said = self.lesson_state.figures[self.lesson_state.step.name], self.finding
+        if not self.lesson_state.at_end:
             self.user.push(self.panel.buttons["next"])
         return figures
 
@@ -47,7 +47,7 @@ class Pupil:
 
     def drag_plot(self, iteration):
         def drag():
-            plot = self.window.bounds
+            plot = self.window.progress.bounds
             box = plot.plot.getViewBox()
             at = plot.view.mapFromScene(box.mapViewToScene(QPointF(iteration, np.mean(box.viewRange()[1]))))
             QTest.mouseClick(plot.view.viewport(), LEFT, PLAIN, at)
@@ -55,14 +55,11 @@ class Pupil:
         return drag
 
     def open_tab(self, widget):
-        bar = self.window.tabs.tabBar()
-        return lambda: QTest.mouseClick(
-            bar, LEFT, PLAIN, bar.tabRect(self.window.tabs.indexOf(widget)).center()
-        )
+        return lambda: self.user.click_tab(widget)
 
 
 def test_appearance_and_geometry_together_beat_either_alone(user):
-    pupil, steps = Pupil(user, "geometry"), user.window.steps
+    pupil, steps = Pupil(user, "geometry"), user.window.solve.steps
     alone = pupil.does("M")
     verdict = user.window.truth.verdict
     assert pupil.said.startswith(
@@ -70,7 +67,7 @@ def test_appearance_and_geometry_together_beat_either_alone(user):
     )
     for link in sorted(verdict.wrong):  # what the next step says holds for whichever is clicked
         user.click(user.canvas.place_of((0, link[0])))
-        wrong = pupil.sitting.figures["wrong"]
+        wrong = pupil.lesson_state.figures["wrong"]
         assert wrong["unary"] < 0 < wrong["pair"]
     user.push(pupil.panel.buttons["next"])
     both = pupil.does(pupil.choose(steps.solvers, "auto"), "M")
@@ -90,7 +87,7 @@ def test_a_bound_proves_the_optimum_and_not_the_truth(user):
     proof = pupil.does("P")
     assert start["bound"] < proof["bound"] == pytest.approx(proof["energy"])
     assert proof["energy"] < start["energy"]
-    assert user.window.playback.recording.rows[:, 3].max() <= proof["energy"]
+    assert user.window.session.timeline.recording.rows[:, 3].max() <= proof["energy"]
     past = pupil.does(pupil.drag_plot(10))
     assert past["iteration"] == 10
     assert f"between {past['bound']:.2f} and {past['energy']:.2f}" in pupil.said
@@ -102,12 +99,12 @@ def test_a_bound_proves_the_optimum_and_not_the_truth(user):
 def test_branching_closes_a_gap_from_both_sides(user):
     pupil, window = Pupil(user, "branching"), user.window
     stuck = pupil.does("M")
-    bounds = window.playback.recording.rows[:, 3]
+    bounds = window.session.timeline.recording.rows[:, 3]
     assert bounds[-1] - bounds[-10] < 0.02 * stuck["gap"]
     assert stuck["right"] < stuck["points"] / 2
 
     def tick():
-        box = window.steps.solver.editors["branch"]
+        box = window.solve.steps.solver.editors["branch"]
         QTest.mouseClick(box, LEFT, PLAIN, point([6, box.height() / 2]))
 
     tree = pupil.does(tick, "M", "Alt+3")
@@ -125,7 +122,7 @@ def test_branching_closes_a_gap_from_both_sides(user):
     assert node["node_bound"] >= node["energy"] - 1e-6
     assert 2 * node["pruned"] - 1 == node["nodes"]
     past = pupil.does(pupil.drag_plot(tree["iteration"] // 2))
-    grown = window.playback.moment.progress.insight.tree
+    grown = window.session.timeline.snapshot.progress.insight.tree
     assert 1 < past["nodes"] < tree["nodes"]
     assert past["bound"] == pytest.approx(grown.bound[grown.state <= NodeState.ACTIVE].min())
 
@@ -137,8 +134,8 @@ def test_subproblems_come_to_agree_and_long_steps_overshoot(user):
     assert start["disputed"] > start["all_points"] / 2
     assert proof["disputed"] < start["disputed"] / 2
     assert start["bound"] < proof["bound"] == pytest.approx(proof["energy"])
-    assert pupil.does(pupil.open_tab(window.curves))["dips"] > 10
-    long = pupil.does(pupil.enter(window.steps.solver, "alpha", "4"), "M", "Alt+4")
+    assert pupil.does(pupil.open_tab(window.progress.curves))["dips"] > 10
+    long = pupil.does(pupil.enter(window.solve.steps.solver, "alpha", "4"), "M", "Alt+4")
     assert long["iteration"] > 1.5 * proof["iteration"]
     assert long["restarts"] > 1
     assert long["energy"] == pytest.approx(proof["energy"])
@@ -147,7 +144,7 @@ def test_subproblems_come_to_agree_and_long_steps_overshoot(user):
 def test_mpgm_turns_sparse_and_beats_the_spectral_method(user):
     pupil = Pupil(user, "sparsity")
     spectral = pupil.does("M", "Alt+1")
-    start = pupil.does(pupil.choose(user.window.steps.solvers, "mpgm"), ".", "Alt+1")
+    start = pupil.does(pupil.choose(user.window.solve.steps.solvers, "mpgm"), ".", "Alt+1")
     end = pupil.does("P")
     assert start["sparsity"] < 0.1
     assert start["largest_share"] < 0.4
@@ -163,15 +160,15 @@ def test_mpgm_turns_sparse_and_beats_the_spectral_method(user):
 def test_matching_all_images_at_once_closes_the_cycles(user):
     pupil = Pupil(user, "cycles")
     pairs = pupil.does("M")
-    assert pairs["cycles"] == len(user.window.sets.state.cycles) > 10
+    assert pairs["cycles"] == len(user.window.tracks.track_state.cycles) > 10
     assert pupil.does("C")["chain"].count("→") == 3
-    joint = pupil.does(pupil.choose(user.window.steps.set_solvers, "mp"), "M")
+    joint = pupil.does(pupil.choose(user.window.solve.steps.set_solvers, "mp"), "M")
     assert joint["cycles"] == 0
     assert joint["precision"] > pairs["precision"] + 0.1
     assert pupil.does("Alt+5")["cycle_factors"] > 0
     user.push(pupil.panel.buttons["next"])
     assert not pupil.panel.isVisible()
-    assert user.studio.project.set_result
+    assert user.state.project.set_result
 
 
 def test_the_whole_course_can_be_done_for_the_user(user):
@@ -180,38 +177,42 @@ def test_the_whole_course_can_be_done_for_the_user(user):
     for name, lesson in LESSONS.items():
         assert list(lesson_text(name).tasks) == [step.name for step in lesson.steps]
         for step in lesson.steps:
-            assert (lessons.sitting.name, lessons.sitting.step, lessons.sitting.done) == (name, step, False)
+            assert (lessons.lesson_state.name, lessons.lesson_state.step, lessons.lesson_state.done) == (
+                name,
+                step,
+                False,
+            )
             user.push(lessons.panel.buttons["do"])
-            assert lessons.sitting.done, (name, step.name)
+            assert lessons.lesson_state.done, (name, step.name)
             assert not re.search(
                 r"[{}\[\]*]|\binf\b|\bnan\b", lessons.panel.task.text() + lessons.panel.finding.text()
             )
             assert user.canvas.height() > 220
             assert user.window.size().toTuple() == (1366, 740)
             user.press("Alt+Right")
-    assert lessons.sitting is None
+    assert lessons.lesson_state is None
 
 
 def test_a_lesson_quotes_no_run_with_other_settings_and_finds_its_way_back(user):
     pupil = Pupil(user, "geometry")
-    user.choose(user.window.steps.solvers.box, "auto")
+    user.choose(user.window.solve.steps.solvers.box, "auto")
     user.press("M")
-    assert not pupil.sitting.done
+    assert not pupil.lesson_state.done
     assert "not the ones" in pupil.finding
-    user.click(user.canvas.place_of((0, user.studio.pairing.links[0][0])))
+    user.click(user.canvas.place_of((0, user.state.pairing.links[0][0])))
     user.press("Return")
-    explored = user.studio.project
-    assert user.studio.pairing.pins
+    explored = user.state.project
+    assert user.state.pairing.pins
     user.press("Shift+D")
-    assert pupil.sitting.figures["alone"]["wrong"] > 0
-    assert not user.studio.pairing.pins
+    assert pupil.lesson_state.figures["alone"]["wrong"] > 0
+    assert not user.state.pairing.pins
     said = pupil.finding
     user.press("Alt+Right")
     user.press("Alt+Left")
     assert pupil.finding == said
     user.press("Ctrl+Z")
     user.press("Ctrl+Z")
-    assert user.studio.project is explored
+    assert user.state.project is explored
     assert pupil.finding == said
 
 
@@ -219,11 +220,11 @@ def test_a_lesson_asks_before_it_discards_work_and_ends_with_its_project(user):
     user.sample("landmarks")
     user.press("Space")
     user.press("Return")
-    work = user.studio.project
+    work = user.state.project
     user.answer("Cancel")
     user.press("Ctrl+F2")
-    assert user.studio.project is work
-    assert user.window.lessons.sitting is None
+    assert user.state.project is work
+    assert user.window.lessons.lesson_state is None
     user.answer("Don't save")
     user.press("Ctrl+F3")
     assert user.window.lessons.panel.isVisible()

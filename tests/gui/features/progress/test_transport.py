@@ -11,7 +11,6 @@ from PySide6.QtTest import QTest
 
 import gmstudio as gm
 from gmstudio.core.parameters import Parameters
-from gmstudio.gui.session.workers import work_is_running
 from gmstudio.models.synthetic import SyntheticParameters
 from gmstudio.models.synthetic_sets import SyntheticSetParameters
 from gmstudio.project.analysis.accuracy import judge, set_accuracy
@@ -30,16 +29,16 @@ def load(user, solver, multi=False, seconds=0):
         project = synthetic_project(SyntheticParameters(inliers=10, outliers=4, noise=0.1))
     settings = replace(project.settings.with_preset("pascal"), run=RunParameters(seconds, 3))
     settings = replace(settings, **{"set_solver" if multi else "solver": solver})
-    user.studio.replace_project(project.with_settings(settings))
+    user.state.replace_project(project.with_settings(settings))
     user.wait()
-    return user.window.matcher, user.window.playback
+    return user.window.session.runner, user.window.session.timeline
 
 
 def settle(user):
     """Until the run rests or has ended, and any replay too."""
-    matcher, playback = user.window.matcher, user.window.playback
+    runner, timeline = user.window.session.runner, user.window.session.timeline
     user.qtbot.waitUntil(
-        lambda: (matcher.resting or not matcher.busy) and not playback.fetching, timeout=120_000
+        lambda: (runner.resting or not runner.busy) and not timeline.fetching, timeout=120_000
     )
 
 
@@ -50,7 +49,7 @@ def press(user, *keys):
 
 
 def drag_to(user, *places):
-    view = user.window.bounds.view
+    view = user.window.progress.bounds.view
     box = view.getPlotItem().getViewBox()
     at = [view.mapFromScene(box.mapViewToScene(QPointF(x, box.viewRect().center().y()))) for x in places]
     QTest.mousePress(view.viewport(), LEFT, PLAIN, at[0])
@@ -91,70 +90,70 @@ def scripted(monkeypatch):
 
 
 def test_a_stepped_run_has_the_iterates_of_a_free_one_for_every_solver(user):
-    user.window.playback.want("a view", True)
+    user.window.session.timeline.want_insight("a view", True)
     for multi, solver in [*((False, name) for name in SOLVERS), *((True, name) for name in SET_SOLVERS)]:
-        matcher, playback = load(user, solver, multi)
+        runner, timeline = load(user, solver, multi)
         press(user, ".")
-        free = list(itertools.islice(matcher.run.task.solve(), 12))
+        free = list(itertools.islice(runner.run.task.solve(), 12))
         press(user, *"." * min(2, len(free) - 1))
-        assert len(playback.recording) == min(3, len(free)), solver
-        matcher.pause(steps=9)
+        assert len(timeline.recording) == min(3, len(free)), solver
+        runner.pause(steps=9)
         settle(user)
-        stepped = [playback.recording.at(n + 1) for n in range(len(playback.recording))]
+        stepped = [timeline.recording.at(n + 1) for n in range(len(timeline.recording))]
         assert list(map(iterate, stepped)) == list(map(iterate, free)), solver
         assert all(progress.insight for progress in stepped), solver
 
 
 @pytest.mark.parametrize("solver", ["auto", "hbp", "dd", "mpgm", "mp"])
 def test_the_state_that_a_solver_is_left_in_is_that_of_its_last_iteration(user, solver):
-    matcher, playback = load(user, solver)
+    runner, timeline = load(user, solver)
     if "max_iterations" in (kind := SOLVERS[solver].parameters).specs():
-        settings = replace(user.studio.project.settings, solvers={solver: kind(max_iterations=4)})
-        user.studio.document.reset(user.studio.project.with_settings(settings))
+        settings = replace(user.state.project.settings, solvers={solver: kind(max_iterations=4)})
+        user.state.document.reset(user.state.project.with_settings(settings))
     user.press("M")
-    playback.want("a view", True)
+    timeline.want_insight("a view", True)
     settle(user)
-    last = playback.moment.progress
-    *_, again = matcher.run.task.solve(watch=lambda n: n == last.iteration)
+    last = timeline.snapshot.progress
+    *_, again = runner.run.task.solve(watch=lambda n: n == last.iteration)
     np.testing.assert_equal(vars(last.insight), vars(again.insight))
 
 
 def test_a_run_resumed_in_slow_motion_ends_as_gm_solve_does(user):
-    matcher, playback = load(user, "hbp")
+    runner, timeline = load(user, "hbp")
     press(user, ".", ".", "<")
-    assert matcher.pace.rate == 100
+    assert runner.playback_options.rate == 100
     user.press("P", wait=False)
-    user.qtbot.waitUntil(lambda: len(playback.recording) > 4 or not matcher.busy)
+    user.qtbot.waitUntil(lambda: len(timeline.recording) > 4 or not runner.busy)
     user.press(">")
-    result = gm.solve(matcher.run.task.problem, "hbp", seed=3)
-    np.testing.assert_array_equal(playback.recording.rows[:, 2:], result.history[:, 1:])
+    result = gm.solve(runner.run.task.problem, "hbp", seed=3)
+    np.testing.assert_array_equal(timeline.recording.rows[:, 2:], result.history[:, 1:])
     assert drawn(user) == rows_of(result.labeling)
 
 
 def test_the_images_follow_each_step_and_the_document_waits(user, scripted):
-    matcher, playback = load(user, scripted)
-    before, seen = user.studio.project, []
+    runner, timeline = load(user, scripted)
+    before, seen = user.state.project, []
     for _ in range(4):
-        user.push(playback.bar.buttons[3], wait=False)
+        user.push(user.window.progress.playback.bar.buttons[3], wait=False)
         settle(user)
         seen.append(drawn(user))
-        assert seen[-1] == rows_of(playback.moment.progress.labeling)
+        assert seen[-1] == rows_of(timeline.snapshot.progress.labeling)
     assert all(earlier != later for earlier, later in itertools.pairwise(seen))
-    assert user.studio.project is before
+    assert user.state.project is before
     assert user.window.status.activity.text() == "Paused at iteration 4"
     user.press("Ctrl+.")
     assert drawn(user) == seen[-1]
-    assert user.studio.pairing.outcome.energy == playback.recording.last.energy
-    assert not matcher.paused
+    assert user.state.pairing.outcome.energy == timeline.recording.last.energy
+    assert not runner.paused
 
 
 def test_pauses_count_neither_as_time_nor_against_the_limit(user, scripted):
-    _, playback = load(user, scripted, seconds=0.5)
+    _, timeline = load(user, scripted, seconds=0.5)
     press(user, ".")
     user.qtbot.wait(600)
     user.press("P")
-    assert len(playback.recording) == 30
-    assert user.studio.pairing.outcome.seconds < 0.5
+    assert len(timeline.recording) == 30
+    assert user.state.pairing.outcome.seconds < 0.5
 
 
 @pytest.mark.parametrize(
@@ -167,60 +166,60 @@ def test_pauses_count_neither_as_time_nor_against_the_limit(user, scripted):
     ],
 )
 def test_a_run_pauses_on_an_event(user, scripted, keys, event, stops):
-    matcher, playback = load(user, scripted)
-    playback.want("a view", True)
+    runner, timeline = load(user, scripted)
+    timeline.want_insight("a view", True)
     press(user, keys)
     for key, stop in zip("MP", stops, strict=False):
         press(user, key)
-        assert matcher.paused
-        assert playback.moment.progress.iteration == playback.moment.progress.insight.beliefs[0] == stop
+        assert runner.paused
+        assert timeline.snapshot.progress.iteration == timeline.snapshot.progress.insight.beliefs[0] == stop
         assert user.window.status.activity.text().endswith(event)
 
 
 @pytest.mark.parametrize("way", ["edit", "close", "match"])
 def test_a_paused_run_gives_way_and_leaves_no_thread(user, scripted, way):
-    matcher, _ = load(user, scripted)
+    runner, _ = load(user, scripted)
     press(user, ".", ".")
     if way == "edit":
         at = user.at(0, "p1")
         user.drag(at, at + 20)
-        assert user.studio.pairing.outcome is None
+        assert user.state.pairing.outcome is None
     elif way == "close":
         user.window.close()
     else:
         user.press("M")
-        assert len(matcher.recording) == 30
-    assert not matcher.busy
-    assert matcher.live_links is None
-    user.qtbot.waitUntil(lambda: not work_is_running())
+        assert len(user.window.session.timeline.recording) == 30
+    assert not runner.busy
+    assert user.window.session.timeline.live_links is None
+    user.qtbot.waitUntil(lambda: not user.window.session.workers.threads.alive())
 
 
 def test_a_repair_never_pauses_or_slows(user, scripted):
-    matcher, playback = load(user, scripted)
+    runner, timeline = load(user, scripted)
     user.press("M")
-    first = playback.recording
+    first = timeline.recording
     press(user, "Shift+F7", *"<" * 5)
-    matcher.repair()
-    assert not matcher.pausable
+    runner.repair()
+    assert not runner.pausable
     settle(user)
-    assert playback.recording is not first
-    assert len(playback.recording) == 30
+    assert timeline.recording is not first
+    assert len(timeline.recording) == 30
 
 
 def test_dragging_rewinds_the_images_and_views_but_not_the_document(user, scripted):
-    _, playback = load(user, scripted)
+    _, timeline = load(user, scripted)
     user.press("M")
-    project, final = user.studio.project, drawn(user)
+    project, final = user.state.project, drawn(user)
     user.press("Ctrl+F7")
-    playback.want("a view", True)
+    timeline.want_insight("a view", True)
     for places in ((20, 5), (2,), (3, 12)):
         drag_to(user, *places)
         settle(user)
-        progress = playback.moment.progress
+        progress = timeline.snapshot.progress
         assert progress.iteration == progress.insight.beliefs[0] == places[-1]
         assert drawn(user) == rows_of(progress.labeling)
         assert (drawn(user) == final) == (places[-1] >= 8)
-    assert "iteration 12 of 30" in playback.frame.button.text()
+    assert "iteration 12 of 30" in user.window.progress.playback.frame.button.text()
     assert user.window.status.summary.text().startswith("Rewound to iteration 12")
     for key, iteration in (
         (",", 11),
@@ -233,72 +232,74 @@ def test_dragging_rewinds_the_images_and_views_but_not_the_document(user, script
         (",", 29),
     ):
         press(user, key)
-        assert playback.moment.progress.iteration == iteration
-    user.push(playback.frame.button)
-    assert not playback.frame.isVisible()
-    assert user.studio.project is project
+        assert timeline.snapshot.progress.iteration == iteration
+    user.push(user.window.progress.playback.frame.button)
+    assert not user.window.progress.playback.frame.isVisible()
+    assert user.state.project is project
 
 
 def test_a_pause_can_be_rewound_and_played_on(user, scripted):
-    matcher, playback = load(user, scripted)
+    runner, timeline = load(user, scripted)
     press(user, *"....,,")
-    assert (playback.moment.progress.iteration, len(playback.recording)) == (2, 4)
+    assert (timeline.snapshot.progress.iteration, len(timeline.recording)) == (2, 4)
     press(user, *"...")
-    assert (playback.in_past, len(playback.recording)) == (False, 5)
+    assert (timeline.in_past, len(timeline.recording)) == (False, 5)
     press(user, *",,<")
     user.press("P", wait=False)
-    user.qtbot.waitUntil(lambda: not matcher.busy)
-    assert playback.moment.progress.iteration == 30
+    user.qtbot.waitUntil(lambda: not runner.busy)
+    assert timeline.snapshot.progress.iteration == 30
 
 
 def test_play_shows_a_finished_run_again_and_an_edit_ends_the_past(user, scripted):
-    _, playback = load(user, scripted)
+    _, timeline = load(user, scripted)
     user.press("M")
     user.press("P")
-    user.qtbot.waitUntil(lambda: 1 < playback.moment.progress.iteration < 30)
+    user.qtbot.waitUntil(lambda: 1 < timeline.snapshot.progress.iteration < 30)
     user.press("P")
-    assert playback.in_past
-    assert not playback.playing
+    assert timeline.in_past
+    assert not user.window.progress.playback.playing
     user.press("Ctrl+Z")
-    assert not playback.in_past
+    assert not timeline.in_past
     assert drawn(user) == []
 
 
 def test_opening_a_project_ends_the_past_and_its_replay(user, scripted):
-    _, playback = load(user, scripted)
+    _, timeline = load(user, scripted)
     press(user, "M", ",")
-    playback.want("a view", True)
-    assert playback.fetching
-    user.studio.replace_project(user.studio.project)
-    assert playback.moment is None
-    assert not playback.fetching
-    assert not playback.frame.isVisible()
+    timeline.want_insight("a view", True)
+    assert timeline.fetching
+    user.state.replace_project(user.state.project)
+    assert timeline.snapshot is None
+    assert not timeline.fetching
+    assert not user.window.progress.playback.frame.isVisible()
 
 
 def test_a_set_rewinds_whichever_pair_is_on_show(user):
-    matcher, playback = load(user, "mp", multi=True)
+    _, timeline = load(user, "mp", multi=True)
     press(user, *"." * 8)
     user.press("Ctrl+.")
-    project, keys = user.studio.project, list(user.studio.project.pictures)
-    playback.seek(1)
-    first = playback.moment.progress
+    project, keys = user.state.project, list(user.state.project.pictures)
+    timeline.seek(1)
+    first = timeline.snapshot.progress
     assert first.energy > project.set_result.outcome.energy
     for p, q in ((0, 1), (1, 3), (3, 2)):
-        user.studio.show_images([keys[p], keys[q]])
+        user.state.show_images([keys[p], keys[q]])
         rows = rows_of(first.labeling[min(p, q), max(p, q)])
         assert drawn(user) == sorted(row[:: 1 if p < q else -1] for row in rows)
     user.press("F8")
-    assert matcher.live_links is None
-    user.window.tabs.setCurrentWidget(user.window.bounds)
-    user.window.bounds.choose(y="accuracy")
+    assert user.window.session.timeline.live_links is None
+    user.window.panel_of(user.window.progress.bounds).bring_up()
+    user.window.progress.bounds.choose(y="accuracy")
     user.wait()
-    assert user.window.bounds.energy.getData()[1][-1] == pytest.approx(100 * set_accuracy(project)[0])
+    assert user.window.progress.bounds.energy.getData()[1][-1] == pytest.approx(
+        100 * set_accuracy(project)[0]
+    )
 
 
 def test_independent_pairs_step_one_pair_at_a_time(user):
     load(user, INDEPENDENT, multi=True)
     press(user, ".", ".")
-    assert sum(own.outcome is not None for own in user.studio.project.pairings.values()) == 2
+    assert sum(own.outcome is not None for own in user.state.project.pairings.values()) == 2
 
 
 def test_a_solver_that_does_not_repeat_is_not_shown_with_another_run_s_insight(user, monkeypatch):
@@ -309,19 +310,19 @@ def test_a_solver_that_does_not_repeat_is_not_shown_with_another_run_s_insight(u
         yield from (Step(best, next(calls) - 1000.0) for _ in range(5))
 
     monkeypatch.setitem(SOLVERS, "hungarian", Solver(erratic, Parameters, ""))
-    _, playback = load(user, "hungarian")
+    _, timeline = load(user, "hungarian")
     press(user, "M", ",", ",")
-    playback.want("a view", True)
+    timeline.want_insight("a view", True)
     settle(user)
     assert "does not repeat" in user.message
-    assert playback.recording.at(2).insight is playback.moment.progress.insight is None
+    assert timeline.recording.at(2).insight is timeline.snapshot.progress.insight is None
 
 
 def test_the_plot_offers_the_paper_s_sign_the_gap_and_the_accuracy(user):
-    _, playback = load(user, "hbp")
-    plot = user.window.bounds
+    _, timeline = load(user, "hbp")
+    plot = user.window.progress.bounds
     press(user, *"....", "Ctrl+.")
-    last = playback.recording.last
+    last = timeline.recording.last
 
     def ends():
         return [curve.getData()[1][-1] for curve in (plot.energy, plot.bound)]
@@ -335,13 +336,13 @@ def test_the_plot_offers_the_paper_s_sign_the_gap_and_the_accuracy(user):
     user.press("Ctrl+F8")
     assert 10 ** ends()[0] == pytest.approx(last.energy - last.lower_bound)
     user.press("Ctrl+F8")
-    verdict = judge(user.studio.project, user.studio.pair, user.studio.pairing.links)
+    verdict = judge(user.state.project, user.state.pair, user.state.pairing.links)
     assert ends() == pytest.approx([100 * verdict.precision, 100 * verdict.recall])
 
 
 def test_the_plot_marks_cutting_planes(user, scripted):
     load(user, scripted)
-    plot = user.window.bounds
+    plot = user.window.progress.bounds
     plot.choose(x="iterations")
     user.press("M")
     assert np.allclose(plot.marks[CYCLE_FACTORS].getData(), [(4, 6), (-996, -994)])

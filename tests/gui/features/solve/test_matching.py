@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from gmstudio.core import memory
-from gmstudio.gui.canvas.highlight import hovered_spot
-from gmstudio.gui.session.workers import work_is_running
+from gmstudio.gui.canvas.highlight import hovered_point
 from gmstudio.project.io.samples import SAMPLES as SAMPLE_PAIRS
 from tests.support import ROOT, SAMPLES
 
@@ -17,10 +16,10 @@ def test_one_press_of_match_does_all_four_steps(user, name, request):
     if name == "objects":
         request.getfixturevalue("network")
     user.sample(name)
-    pairing, rows = user.studio.pairing, user.window.bounds.rows
+    pairing, rows = user.state.pairing, user.window.progress.bounds.rows
     assert len(pairing.links) >= 16
     assert len(user.canvas.overlay.sides[0].edges) > 16
-    assert rows[-1, 1] == (user.studio.project.set_result or pairing).outcome.energy
+    assert rows[-1, 1] == (user.state.project.set_result or pairing).outcome.energy
     assert rows[-1, 1] - rows[-1, 2] < 0.01 * abs(rows[-1, 1])
     assert f"{len(pairing.links):,} of" in user.window.status.summary.text()
 
@@ -40,35 +39,35 @@ def test_images_open_by_dialog_and_matches_export(user, tmp_path):
 
 def test_a_drop_takes_images_with_their_points(user):
     user.drop(*sorted(SAMPLES.glob("leaf_*")))
-    assert [len(picture.points) for picture in user.studio.pictures] == [16, 16]
+    assert [len(picture.points) for picture in user.state.pictures] == [16, 16]
 
 
 def test_images_that_replace_a_synthetic_problem_bring_their_points(user):
     user.answer("8")
     user.press("Ctrl+Shift+N")
     user.drop(*sorted(SAMPLES.glob("leaf_*")))
-    assert [len(picture.points) for picture in user.studio.project.pictures.values()] == [16, 16]
+    assert [len(picture.points) for picture in user.state.project.pictures.values()] == [16, 16]
 
 
 @pytest.mark.parametrize("name", ["bad.png", "bad.csv"])
 def test_a_bad_file_gives_a_message_and_changes_nothing(user, tmp_path, name):
     user.sample("landmarks")
-    before = user.studio.project
+    before = user.state.project
     (tmp_path / name).write_bytes(b"<b>no</b>")
     user.drop(SAMPLES / "warp_a.jpg", tmp_path / name, side=0)
     assert name in user.message
-    assert user.studio.project is before
+    assert user.state.project is before
 
 
 def test_a_problem_too_large_gives_a_message_and_keeps_the_matches(user, monkeypatch):
     user.sample("viewpoint")
-    links = user.studio.pairing.links
+    links = user.state.pairing.links
     monkeypatch.setattr(memory, "available_bytes", lambda: 10**9)
-    user.choose(user.window.steps.presets.box, "cmu")
-    user.enter(user.window.steps.detector.editors["max_points"], "2000")
+    user.choose(user.window.solve.steps.presets.box, "cmu")
+    user.enter(user.window.solve.steps.detector.editors["max_points"], "2000")
     user.press("M")
     assert "too large for memory" in user.message
-    assert user.studio.pairing.links == links
+    assert user.state.pairing.links == links
 
 
 @pytest.mark.parametrize("key", ["K", "G", "H"])
@@ -86,7 +85,7 @@ def test_hovering_a_point_or_its_line_highlights_the_match(user):
     before, a, b = user.picture(), user.at(0, "tip 3"), user.at(1, "tip 3")
     for at in (a + 4, 0.7 * a + 0.3 * b):
         user.hover(at)
-        assert hovered_spot(user.canvas) == user.spot(0, "tip 3")
+        assert hovered_point(user.canvas) == user.side_point(0, "tip 3")
         around_partner = int(b[0]) - 14, int(b[1]) - 14, 28, 28
         assert user.picture().copy(*around_partner) != before.copy(*around_partner)
 
@@ -106,7 +105,7 @@ def test_the_wheel_zooms_about_the_mouse_and_matching_keeps_the_zoom(user):
 
 def test_forms_set_the_parameters(user):
     user.sample("viewpoint", match=False)
-    steps = user.window.steps
+    steps = user.window.solve.steps
     user.choose(steps.detector.editors["detector"], "harris")
     user.enter(steps.detector.editors["max_points"], "40")
     user.choose(steps.graph.editors["graph"], "complete")
@@ -116,25 +115,25 @@ def test_forms_set_the_parameters(user):
     user.enter(steps.model.editors["tolerance"], "3,5")
     user.press("M")
     assert len(user.canvas.overlay.sides[0].edges) == 40 * 39 // 2
-    assert user.studio.project.settings.models["photo"].tolerance == 3.5
-    assert "no bound" in user.window.bounds.caption.text()
+    assert user.state.project.settings.models["photo"].tolerance == 3.5
+    assert "no bound" in user.window.progress.bounds.caption.text()
 
 
 def test_stop_keeps_the_best_so_far(user):
     user.start_long_solve()
-    seen = user.window.matcher.progress.energy
+    seen = user.window.session.runner.progress.energy
     user.press("Ctrl+.")
-    outcome = user.studio.pairing.outcome
+    outcome = user.state.pairing.outcome
     assert outcome.energy <= seen
     assert not outcome.optimal
-    assert len(user.studio.pairing.links) == 60
-    user.qtbot.waitUntil(lambda: not work_is_running())
+    assert len(user.state.pairing.links) == 60
+    user.qtbot.waitUntil(lambda: not user.window.session.workers.threads.alive())
 
 
 def test_file_names_stay_text(user, tmp_path):
     shutil.copy(SAMPLES / "leaf_a.png", file := tmp_path / "a &amp; b.png")
     user.drop(file)
-    assert "a &amp;amp; b.png" in user.window.images.item(0).toolTip()
+    assert "a &amp;amp; b.png" in user.window.tracks.images.item(0).toolTip()
 
 
 CLOSE_IN_MID_SOLVE = """
@@ -146,13 +145,14 @@ from gmstudio.project.document.settings import RunParameters
 
 def start(self, files):
     def opened():
-        if self.studio.pair and not self.opener.lane.busy:
-            settings = replace(self.studio.project.settings.with_preset("pascal"), run=RunParameters(600))
-            self.studio.document.reset(self.studio.project.with_settings(settings))
-            self.matcher.match()
-    self.opener.lane.busy_changed.connect(opened)
-    self.matcher.progressed.connect(lambda _: (print("closing", flush=True), self.close()))
-    self.opener.open(files)
+        if self.session.state.pair and not self.session.opening.busy:
+            project = self.session.state.project
+            settings = replace(project.settings.with_preset("pascal"), run=RunParameters(600))
+            self.session.state.document.reset(project.with_settings(settings))
+            self.session.runner.match()
+    self.session.opening.busy_changed.connect(opened)
+    self.session.runner.progressed.connect(lambda _: (print("closing", flush=True), self.close()))
+    self.files.opener.open(files)
 
 window.MainWindow.start = start
 sys.exit(application.run_window([Path(name) for name in sys.argv[1:]], "{}"))

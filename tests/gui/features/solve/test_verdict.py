@@ -2,7 +2,6 @@ import time
 
 import numpy as np
 
-from gmstudio.gui.session.workers import work_is_running
 from gmstudio.gui.widgets.painting import Shape
 from gmstudio.vision import pose_search
 from tests.drawn_pairs import FISH, TOWN, UNRELATED, errors, in_view
@@ -18,36 +17,36 @@ def button(user, text):
 
 def test_one_press_matches_a_map_and_says_how_and_the_result_can_be_reviewed(user):
     stages = []
-    user.window.matcher.changed.connect(lambda: stages.append(user.window.status.activity.text()))
+    user.window.session.runner.changed.connect(lambda: stages.append(user.window.status.activity.text()))
     user.sample("modalities")
     assert "Trying multimodal…" in stages
     assert "multimodal" in user.message
     assert "matched by multimodal" in user.window.status.summary.text()
-    before = user.studio.pairing.links
-    assert np.median(errors(in_view((ends := user.studio.project.ends((0, 1), before))[0]), ends[1])) < 1
+    before = user.state.pairing.links
+    assert np.median(errors(in_view((ends := user.state.project.ends((0, 1), before))[0]), ends[1])) < 1
 
     user.press("Space")
-    (doubtful,) = user.studio.selected_links()
+    (doubtful,) = user.state.selected_links()
     user.press("Alt+6")
     assert "proven best" in user.window.why.alternative.text()
     user.press("X")
-    assert doubtful not in user.studio.pairing.links
-    assert len(user.studio.pairing.links) > len(before) - 5
-    assert user.studio.pairing.outcome.optimal
+    assert doubtful not in user.state.pairing.links
+    assert len(user.state.pairing.links) > len(before) - 5
+    assert user.state.pairing.outcome.optimal
     user.press("Ctrl+Z")
     user.press("Ctrl+Z")
-    assert not len(user.studio.pictures[0].points)  # the tries undo as one
+    assert not len(user.state.pictures[0].points)  # the tries undo as one
 
 
 def test_the_verdict_leads_the_status_and_the_offer_leads_on(user):
     user.drop(*TOWN)
-    user.choose(user.window.steps.presets.box, "photo")
+    user.choose(user.window.solve.steps.presets.box, "photo")
     user.press("M")
     assert user.window.status.summary.text().startswith(NO_MATCH)
     assert user.message.startswith(NO_MATCH)
     user.push(button(user, "Try automatic"))
     assert NO_MATCH not in user.window.status.summary.text()
-    assert len(user.studio.pairing.links) > 200
+    assert len(user.state.pairing.links) > 200
 
 
 def test_unrelated_images_offer_linking_by_hand(network, user):
@@ -65,9 +64,9 @@ def test_the_window_asks_before_it_downloads_and_then_matches(network, user, mon
     assert not hub.requests
     user.push(button(user, "Download"), wait=False)
     assert user.message.startswith("Downloading")
-    user.qtbot.waitUntil(lambda: user.studio.project.verdict((0, 1)) is True, timeout=60_000)
+    user.qtbot.waitUntil(lambda: user.state.project.verdict((0, 1)) is True, timeout=60_000)
     assert len(hub.requests) == 1
-    assert user.studio.project.preset_for((0, 1)) == "semantic"
+    assert user.state.project.preset_for((0, 1)) == "semantic"
 
 
 def test_a_declined_download_is_not_asked_for_again_and_a_failed_one_is_explained(
@@ -87,11 +86,11 @@ def test_a_declined_download_is_not_asked_for_again_and_a_failed_one_is_explaine
 def test_a_folder_can_stand_in_for_the_download(network, user, monkeypatch, tmp_path):
     hub = fake_hub(monkeypatch, tmp_path, None)
     user.drop(*FISH)
-    user.choose(user.window.steps.presets.box, "semantic")
+    user.choose(user.window.solve.steps.presets.box, "semantic")
     user.press("M")
     user.answer(network.parent)
     user.push(button(user, "Use a folder…"))
-    user.qtbot.waitUntil(lambda: user.studio.project.verdict((0, 1)) is True, timeout=60_000)
+    user.qtbot.waitUntil(lambda: user.state.project.verdict((0, 1)) is True, timeout=60_000)
     assert not hub.requests
 
 
@@ -104,7 +103,7 @@ def test_landmarks_carried_onto_an_unrelated_image_are_marked_as_guesses(user):
     assert status.startswith(NO_MATCH)
     assert "0 of 16 matched, 16 not found" in status
     assert (user.canvas.overlay.sides[1].shapes == Shape.QUERY).sum() == 16
-    start = user.at(1, user.studio.pictures[1].points.labels[0])
+    start = user.at(1, user.state.pictures[1].points.labels[0])
     user.drag(start, start + 15)
     assert (user.canvas.overlay.sides[1].shapes == Shape.QUERY).sum() == 15
 
@@ -114,7 +113,7 @@ def test_stop_ends_the_search_for_a_pose_itself(user, monkeypatch):
 
     def waiting(*arguments):
         scales.append(arguments[-1])
-        while user.window.matcher.busy:
+        while user.window.session.runner.busy:
             time.sleep(0.01)
         return real(*arguments)
 
@@ -123,5 +122,5 @@ def test_stop_ends_the_search_for_a_pose_itself(user, monkeypatch):
     user.press("M", wait=False)
     user.qtbot.waitUntil(lambda: bool(scales), timeout=120_000)
     user.press("Ctrl+.")
-    user.qtbot.waitUntil(lambda: not work_is_running(), timeout=60_000)
+    user.qtbot.waitUntil(lambda: not user.window.session.workers.threads.alive(), timeout=60_000)
     assert len(scales) <= 3

@@ -30,31 +30,31 @@ CTRL, SHIFT = Qt.KeyboardModifier.ControlModifier, Qt.KeyboardModifier.ShiftModi
 def sets(user):
     """The sample set with its true tracks as suggestions, so that no view's test rests on a solver."""
     user.sample("set", match=False)
-    project, images = user.studio.project, {}
+    project, images = user.state.project, {}
     names = project.points(0).labels
     for key in project.pictures:
         points = project.points(key)
         rows = [row for row, label in enumerate(points.labels) if label in names]
         tracks = np.array([names.index(points.labels[row]) for row in rows])
         images[key] = Memberships(points.ids[rows], tracks, np.full(len(rows), 0.9 - 0.3 * (key == 5)))
-    user.studio.document.reset(replace(project, set_result=SetResult(images)))
+    user.state.document.reset(replace(project, set_result=SetResult(images)))
     user.wait()
-    return user.window.sets
+    return user.window.tracks
 
 
 @pytest.fixture
 def unsolved(user, monkeypatch):
     """Edits are seen as they are made, without the repair that follows them."""
-    monkeypatch.setattr(user.window.matcher, "repair", lambda: None)
+    monkeypatch.setattr(user.window.session.runner, "repair", lambda: None)
 
 
 def member(user, key, label):
-    points = user.studio.project.points(key)
+    points = user.state.project.points(key)
     return key, int(points.ids[points.labels.index(label)])
 
 
 def holders(user, label):
-    return [key for key, picture in user.studio.project.pictures.items() if label in picture.points.labels]
+    return [key for key, picture in user.state.project.pictures.items() if label in picture.points.labels]
 
 
 def click(user, widget, at, modifiers=PLAIN, double=False):
@@ -66,24 +66,24 @@ def click(user, widget, at, modifiers=PLAIN, double=False):
 
 
 def click_point(user, key, label, modifiers=PLAIN, double=False):
-    grid = user.window.sets.grid
+    grid = user.window.tracks.grid
     click(
         user, grid.viewport(), grid.place_of(grid.cell(key), member(user, key, label)[1]), modifiers, double
     )
 
 
 def click_crop(user, key, modifiers=PLAIN):
-    strip = user.window.sets.strip
+    strip = user.window.tracks.strip
     click(user, strip.viewport(), strip.cells()[key].view.rect.center(), modifiers)
 
 
 def table_index(user, name, column=0):
-    rows = user.window.sets.table.rows
+    rows = user.window.tracks.table.rows
     return rows.index(next(n for n in range(rows.rowCount()) if rows.index(n, 0).data() == name), column)
 
 
 def click_table(user, name, column=0, modifiers=PLAIN, double=False):
-    table = user.window.sets.table
+    table = user.window.tracks.table
     table.scrollTo(index := table_index(user, name, column))
     click(user, table.viewport(), table.visualRect(index).center(), modifiers, double)
 
@@ -93,32 +93,34 @@ def selected_rows(sets):
 
 
 def test_the_views_appear_for_three_images_only_and_leave_the_images_most_space(user):
-    window, sets = user.window, user.window.sets
+    window, sets = user.window, user.window.tracks
     user.sample("landmarks", match=False)
     menu = window.commands.menus["Tracks"].menuAction()
 
     def present():
-        tabs = [window.tabs.isTabVisible(window.tabs.indexOf(tab)) for tab in (sets.tracks_tab, sets.pairs)]
+        tabs = [
+            window.docks.tab_of(window.panel_of(tab)) is not None for tab in (sets.tracks_tab, sets.pairs)
+        ]
         return {
             sets.grid.isVisible(),
             sets.strip.isVisible(),
             menu.isVisible(),
-            not window.images.isVisible(),
+            not window.tracks.images.isVisible(),
             *tabs,
         }
 
     assert present() == {False}
-    assert window.images.width() < 110
+    assert window.tracks.images.width() < 110
     user.drop(SAMPLES / "warp_a.jpg")
     assert present() == {True}
     assert (window.width(), window.height()) == (1366, 740)
     area = sum(view.width() * view.height() for view in (window.canvas, sets.grid, sets.strip))
-    assert area > 0.55 * window.centralWidget().width() * window.centralWidget().height()
+    assert area > 0.55 * window.width() * (window.status.y() - window.centre.y())
     user.press("Shift+A")
     assert not window.canvas.isVisible()
     click(user, sets.grid.viewport(), sets.grid.cell(1).caption.center(), double=True)
     assert window.canvas.isVisible()
-    assert user.studio.shown == (0, 1)
+    assert user.state.shown == (0, 1)
     user.press("Shift+A")
     user.press("Ctrl+Z")
     assert present() == {False}
@@ -128,7 +130,7 @@ def test_the_views_appear_for_three_images_only_and_leave_the_images_most_space(
 def test_a_track_has_one_colour_in_every_image_and_in_the_pair_view(user, sets):
     user.press("Shift+A")
     picture, seen = sets.grid.viewport().grab().toImage(), {}
-    for label in user.studio.project.points(0).labels:
+    for label in user.state.project.points(0).labels:
         places = (
             sets.grid.place_of(sets.grid.cell(key), member(user, key, label)[1])
             for key in holders(user, label)
@@ -143,10 +145,10 @@ def test_a_track_has_one_colour_in_every_image_and_in_the_pair_view(user, sets):
 def test_the_selection_is_shared_by_grid_table_strip_and_pair_view(user, sets):
     click_point(user, holders(user, "tail")[-1], "tail")
     assert selected_rows(sets) == ["tail"]
-    assert user.studio.selection == {user.spot(0, "tail")}
-    assert user.studio.shown == (0, 1)
+    assert user.state.selection == {user.side_point(0, "tail")}
+    assert user.state.shown == (0, 1)
     click_table(user, "left dot")
-    assert user.studio.selection == {user.spot(0, "left dot")}
+    assert user.state.selection == {user.side_point(0, "left dot")}
     assert [cell.key for cell in sets.strip.cells() if cell.point is not None] == holders(user, "left dot")
     user.click(user.at(0, "right ring"))
     assert selected_rows(sets) == ["right ring"]
@@ -181,16 +183,16 @@ def test_a_taller_strip_wraps_into_larger_crops(user, sets):
 
 def test_clicks_open_images(user, sets):
     click(user, sets.grid.viewport(), sets.grid.cell(4).caption.center())
-    assert user.studio.shown == (0, 4)
+    assert user.state.shown == (0, 4)
     click(user, sets.grid.viewport(), sets.grid.cell(6).caption.center(), SHIFT)
-    assert user.studio.shown == (6, 4)
+    assert user.state.shown == (6, 4)
     click_table(user, "head")
     click_crop(user, 2)
-    assert user.studio.shown[1] == 2
-    assert user.studio.selection == {user.spot(1, "head")}
+    assert user.state.shown[1] == 2
+    assert user.state.selection == {user.side_point(1, "head")}
     click_point(user, 1, "head", double=True)
     view = user.canvas.views[1]
-    assert user.studio.shown[1] == 1
+    assert user.state.shown[1] == 1
     assert view.scale > 2 * view.fit_scale
     assert np.allclose(view.to_image(user.at(1, "head")), view.centre)
 
@@ -199,23 +201,23 @@ def test_a_gap_is_shown_and_opens_its_image_beside_one_that_has_the_track(user, 
     gaps = [key for key in range(8) if key not in holders(user, "left ring")]
     assert len(gaps) >= 2
     assert [key for key in range(8) if table_index(user, "left ring", 3 + key).data() == "gap"] == gaps
-    user.studio.show_images(gaps[:2])
+    user.state.show_images(gaps[:2])
     click_table(user, "left ring", 3 + gaps[0])
-    assert user.studio.shown == (0, gaps[0])
-    assert user.studio.selection == {user.spot(0, "left ring")}
+    assert user.state.shown == (0, gaps[0])
+    assert user.state.selection == {user.side_point(0, "left ring")}
 
 
 def test_keys_step_through_images_pairs_and_tracks(user, sets):
     user.press("PgUp")
     user.press("Shift+PgDown")
-    assert user.studio.shown == (1, 7)
+    assert user.state.shown == (1, 7)
     pairs = []
     for _ in range(28):
         user.press("Ctrl+PgDown", wait=False)
-        pairs.append(user.studio.shown)
+        pairs.append(user.state.shown)
     assert sorted(pairs) == list(combinations(range(8), 2))
     user.press("Ctrl+PgUp")
-    assert user.studio.shown == (1, 6)
+    assert user.state.shown == (1, 6)
     for keys, row in (("]", 0), ("]", 1), ("[", 0), ("[", 17)):
         user.press(keys)
         assert selected_rows(sets) == [sets.table.rows.index(row, 0).data()]
@@ -226,7 +228,7 @@ def test_sorting_by_length_brings_the_track_with_most_gaps_first(user, sets):
     header = sets.table.horizontalHeader()
     assert sets.table.rows.index(0, 1).data() == "8 of 8"
     click(user, header.viewport(), QPoint(header.sectionViewportPosition(1) + 20, 5))
-    fewest = min(len(holders(user, label)) for label in user.studio.project.points(0).labels)
+    fewest = min(len(holders(user, label)) for label in user.state.project.points(0).labels)
     assert sets.table.rows.index(0, 1).data() == f"{fewest} of 8"
 
 
@@ -250,24 +252,24 @@ def test_tracks_are_confirmed_split_and_merged(user, sets):
     click_crop(user, 3)
     click_crop(user, 4, CTRL)
     user.press("Shift+J")
-    tracks = user.studio.tracks
+    tracks = user.state.tracks
     assert list(tracks.of(member(user, 3, "head")).points) == [3, 4]
     assert list(tracks.of(member(user, 0, "head")).points) == [0, 1, 2, 5, 6, 7]
     click_point(user, 0, "head")
     click_point(user, 3, "head", CTRL)
     user.press("J")
     assert table_index(user, "head", 1).data() == "8 of 8"
-    assert user.studio.document.undo_name == "Merge tracks"
+    assert user.state.document.undo_name == "Merge tracks"
 
 
 def test_a_merge_that_would_double_an_image_is_explained_and_changes_nothing(user, sets):
-    before = user.studio.project
+    before = user.state.project
     click_table(user, "head")
     assert not user.window.commands["merge tracks"].isEnabled()
     click_table(user, "left apex", modifiers=CTRL)
     user.press("J")
     assert "two points of butterfly_1.jpg" in user.message
-    assert user.studio.project is before
+    assert user.state.project is before
 
 
 @pytest.mark.usefixtures("unsolved")
@@ -284,12 +286,11 @@ def test_the_grid_has_a_menu_for_its_images(user, sets):
     menu = QApplication.activePopupWidget()
     action = next(action for action in menu.actions() if action.text() == "Use as reference")
     click(user, menu, menu.actionGeometry(action).center())
-    assert user.studio.reference == 2
+    assert user.state.reference == 2
 
 
 def test_the_matrix_shows_the_poor_pairs_and_opens_one(user, sets):
-    bar = user.window.tabs.tabBar()
-    click(user, bar, bar.tabRect(user.window.tabs.indexOf(sets.pairs)).center())
+    user.click_tab(sets.pairs)
     matrix = sets.pairs.matrix
     picture = matrix.grab().toImage()
     lightness = [
@@ -298,38 +299,38 @@ def test_the_matrix_shows_the_poor_pairs_and_opens_one(user, sets):
     ]
     assert 1 + np.argmax(lightness) == 5
     click(user, matrix, matrix.cell(5, 2).center())
-    assert user.studio.shown == (5, 2)
-    share = len(user.studio.pairing.links) / min(len(picture.points) for picture in user.studio.pictures)
+    assert user.state.shown == (5, 2)
+    share = len(user.state.pairing.links) / min(len(picture.points) for picture in user.state.pictures)
     assert f"quality {0.6 * share:.0%}" in sets.pairs.facts.text()
     click(user, matrix, matrix.cell(3, 3).center())
-    assert user.studio.shown == (5, 2)
+    assert user.state.shown == (5, 2)
     assert sets.pairs.verdict.text() == "No cycle breaks."
 
 
 @pytest.mark.usefixtures("unsolved")
 def test_a_broken_cycle_is_listed_drawn_and_gone_once_mended(user):
     user.sample("set", match=False)
-    project, sets = user.studio.project, user.window.sets
+    project, sets = user.state.project, user.window.tracks
     for pair in combinations(range(3), 2):
         links = set(label_truth(project, pair))
         if pair == (1, 2):
             (a, b), (c, d) = ([member(user, key, name)[1] for key in pair] for name in ("head", "left apex"))
             links ^= {(a, b), (c, d), (a, d), (c, b)}
         project = project.with_pairing(pair, Pairing(suggestions=dict.fromkeys(links, 0.9)))
-    user.studio.document.reset(project)
+    user.state.document.reset(project)
     user.wait()
     user.press("C")
     listed = sets.pairs.cycles
     assert listed.isVisible()
     assert "head (1) → head (2) → left apex (3) → left apex (1)" in [listed.item(n).text() for n in range(2)]
-    assert user.studio.shown == (0, 2)
+    assert user.state.shown == (0, 2)
     assert [cell.key for cell in sets.strip.cells()] == [0, 1, 2, 0]
-    first, drawn = sets.state.cycle, sets.grid.grab().toImage()
+    first, drawn = sets.track_state.cycle, sets.grid.grab().toImage()
     click(user, listed.viewport(), listed.visualItemRect(listed.item(1)).center())
-    assert sets.state.cycle not in (None, first)
+    assert sets.track_state.cycle not in (None, first)
     assert sets.grid.grab().toImage() != drawn
     user.press("PgDown")
-    assert sets.state.cycle is None
+    assert sets.track_state.cycle is None
     click(user, sets.pairs.matrix, sets.pairs.matrix.cell(1, 2).center())
     for name in ("head", "left apex"):
         user.drag(user.at(0, name), user.at(1, name))
@@ -338,8 +339,8 @@ def test_a_broken_cycle_is_listed_drawn_and_gone_once_mended(user):
 
 def test_the_sample_set_is_matched_into_its_landmarks(user):
     user.sample("set")
-    project, right = user.studio.project, 0
-    for track in user.studio.tracks:
+    project, right = user.state.project, 0
+    for track in user.state.tracks:
         right += sum(project.points(key).labels[p.row] == track.name for key, p in track.points.items())
     assert right >= 0.9 * sum(len(holders(user, label)) for label in project.points(0).labels)
 
@@ -352,11 +353,11 @@ def folder(tmp_path):
 
 
 def test_only_images_in_sight_are_decoded_and_the_cache_is_bounded(user, folder, monkeypatch):
-    decoded, grid, thumbnails = set(), user.window.sets.grid, user.window.previews.thumbnails
+    decoded, grid, thumbnails = set(), user.window.tracks.grid, user.window.session.previews.thumbnails
     monkeypatch.setattr(cache, "load_image", lambda path: decoded.add(path.stem) or load_image(path))
     thumbnails.budget = 2e6
     user.drop(folder)
-    assert len(user.studio.project.pictures) == 200
+    assert len(user.state.project.pictures) == 200
     # Each batch of thumbnails is asked for by a repaint, so the window may look idle in between.
     user.qtbot.waitUntil(lambda: decoded == {f"frame {cell.key}" for cell in grid.cells()})
     assert len(decoded) < 20
@@ -379,7 +380,7 @@ def test_an_image_that_is_cut_short_is_reported_when_it_comes_into_sight(user, t
         shutil.copy(SAMPLES / f"butterfly_{n}.jpg", tmp_path)
     (tmp_path / "cut.jpg").write_bytes((SAMPLES / "butterfly_4.jpg").read_bytes()[:5000])
     user.drop(tmp_path)
-    assert len(user.studio.project.pictures) == 4
+    assert len(user.state.project.pictures) == 4
     # A thumbnail is asked for when the grid is painted, which may come after all other work.
     user.qtbot.waitUntil(lambda: "cut.jpg: the image is damaged or cut short" in user.message)
 
@@ -411,13 +412,13 @@ def test_random_use_of_the_views_raises_nothing(user, sets, seed):
     keys = "] [ J Shift+J Shift+Y C Shift+A PgDown Shift+PgUp Ctrl+PgDown "
     keys += "Del X Y U Esc Ctrl+Z Ctrl+Y Shift+M Ctrl+A"
     widgets = [view.viewport() for view in (sets.grid, sets.strip, sets.table, sets.pairs.cycles)]
-    user.studio.failed.connect(errors.append)
+    user.state.failed.connect(errors.append)
     user.drop(SAMPLES / "warp_a.jpg", SAMPLES / "warp_a.csv")  # so that an undo can take an image away
     for _ in range(70):
         if rng.random() < 0.5:
             user.press(str(rng.choice(keys.split())), wait=False)
         else:
-            user.window.tabs.setCurrentWidget([sets.tracks_tab, sets.pairs][rng.integers(2)])
+            user.window.panel_of([sets.tracks_tab, sets.pairs][rng.integers(2)]).bring_up()
             widget = rng.choice([w for w in (*widgets, sets.pairs.matrix, user.canvas) if w.isVisible()])
             at = point(rng.random(2) * (widget.width() - 1, widget.height() - 1))
             QTest.mouseMove(widget, at)

@@ -2,16 +2,14 @@
 
 import html
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QDialog, QMenu, QMessageBox, QTextBrowser, QVBoxLayout
 
 from gmstudio.core.version import __version__
-
-if TYPE_CHECKING:
-    from gmstudio.gui.window import MainWindow
+from gmstudio.gui.session.session import Session
+from gmstudio.gui.shell.frame import Shell
 
 _GESTURES = (
     ("Zoom", "Wheel, or pinch"),
@@ -59,22 +57,20 @@ def shortcut_sheet(menus: dict[str, QMenu]) -> str:
     )
 
 
-def add_help_menu(window: "MainWindow") -> None:
+def install(session: Session, shell: Shell) -> None:
     def show_shortcuts() -> None:
-        dialog, browser = QDialog(window), QTextBrowser()
+        dialog, browser = QDialog(shell), QTextBrowser()
         dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         dialog.setWindowTitle("Shortcuts")
         browser.document().setDefaultStyleSheet("td { white-space: pre }")
         browser.setLineWrapMode(QTextBrowser.LineWrapMode.NoWrap)
-        browser.setHtml(shortcut_sheet(window.commands.menus))
+        browser.setHtml(shortcut_sheet(shell.commands.menus))
         QVBoxLayout(dialog).addWidget(browser)
-        dialog.resize(QSize(1120, 620).boundedTo(window.size()))
+        dialog.resize(QSize(1120, 620).boundedTo(shell.size()))
         dialog.show()
 
     def about() -> None:
-        QMessageBox.about(
-            window, "About GM Studio", f"GM Studio {__version__} matches points between images."
-        )
+        QMessageBox.about(shell, "About GM Studio", f"GM Studio {__version__} matches points between images.")
 
-    window.commands.add("Help", "shortcuts", "Shortcuts", "F1; ?", show_shortcuts)
-    window.commands.add("Help", "about", "About", "Shift+F1", about)
+    shell.commands.add("Help/help", "shortcuts", "Shortcuts", "F1; ?", show_shortcuts)
+    shell.commands.add("Help/help", "about", "About", "Shift+F1", about)

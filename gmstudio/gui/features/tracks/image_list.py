@@ -13,26 +13,26 @@ _KEY = Qt.ItemDataRole.UserRole
 _HINT = "Right-click for more."
 
 
-def image_menu(parent: QWidget, studio: AppState, key: int) -> QMenu:
+def image_menu(parent: QWidget, state: AppState, key: int) -> QMenu:
     menu = QMenu(parent)
     menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-    menu.addAction("Show as A", lambda: studio.show_image(0, key))
-    menu.addAction("Show as B", lambda: studio.show_image(1, key))
-    if studio.project.is_set:
-        menu.addAction("Use as reference", lambda: studio.set_reference(key)).setEnabled(
-            key != studio.reference
+    menu.addAction("Show as A", lambda: state.show_image(0, key))
+    menu.addAction("Show as B", lambda: state.show_image(1, key))
+    if state.project.is_set:
+        menu.addAction("Use as reference", lambda: state.set_reference(key)).setEnabled(
+            key != state.reference
         )
     remove = menu.addAction(
-        "Remove image", lambda: studio.document.edit("Remove image", remove_picture(studio.project, key))
+        "Remove image", lambda: state.document.edit("Remove image", remove_picture(state.project, key))
     )
-    remove.setEnabled(not studio.project.problem)
+    remove.setEnabled(not state.project.problem)
     return menu
 
 
 class ImageList(QListWidget):
-    def __init__(self, studio: AppState, previews: Previews) -> None:
+    def __init__(self, state: AppState, previews: Previews) -> None:
         super().__init__()
-        self._studio, self._previews = studio, previews
+        self._state, self._previews = state, previews
         self._listed: object = None
         self.setViewMode(QListView.ViewMode.IconMode)
         self.setMovement(QListView.Movement.Static)
@@ -47,15 +47,15 @@ class ImageList(QListWidget):
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
         self.setMinimumWidth(106)
         self.customContextMenuRequested.connect(self._show_menu)
-        studio.changed.connect(self._refresh)
+        state.changed.connect(self._refresh)
         previews.thumbnails.changed.connect(self._refresh)
 
     def _refresh(self) -> None:
-        studio, thumbnails = self._studio, self._previews.thumbnails
-        pictures = {} if studio.project.is_set else studio.project.pictures
+        state, thumbnails = self._state, self._previews.thumbnails
+        pictures = {} if state.project.is_set else state.project.pictures
         images = [thumbnails.get(picture, 160) for picture in pictures.values()]
         listed = (
-            studio.shown,
+            state.shown,
             [(key, picture.path) for key, picture in pictures.items()],
             [image and image.cacheKey() for image in images],
         )
@@ -66,7 +66,7 @@ class ImageList(QListWidget):
             self.takeItem(self.count() - 1)
         for row, (key, picture) in enumerate(pictures.items()):
             item = self.item(row) or QListWidgetItem(self)
-            side = f"{'AB'[studio.shown.index(key)]}: " if key in studio.shown else ""
+            side = f"{'AB'[state.shown.index(key)]}: " if key in state.shown else ""
             font = self.font()
             font.setBold(bool(side))
             item.setFont(font)
@@ -78,4 +78,4 @@ class ImageList(QListWidget):
 
     def _show_menu(self, at: QPoint) -> None:
         if item := self.itemAt(at):
-            image_menu(self, self._studio, item.data(_KEY)).popup(self.mapToGlobal(at))
+            image_menu(self, self._state, item.data(_KEY)).popup(self.mapToGlobal(at))

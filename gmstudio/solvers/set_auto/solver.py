@@ -14,8 +14,8 @@ from gmstudio.problem.problem import Problem
 from gmstudio.solvers.auto.solver import AutoParameters
 from gmstudio.solvers.base import Setup, Step, gap_is_closed
 from gmstudio.solvers.mp import ascent
+from gmstudio.solvers.set_auto.bounding import Bounding, Report
 from gmstudio.solvers.sets.base import SetIncumbent
-from gmstudio.solvers.sets.bounding import Bounding, Report
 from gmstudio.solvers.sets.search import TrackSearch
 
 # Work is counted in elementary steps of one or two nanoseconds, so that a run repeats exactly.

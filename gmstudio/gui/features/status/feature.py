@@ -7,9 +7,9 @@ from PySide6.QtWidgets import QProgressBar, QStatusBar
 
 from gmstudio.gui.canvas.truth import GroundTruth
 from gmstudio.gui.canvas.widget import Canvas
-from gmstudio.gui.features.files.opener import Opener
-from gmstudio.gui.session.kernels import KernelLoader
-from gmstudio.gui.session.runner import SolveRunner
+from gmstudio.gui.session.runner import SOLVING
+from gmstudio.gui.session.session import Session
+from gmstudio.gui.shell.frame import Shell
 from gmstudio.gui.widgets.theme import plain_label, tooltip
 from gmstudio.models.presets import find_preset
 from gmstudio.project.solve.describe import describe_energy, describe_seconds, describe_verdict
@@ -22,12 +22,14 @@ _PATIENCE = 3  # seconds of a wait, after which they are counted
 
 
 class StatusBar(QStatusBar):
-    def __init__(
-        self, canvas: Canvas, matcher: SolveRunner, kernels: KernelLoader, opener: Opener, truth: GroundTruth
-    ) -> None:
+    def __init__(self, session: Session, canvas: Canvas, truth: GroundTruth) -> None:
         super().__init__()
-        self._canvas, self._matcher, self._kernels, self._opener = canvas, matcher, kernels, opener
-        self._truth, self._replay = truth, ""
+        self._canvas = canvas
+        self._runner = session.runner
+        self._timeline = session.timeline
+        self._kernels = session.kernels
+        self._opening = session.opening
+        self._truth = truth
         self.summary, self.activity, self.position = plain_label(), plain_label(), plain_label()
         self.summary.setToolTip(tooltip(_OPTIMAL))
         self.summary.setMinimumWidth(1)
@@ -43,10 +45,11 @@ class StatusBar(QStatusBar):
         for widget in (self.activity, self._spinner, self.position):
             self.addPermanentWidget(widget)
         for signal in (
-            canvas.studio.changed,
-            matcher.changed,
-            kernels.changed,
-            opener.lane.busy_changed,
+            canvas.state.changed,
+            session.timeline.changed,
+            session.timeline.replay_changed,
+            session.kernels.changed,
+            session.opening.busy_changed,
             truth.changed,
         ):
             signal.connect(self._refresh)
@@ -55,15 +58,15 @@ class StatusBar(QStatusBar):
 
     def _refresh(self) -> None:
         self.summary.setText("   |   ".join(self._summary()))
-        activity = "Opening" if self._opener.lane.busy else self._matcher.stage
+        activity = "Opening" if self._opening.busy else self._runner.status_text
         if self._kernels.compiling and not activity:
             activity = "Compiling the solver, on this first start only"
-        resting = self._matcher.resting and not self._opener.lane.busy
+        resting = self._runner.resting and not self._opening.busy
         # A solver's figures move by themselves, and an animation would take time from it.
-        waiting = bool(activity) and not (resting or self._matcher.progress)
+        waiting = bool(activity) and not (resting or self._runner.progress)
         self._spinner.setVisible(waiting)
         text = self._describe_wait(activity if waiting else "") or (activity and f"{activity}…")
-        self.activity.setText(self._replay or (self._pause() if resting else text))
+        self.activity.setText(self._describe_replay() or (self._pause() if resting else text))
 
     def _describe_wait(self, activity: str) -> str:
         """Counts the seconds of a long one, to show that the program is alive."""
@@ -72,36 +75,37 @@ class StatusBar(QStatusBar):
             (self._clock.start if activity else self._clock.stop)()
         if not activity or (seconds := time.monotonic() - self._waiting[1]) < _PATIENCE:
             return ""
-        if activity == "Solving":
+        if activity == SOLVING:
             activity = "Starting the solver; a built-in one compiles on its first use"
         return f"{activity}… {seconds:.0f} s"
 
-    def show_replay(self, text: str) -> None:
-        """Takes the place of any other activity."""
-        self._replay = text
-        self._refresh()
+    def _describe_replay(self) -> str:
+        timeline = self._timeline
+        if not (timeline.fetching and 0 < timeline.replayed < timeline.replay_target):
+            return ""
+        return f"Replaying for the views: iteration {timeline.replayed:,} of {timeline.replay_target:,}…"
 
     def _pause(self) -> str:
-        matcher = self._matcher
-        where = f" at iteration {matcher.progress.iteration:,}" if matcher.progress else ""
-        return f"Paused{where}" + f": {', '.join(matcher.paused_on)}" * bool(matcher.paused_on)
+        runner = self._runner
+        where = f" at iteration {runner.progress.iteration:,}" if runner.progress else ""
+        return f"Paused{where}" + f": {', '.join(runner.paused_on)}" * bool(runner.paused_on)
 
     def _summary(self) -> list[str]:
         """The set first, and the energy after the one that it belongs to: the set or the pair."""
-        studio, matcher = self._canvas.studio, self._matcher
-        if studio.pair is None:
+        state, runner = self._canvas.state, self._runner
+        if state.pair is None:
             return ["Open two images to match them."]
-        project, pairing, whole = studio.project, studio.pairing, self._whole_set()
-        own = project.stored(studio.pair).independent
-        shown = matcher.past or matcher.progress
-        jointly = matcher.solving_set if shown else bool(project.set_result) and not own
-        state = shown or (project.set_result.outcome if jointly and project.set_result else pairing.outcome)
-        links = pairing.links if matcher.live_links is None else matcher.live_links
-        if not (links or state or whole):
-            return [] if matcher.busy else ["Press Match."]
-        guessed = len(project.guessed_links(studio.pair))
-        counts = f"{max(len(links) - guessed, 0):,} of {len(studio.pictures[0].points):,} matched"
-        preset = project.preset_for(studio.pair)
+        project, pairing, whole = state.project, state.pairing, self._whole_set()
+        own = project.stored(state.pair).independent
+        shown = self._timeline.past or runner.progress
+        jointly = self._timeline.shows_set if shown else bool(project.set_result) and not own
+        outcome = shown or (project.set_result.outcome if jointly and project.set_result else pairing.outcome)
+        links = self._timeline.shown_links
+        if not (links or outcome or whole):
+            return [] if runner.busy else ["Press Match."]
+        guessed = len(project.guessed_links(state.pair))
+        counts = f"{max(len(links) - guessed, 0):,} of {len(state.pictures[0].points):,} matched"
+        preset = project.preset_for(state.pair)
         if find_preset(preset).guide:
             counts += f" by {preset}"
         counts += f", {guessed:,} not found" if guessed else ""
@@ -110,21 +114,21 @@ class StatusBar(QStatusBar):
             counts += f", precision {verdict.precision:.1%}, recall {verdict.recall:.1%}"
         if whole:
             counts = f"this pair{' on its own' * own}: {counts}"
-        if state:
-            energy = describe_energy(state.energy, state.lower_bound, state.optimal)
-            solve = [energy + " for this model" * state.optimal, describe_seconds(state.seconds)]
-        elif matcher.busy or (whole and not (jointly or own)):
+        if outcome:
+            energy = describe_energy(outcome.energy, outcome.lower_bound, outcome.optimal)
+            solve = [energy + " for this model" * outcome.optimal, describe_seconds(outcome.seconds)]
+        elif runner.busy or (whole and not (jointly or own)):
             solve = []
         else:
             solve = ["changed since the last solve: press Match"]
-        if matcher.past:
-            return [f"Rewound to iteration {matcher.past.iteration:,}", *solve, counts]
+        if self._timeline.past:
+            return [f"Rewound to iteration {self._timeline.past.iteration:,}", *solve, counts]
         parts = [*whole, *solve, counts] if jointly else [*whole, counts, *solve]
-        doubt = "" if matcher.busy and not matcher.repairing else describe_verdict(project, studio.pair)
+        doubt = "" if runner.busy and not runner.repairing else describe_verdict(project, state.pair)
         return [doubt, *parts] if doubt else parts  # a bad verdict goes before any word on the model
 
     def _whole_set(self) -> list[str]:
-        project = self._canvas.studio.project
+        project = self._canvas.state.project
         if not project.is_set or not len(tracks := project.tracks):
             return []
         text = f"{len(tracks):,} track{'s' * (len(tracks) != 1)} in {len(project.pictures)} images"
@@ -137,3 +141,9 @@ class StatusBar(QStatusBar):
     def _show_position(self) -> None:
         at = self._canvas.pointer
         self.position.setText(f"{'AB'[at.side]}  x {at.xy[0]:.1f}  y {at.xy[1]:.1f}" if at else "")
+
+
+def install(session: Session, shell: Shell) -> StatusBar:
+    bar = StatusBar(session, shell.canvas, shell.truth)
+    shell.setStatusBar(bar)
+    return bar

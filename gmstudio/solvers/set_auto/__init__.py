@@ -1,0 +1,1 @@
+"""The recommended solver for sets: local search, beside the bound of mp."""
