@@ -14,8 +14,9 @@ from gmstudio.project.analysis.accuracy import label_truth
 from gmstudio.project.document.cache import ProjectCache
 from gmstudio.project.document.project import Project
 from gmstudio.project.document.settings import Settings
-from gmstudio.project.edits.images import add_pictures, load_points
-from gmstudio.project.solve.choosing import prepared
+from gmstudio.project.edits.images import add_pictures
+from gmstudio.project.edits.marks import load_points
+from gmstudio.project.solve.choosing import prepare_images
 from gmstudio.project.solve.pair import prepare
 from gmstudio.solvers.driver import collect
 from gmstudio.vision.guide import NO_ANCHORS
@@ -83,7 +84,7 @@ def _share_right(cache: ProjectCache, images: tuple[Path, Path], preset: str) ->
     project = add_pictures(Project(settings=Settings(preset=preset)), [*map(cache.open_picture, images)])
     for key, image in enumerate(images):
         project = load_points(project, key, image.with_suffix(".csv"))
-    task = prepare(prepared(project, cache, (0, 1), lambda step: None), cache, (0, 1))
+    task = prepare(prepare_images(project, cache, (0, 1), lambda step: None), cache, (0, 1))
     truth = label_truth(project, (0, 1))
     return len(truth.intersection(task.links(collect(task.problem, task.solve()).labeling))) / len(truth)
 

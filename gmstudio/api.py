@@ -28,8 +28,8 @@ from gmstudio.project.document.presets import resolve_preset
 from gmstudio.project.document.project import Project
 from gmstudio.project.document.settings import AUTOMATIC, Settings
 from gmstudio.project.edits.images import add_pictures
-from gmstudio.project.io.import_points import listed
-from gmstudio.project.solve.choosing import prepared
+from gmstudio.project.io.phrases import listed
+from gmstudio.project.solve.choosing import prepare_images
 from gmstudio.project.solve.describe import NO_MATCH
 from gmstudio.project.solve.pair import prepare
 from gmstudio.project.solve.warmup import loading_meanwhile
@@ -191,7 +191,7 @@ def match_images(
     pictures = [cache.open_picture(path) for path in (image_a, image_b)]
     project = add_pictures(Project(settings=settings), pictures)
     with loading_meanwhile(solver):
-        project = prepared(project, cache, (0, 1), _tell_trouble)
+        project = prepare_images(project, cache, (0, 1), _tell_trouble)
     task = prepare(project, cache, (0, 1))
     labeling = collect(task.problem, task.solve(time_limit)).labeling
     taken = project.preset_for(task.pair) if named.name == AUTOMATIC else named.name

@@ -24,11 +24,11 @@ from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.project import Project
 from gmstudio.project.document.settings import AUTOMATIC, Settings
 from gmstudio.project.edits.detect import detect_points
-from gmstudio.project.edits.images import load_points
+from gmstudio.project.edits.marks import load_points
 from gmstudio.project.io.batch_results import BatchFolder, PairResult
 from gmstudio.project.io.export_points import export_matches
 from gmstudio.project.io.project_file import save_project
-from gmstudio.project.solve.choosing import Step, prepared
+from gmstudio.project.solve.choosing import Step, prepare_images
 from gmstudio.project.solve.pair import prepare, preset_of
 from gmstudio.solvers import plugins
 from gmstudio.solvers.driver import collect
@@ -170,7 +170,7 @@ def match_pair(job: Job, images: tuple[Path, Path], keys: tuple[str, str]) -> Ma
     cache, steps = _SharedWorkspace(folder), list[Step]()
     project = Project(pictures, settings=settings)
     if settings.preset == AUTOMATIC or preset_of(project, _PAIR).guide:
-        project = prepared(project, cache, _PAIR, steps.append)
+        project = prepare_images(project, cache, _PAIR, steps.append)
     troubles = [f"semantic was not tried. {step}" for step in steps if isinstance(step, WeightsMissing)]
     own_keys = [
         keys[side] if project.pictures[side] == pictures[side] else _save_points(job, project, side, keys)

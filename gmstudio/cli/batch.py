@@ -21,7 +21,7 @@ from gmstudio.core.errors import InputError
 from gmstudio.models.presets import find_preset
 from gmstudio.project.document.presets import resolve_preset
 from gmstudio.project.document.settings import AUTOMATIC, RunParameters, Settings, first_tried_preset
-from gmstudio.project.edits.images import image_files
+from gmstudio.project.edits.image_files import image_files
 from gmstudio.project.io.batch_results import BatchFolder
 from gmstudio.project.io.project_file import load_project
 from gmstudio.solvers.registry import find_solver

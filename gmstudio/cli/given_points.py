@@ -9,19 +9,13 @@ from gmstudio.cli.reporting import warn
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import is_pipe, read_bytes
 from gmstudio.project.document.project import Project
-from gmstudio.project.edits.images import describe_far, load_points
 from gmstudio.project.edits.links import NO_LINKS
+from gmstudio.project.edits.marks import describe_far, load_points
 from gmstudio.project.io.find_images import sidecar
-from gmstudio.project.io.import_points import (
-    Import,
-    Target,
-    among_open,
-    apply_import,
-    counted,
-    in_order,
-    listed,
-    read_import,
-)
+from gmstudio.project.io.import_plan import Import, Target
+from gmstudio.project.io.import_points import apply_import, read_import
+from gmstudio.project.io.import_targets import among_open, in_order
+from gmstudio.project.io.phrases import counted, listed
 
 
 def unpiped(path: str) -> str:

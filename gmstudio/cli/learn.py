@@ -20,7 +20,9 @@ from gmstudio.project.document.presets import (
 )
 from gmstudio.project.document.project import Project
 from gmstudio.project.document.settings import Settings
-from gmstudio.project.edits.images import add_pictures, image_files, load_points
+from gmstudio.project.edits.image_files import image_files
+from gmstudio.project.edits.images import add_pictures
+from gmstudio.project.edits.marks import load_points
 from gmstudio.project.io.project_file import PROJECT_SUFFIX, load_project
 
 

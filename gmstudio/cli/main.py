@@ -12,7 +12,6 @@ from gmstudio.core.errors import InputError
 from gmstudio.core.version import __version__
 
 _COMMANDS = ("match", "batch", "convert", "solve", "learn", "solvers")
-_FORMATS = "csv, json, npz, napari, bigwarp, hugin, tps, labelme, coco or colmap"
 _OVERVIEW = """commands that need no display:
   match     match the points of two images, or of a whole set
   batch     match many pairs, on all cores or a cluster
@@ -27,6 +26,20 @@ _OVERVIEW = """commands that need no display:
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see {self.prog} --help)")
+
+
+class _WritableFormats:
+    """Lists the formats only when the help is printed, since importing them takes time."""
+
+    def __str__(self) -> str:
+        from gmstudio.formats.points.registry import FORMATS
+
+        return ", ".join(name for name, entry in FORMATS.items() if entry.writer)
+
+
+def _add_format_option(parser: argparse.ArgumentParser, help_text: str) -> None:
+    option = parser.add_argument("--to", metavar="FORMAT", help=help_text)
+    vars(option)["formats"] = _WritableFormats()  # argparse fills in a help text from these attributes
 
 
 def _add_plugin_option(parser: argparse.ArgumentParser) -> None:
@@ -124,9 +137,7 @@ def _command_parser() -> _Parser:
         metavar="OUT",
         help="write the matches or tracks (.csv, .json, .npz, .pto, .tps) or a project (.gmstudio)",
     )
-    match.add_argument(
-        "--to", metavar="FORMAT", help=f"the format of OUT: {_FORMATS}; or points, for a CSV of all points"
-    )
+    _add_format_option(match, "the format of OUT: %(formats)s; or points, for a CSV of all points")
     match.add_argument("--confirmed", action="store_true", help="write only the pinned matches")
     match.add_argument(
         "--overwrite", action="store_true", help="let a format of several files replace those that exist"
@@ -146,7 +157,7 @@ def _command_parser() -> _Parser:
     convert.add_argument(
         "output", metavar="OUT", help="its ending gives the format: .csv, .json, .npz, .pto or .tps"
     )
-    convert.add_argument("--to", metavar="FORMAT", help=_FORMATS)
+    _add_format_option(convert, "%(formats)s")
     solve = commands.add_parser("solve", description="Solve a problem file.", allow_abbrev=False)
     solve.add_argument(
         "problem",

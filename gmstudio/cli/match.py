@@ -14,9 +14,10 @@ from gmstudio.project.document.cache import ProjectCache
 from gmstudio.project.document.presets import resolve_preset
 from gmstudio.project.document.project import Project
 from gmstudio.project.document.settings import AUTOMATIC, RunParameters, Settings
-from gmstudio.project.edits.images import add_pictures, image_files
+from gmstudio.project.edits.image_files import image_files
+from gmstudio.project.edits.images import add_pictures
 from gmstudio.project.io.figures import Figures
-from gmstudio.project.solve.choosing import prepared
+from gmstudio.project.solve.choosing import prepare_images
 from gmstudio.project.solve.pair import prepare
 from gmstudio.project.solve.warmup import loading_meanwhile
 from gmstudio.solvers.driver import collect
@@ -49,7 +50,7 @@ def run(args: Namespace) -> int:
     with loading_meanwhile(args.solver):
         project = project.with_reference(reference) if multi else project
         if not points or project.all_placed(project.pictures):  # an image that --points left empty stays so
-            project = prepared(project, cache, list(project.pictures), show_step)
+            project = prepare_images(project, cache, list(project.pictures), show_step)
     taken = project.set_preset if preset.name == AUTOMATIC else preset.name
     if multi:
         match_set(project, cache, args, taken)

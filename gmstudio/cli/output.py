@@ -7,7 +7,7 @@ from gmstudio.core.errors import InputError
 from gmstudio.project.document.cache import ProjectCache
 from gmstudio.project.document.project import Project
 from gmstudio.project.io.export_points import WouldOverwrite, export_format, export_pair, export_set
-from gmstudio.project.io.import_points import listed
+from gmstudio.project.io.phrases import listed
 from gmstudio.project.io.project_file import PROJECT_SUFFIX, save_project
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.problem.multi import MultiProblem, SetLabeling
-from gmstudio.project.solve.choosing import Step, Trying
+from gmstudio.project.solve.choosing import PresetTrial, Step
 from gmstudio.project.solve.describe import NO_MATCH, describe_energy, describe_seconds
 from gmstudio.solvers.driver import Progress, Result
 from gmstudio.vision.network.weights import WeightsMissing
@@ -89,7 +89,7 @@ def show_step(step: Step) -> None:
     """Say why a preset was not tried and, on a terminal, which ones are."""
     if isinstance(step, WeightsMissing):
         warn(f"semantic was not tried. {step}")
-    elif isinstance(step, Trying) and sys.stderr.isatty():
+    elif isinstance(step, PresetTrial) and sys.stderr.isatty():
         warn(f"trying {step.preset}")
 
 

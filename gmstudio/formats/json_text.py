@@ -2,16 +2,13 @@
 
 import json
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike, decode_text, read_bytes
 from gmstudio.core.limits import MAX_NESTING, require_file, require_nesting
-from gmstudio.formats.json_fields import decode
-
-T = TypeVar("T")
 
 PARSING_OVERHEAD = 10  # bytes of memory per byte of text
 _CHUNK = 1 << 20  # characters whose nesting is counted at once
@@ -103,19 +100,3 @@ def read_gmstudio_file(
             f"version {newest}. Update GM Studio to open it."
         )
     return fields
-
-
-class Record:
-    """The fields of a preset file, each of which is checked when it is asked for."""
-
-    def __init__(self, fields: dict[str, Any]) -> None:
-        self._fields = fields
-
-    def get(self, key: str, kind: type[T]) -> T:
-        if self._fields.get(key) is None:
-            raise InputError(f"{key} is missing")
-        return decode(self._fields[key], kind, key)
-
-
-def read_record(path: PathLike, kind: str, newest: int) -> Record:
-    return Record(read_gmstudio_file(path, kind, newest))

@@ -30,7 +30,7 @@ from gmstudio.gui.session.solve_jobs import (
 from gmstudio.gui.session.state import AppState
 from gmstudio.gui.session.workers import Workers
 from gmstudio.project.document.project import Project
-from gmstudio.project.edits.transfer import newcomers
+from gmstudio.project.edits.transfer import images_awaiting_transfer
 from gmstudio.project.solve.choosing import iter_detect, iter_detect_anew
 from gmstudio.project.solve.task import Solution, Task
 from gmstudio.solvers.driver import Progress
@@ -168,7 +168,7 @@ class SolveRunner(QObject):
         control = PauseControl(self.playback_options, paused)
 
         def work(project: Project) -> Iterator[Event]:
-            without_points = newcomers(project)
+            without_points = images_awaiting_transfer(project)
             if project.reference is not None and without_points:
                 project = yield from self._jobs.iter_transfer(project, project.reference, without_points)
             project = yield from self._jobs.iter_prepare(project, list(project.pictures))

@@ -28,7 +28,7 @@ from gmstudio.project.document.pairing import Pair
 from gmstudio.project.document.project import Project
 from gmstudio.project.document.settings import INDEPENDENT
 from gmstudio.project.edits.transfer import propose_partners, transferable
-from gmstudio.project.solve.choosing import Steps, Trying, iter_prepare
+from gmstudio.project.solve.choosing import PresetTrial, Steps, iter_prepare
 from gmstudio.project.solve.pair import prepare
 from gmstudio.project.solve.recording import size_of
 from gmstudio.project.solve.set import PairCache, SetTask, chosen_pairs, iter_prepare_set, without_results
@@ -158,7 +158,7 @@ class Jobs:
                 project: Project = end.value
                 return project
             match step:
-                case Trying():
+                case PresetTrial():
                     yield from self._iter_await_kernels()
                     yield StatusText(f"Trying {step.preset}")
                 case Project():

@@ -139,7 +139,7 @@ class Case:
                     costs[third_image] = costs.get(third_image, 0.0) + cost
         return costs
 
-    def without(self, link: SetLink, time_limit: float) -> Iterator[Alternative]:
+    def iter_without(self, link: SetLink, time_limit: float) -> Iterator[Alternative]:
         """Solve with a match forbidden. If it is pinned, the pins on its two points give way."""
         images, match = _split(link)
         if _has_row(self.model[images].pins, match):  # the problem's file demands it
@@ -150,7 +150,7 @@ class Case:
         decisions[images] = Decisions(pins, forbids | {match})
         return self.iter_alternatives(self._apply(decisions), time_limit, set_aside=pinned)
 
-    def forcing(self, link: SetLink, time_limit: float) -> Iterator[Alternative]:
+    def iter_forcing(self, link: SetLink, time_limit: float) -> Iterator[Alternative]:
         """Solve with two points pinned. Decisions that contradict that give way.
 
         Those in the link's pair of images give way first. If that is not enough, all decisions about the
@@ -191,7 +191,7 @@ class Case:
         except InfeasibleError:
             yield Alternative(set_aside=set_aside)
 
-    def comparing(self, images: ImagePair) -> "Case":
+    def with_pair(self, images: ImagePair) -> "Case":
         """Return the case with a pair of images that the set leaves out, so that it can be asked about.
 
         The added pair has no costs, and its matches follow from the tracks.

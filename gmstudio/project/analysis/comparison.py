@@ -219,7 +219,7 @@ def iter_attempt(task: Task, entry: Entry, params: RunParameters) -> Iterator[An
                 yield history.answer(entry, progress, seconds)
                 reader_seconds += time.perf_counter() - paused_at
         answer = history.answer(entry, progress, seconds)
-        answer = rated(task, replace(answer, finished=True))
+        answer = with_accuracy(task, replace(answer, finished=True))
     except InputError as error:
         answer = Answer(entry, finished=True, error=str(error))
     except Exception as error:  # a fault in one solver must not end the other solvers' runs
@@ -228,7 +228,7 @@ def iter_attempt(task: Task, entry: Entry, params: RunParameters) -> Iterator[An
     yield answer
 
 
-def rated(task: Task, answer: Answer) -> Answer:
+def with_accuracy(task: Task, answer: Answer) -> Answer:
     """Return the answer with its accuracy and precision, if there is ground truth."""
     if answer.progress is None:
         return answer
@@ -262,7 +262,7 @@ def _refuted(answer: Answer, best: Answer, is_set: bool) -> Answer:
     return Answer(answer.entry, finished=True, error=error)
 
 
-def compare(task: Task, entries: Sequence[Entry], params: RunParameters) -> Iterator[list[Answer]]:
+def iter_compare(task: Task, entries: Sequence[Entry], params: RunParameters) -> Iterator[list[Answer]]:
     """Run the entries in turn. Yields all their answers whenever one changes. To cancel, stop reading."""
     answers = [Answer(entry) for entry in entries]
     note_labeling(task.problem, task.current_labeling())
@@ -294,7 +294,7 @@ def set_differences(task: Task, one: Progress, other: Progress) -> dict[Pair, in
     return counts
 
 
-def adopted(project: Project, task: Task, answer: Answer) -> Project:
+def adopt_answer(project: Project, task: Task, answer: Answer) -> Project:
     """Return the project with an answer as its suggestions. Its choice of solver stays."""
     if answer.progress is None or not same_problem(project, task.project):
         raise InputError("This answer is outdated. Run the comparison again.")

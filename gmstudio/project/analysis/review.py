@@ -28,7 +28,7 @@ def most_doubtful_in_set(
     project: Project, skip: Collection[PointRef] = ()
 ) -> tuple[PointRef, PointRef] | None:
     """Return a point to compare with, and the least confident point of any track that is not skipped."""
-    for anchor, doubted in project.tracks.doubts():
+    for anchor, doubted in project.tracks.iter_doubts():
         if doubted in skip:
             continue
         anchor_image, anchor_id = anchor

@@ -5,13 +5,14 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike, user_folder, write_atomically
 from gmstudio.core.parameters import Parameters
 from gmstudio.core.version import __version__
-from gmstudio.formats.json_text import encode_json, read_record
+from gmstudio.formats.json_fields import decode
+from gmstudio.formats.json_text import encode_json, read_gmstudio_file
 from gmstudio.models.presets import PRESETS, find_preset
 from gmstudio.project.document.settings import AUTOMATIC, Settings, first_tried_preset
 
@@ -59,11 +60,18 @@ def write_preset(preset: NamedPreset, path: PathLike) -> None:
     write_atomically(path, encode_json(record))
 
 
+class _PresetFile(TypedDict):
+    name: str
+    base: str
+    values: dict[str, Any]
+
+
 def read_preset(path: PathLike) -> NamedPreset:
     """Read a preset file, and refuse one whose base or values are not valid."""
-    record = read_record(path, "preset", _VERSION)
+    content = read_gmstudio_file(path, "preset", _VERSION)
     try:
-        preset = NamedPreset(record.get("name", str), record.get("base", str), record.get("values", dict))
+        fields = decode(content, _PresetFile)
+        preset = NamedPreset(fields["name"], fields["base"], fields["values"])
         find_preset(preset.base)
         preset.applied_to(Settings())
     except InputError as error:

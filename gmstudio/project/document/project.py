@@ -81,7 +81,7 @@ class Project:
         xy_b = self.points(pair[1]).xy[rows[:, 1]]
         return xy_a, xy_b
 
-    def held_links(self, pair: Pair) -> list[Link]:
+    def known_links(self, pair: Pair) -> list[Link]:
         """List the matches that a model takes as known: the pins, and the proposals that are no guesses."""
         pairing = self.pairing(pair)
         found = pairing.proposed - self.guessed_links(pair)
@@ -188,7 +188,7 @@ class Project:
             return self
         return replace(self, pictures={**self.pictures, **changed}, names=names)
 
-    def require_own_points(self) -> None:
+    def require_editable_points(self) -> None:
         """Raise an InputError if the points come from a problem file, whose costs cannot follow a change."""
         if self.problem:
             raise InputError(
@@ -207,7 +207,7 @@ class Project:
                 "use edits.points.replace_points"
             )
         if len(points) != len(before):
-            self.require_own_points()
+            self.require_editable_points()
         pairings = dict(self.pairings)
         for pair, pairing in self.pairings.items():
             if key in pair:

@@ -142,7 +142,7 @@ class Tracks:
         """The lowest confidence of any point in each track."""
         return np.minimum.reduceat(self._confidence[self._points_by_track], self._starts[:-1])
 
-    def doubts(self) -> Iterator[tuple[PointRef, PointRef]]:
+    def iter_doubts(self) -> Iterator[tuple[PointRef, PointRef]]:
         """Yield (hub, point) for each unconfirmed point that is not a hub, the least confident first."""
         numbers = self._points_by_track
         hubs = self._hubs[self._track_of_point[numbers]]

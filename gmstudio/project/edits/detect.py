@@ -16,7 +16,7 @@ from gmstudio.vision.detectors import Detections, DetectorParameters, Region, de
 _CLEARANCE = 2.0  # pixels; a new point this near to a kept one is dropped
 
 
-def what_is_found(params: DetectorParameters | None) -> DetectorParameters | None:
+def without_descriptor(params: DetectorParameters | None) -> DetectorParameters | None:
     """Return the parameters without the descriptor, which has no effect on where points are found."""
     if params is None:
         return None
@@ -33,7 +33,7 @@ def _needs_detection(picture: Picture, params: DetectorParameters) -> bool:
         return True
     if picture.detected_with is None:
         return False
-    return what_is_found(picture.detected_with) != what_is_found(params)
+    return without_descriptor(picture.detected_with) != without_descriptor(params)
 
 
 def detect_points(project: Project, cache: ProjectCache, key: int, region: Region | None = None) -> Project:

@@ -24,7 +24,7 @@ def base_name(name: str) -> str:
     return parts[-1] if parts else ""
 
 
-def likeness(name: str, path: Path) -> int:
+def name_score(name: str, path: Path) -> int:
     """Score how well a name fits a file. The score is 0 if the name cannot mean the file.
 
     It is lowest if only their endings differ, and grows with each part that they share, from the right.
@@ -56,9 +56,9 @@ def name_key(name: str) -> str:
     return _without_ending(base_name(name)).casefold()
 
 
-def likest(name: str, paths: dict[Key, Path]) -> Key | None:
+def best_path_for(name: str, paths: dict[Key, Path]) -> Key | None:
     """Return the key of the path that fits a name best, or None if none fits or different paths tie."""
-    scores = {key: likeness(name, path) for key, path in paths.items()}
+    scores = {key: name_score(name, path) for key, path in paths.items()}
     best_score = max(scores.values(), default=0)
     if best_score == 0:
         return None

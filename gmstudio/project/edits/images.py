@@ -1,38 +1,22 @@
-"""Edits that bring images, and the points that files give for them, into a project."""
+"""Edits that add, remove and locate a project's images."""
 
-import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
-import numpy as np
-
-from gmstudio.core.arrays import Array
-from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
 from gmstudio.core.limits import require_images
-from gmstudio.formats.annotations import MarkedImage
-from gmstudio.formats.points.registry import read_annotations
 from gmstudio.formats.transform import read_homography
 from gmstudio.project.document.pairing import Pair
 from gmstudio.project.document.picture import Picture
-from gmstudio.project.document.points import Edge, Points
+from gmstudio.project.document.points import Points
 from gmstudio.project.document.project import Project
-from gmstudio.project.edits.image_names import likeness
 from gmstudio.project.edits.points import replace_points
-from gmstudio.project.edits.relink import hand_over_decisions
-from gmstudio.vision.detectors import Detections
-from gmstudio.vision.graphs import tidy_edges
-from gmstudio.vision.image import IMAGE_SUFFIXES
-
-_FAR = 0.5  # of the image's size: a point farther outside belongs to another image or unit
-_PADDED_DIGITS = 20  # numbers in names are padded to this length, so that they sort by value
 
 
 def add_pictures(project: Project, pictures: Sequence[Picture]) -> Project:
     """Add images at the end of the project, under the next free keys."""
     if pictures:
-        project.require_own_points()
+        project.require_editable_points()
         project = project.outdated()
     require_images(len(project.pictures) + len(pictures), "the set")
     first_key = max(project.pictures, default=-1) + 1
@@ -42,7 +26,7 @@ def add_pictures(project: Project, pictures: Sequence[Picture]) -> Project:
 
 def remove_picture(project: Project, key: int) -> Project:
     """Remove an image. The tracks that were confirmed through it stay confirmed among the other images."""
-    project.require_own_points()
+    project.require_editable_points()
     project = replace_points(project, key, Points())
     pictures = {other: picture for other, picture in project.pictures.items() if other != key}
     set_result = project.set_result.without_images([key]) if project.set_result else None
@@ -77,164 +61,3 @@ def load_homography(project: Project, pair: Pair, path: PathLike) -> Project:
     """Read a matrix that maps A to B, and take it as the pair's ground truth."""
     matrix = tuple(read_homography(path).ravel().tolist())
     return project.with_pairing(pair, replace(project.stored(pair), homography=matrix))
-
-
-def load_points(
-    project: Project, key: int, path: PathLike, notify: Callable[[str], object] | None = None
-) -> Project:
-    """Replace an image's points by those of a file, in the file's order.
-
-    Of a file with several images, the one with this image's name counts. ``notify`` gets any warnings.
-    """
-    picture = project.pictures[key]
-    annotations = read_annotations(path)
-    marked = _marks_for(picture, annotations.images, path)
-    if not len(marked.xy):
-        raise InputError(f"{path}: it holds no points for {picture.path.name}")
-    complaint = describe_far(marked, picture)
-    if complaint:
-        raise InputError(f"{path}: {complaint}")
-
-    notices = list(annotations.notices)
-    for remark in (describe_skipped(annotations.skipped), describe_size(marked, picture)):
-        if remark:
-            notices.append(f"{path}: {remark}.")
-    if notify and notices:
-        notify(" ".join(notices))
-    return with_marks(project, key, marked)
-
-
-def _marks_for(picture: Picture, images: Sequence[MarkedImage], path: PathLike) -> MarkedImage:
-    """Choose among the images of a file of points: the only one, or else the one whose name fits best."""
-    if len(images) == 1:
-        return images[0]
-    fitting = [image for image in images if likeness(image.name, picture.path)]
-    if not fitting:
-        raise InputError(f"{path}: none of its {len(images)} images is named {picture.path.name}")
-    return max(fitting, key=lambda image: likeness(image.name, picture.path))
-
-
-def with_own_table(picture: Picture, notify: Callable[[str], object]) -> Picture:
-    """Give a picture the points of the CSV file of the same name beside it, if there is a readable one."""
-    table = picture.path.with_suffix(".csv")
-    if not table.is_file():
-        return picture
-    try:
-        project = load_points(Project({0: picture}), 0, table, notify)
-    except InputError as error:
-        notify(f"{picture.path.name} is open without points. {error}")
-        return picture
-    return project.pictures[0]
-
-
-def marked_picture(picture: Picture, marked: MarkedImage) -> Picture:
-    """Return a picture that has a file's points and edges in place of those that it had."""
-    found = Detections.at(marked.with_size(picture.size).xy)
-    if marked.angle is not None:
-        found = found._replace(angle=marked.angle)
-    if marked.scale is not None:
-        found = found._replace(size=marked.scale)
-    no_points = Points(next_id=picture.points.next_id)
-    points = no_points.extended(found, placed=True, labels=marked.labels)
-    if marked.edges is not None:
-        edge_ids = points.ids[tidy_edges(marked.edges)]
-        edges: frozenset[Edge] = frozenset(map(tuple, edge_ids.tolist()))
-        points = replace(points, own_graph=True, added_edges=edges)
-    return replace(picture, points=points, detected_with=None, preset="", placement="")
-
-
-def with_marks(project: Project, key: int, marked: MarkedImage) -> Project:
-    """Replace one image's points by those that a file gives."""
-    return with_all_marks(project, {key: marked})
-
-
-def with_all_marks(project: Project, marks: Mapping[int, MarkedImage]) -> Project:
-    """Replace the points of several images in one step, so that the tracks are derived only once."""
-    if not marks:
-        return project
-    project.require_own_points()
-    removed = [(key, point) for key in marks for point in project.points(key).ids.tolist()]
-    if removed and (project.is_set or project.names):
-        project = hand_over_decisions(project, removed)
-
-    pairings = dict(project.pairings)
-    for pair in project.pairings:
-        for side, key in enumerate(pair):
-            if key in marks:
-                pairings[pair] = pairings[pair].restricted(side, points=())
-    changed = {key: marked_picture(project.pictures[key], marked) for key, marked in marks.items()}
-    set_result = project.set_result.without_images(marks) if project.set_result else None
-    return replace(
-        project, pictures={**project.pictures, **changed}, pairings=pairings, set_result=set_result
-    )
-
-
-def far_outside(marked: MarkedImage, picture: Picture) -> Array:
-    """Return a mask of the points that lie so far outside that they belong to another image or unit."""
-    relative_xy = marked.with_size(picture.size).xy / picture.size  # from 0 to 1 inside the image
-    is_far = (relative_xy < -_FAR) | (relative_xy > 1 + _FAR)
-    return np.asarray(is_far.any(axis=1))
-
-
-def describe_far(marked: MarkedImage, picture: Picture) -> str:
-    """Describe the points that lie far outside an image. The text is empty if there are none."""
-    far_rows = np.flatnonzero(far_outside(marked, picture))
-    if not len(far_rows):
-        return ""
-    x, y = marked.with_size(picture.size).xy[far_rows[0]]
-    text = (
-        f"point {far_rows[0] + 1} at ({x:g}, {y:g}) lies far outside {picture.path.name}, "
-        f"which is {_format_size(picture.size)} pixels"
-    )
-    if len(far_rows) > 1:
-        text += f", as do {len(far_rows) - 1:,} more"
-    return text
-
-
-def describe_size(marked: MarkedImage, picture: Picture) -> str:
-    """Warn that a file of points states another size than the image has. The text is empty if it doesn't."""
-    if marked.size is None or tuple(marked.size) == tuple(picture.size):
-        return ""
-    return (
-        f"{picture.path.name} is {_format_size(picture.size)} pixels, "
-        f"but the file says {_format_size(marked.size)}, so its points may be misplaced"
-    )
-
-
-def _format_size(size: tuple[int, int]) -> str:
-    width, height = size
-    return f"{width} x {height}"
-
-
-def describe_skipped(skipped: Mapping[str, int]) -> str:
-    """List what a reader has left out of a file, and how often. The text is empty if that is nothing."""
-    parts = [f"{what} ({count:,})" for what, count in skipped.items() if count]
-    return f"Skipped: {', '.join(parts)}" if parts else ""
-
-
-def natural_key(name: str) -> str:
-    """Return a key that sorts names without regard to case, and their numbers by value (2 before 10)."""
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(_PADDED_DIGITS), name.casefold())
-
-
-def image_files(paths: Sequence[Path]) -> list[Path]:
-    """Return the paths, with each folder replaced by its images in natural order."""
-    files = []
-    for path in paths:
-        if path.is_dir():
-            files += _images_in_folder(path)
-            require_images(len(files), f"{path}: the set")
-        else:
-            files.append(path)
-    return files
-
-
-def _images_in_folder(folder: Path) -> list[Path]:
-    try:
-        visible = [file for file in folder.iterdir() if not file.name.startswith(".")]
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be read ({error.strerror})") from None
-    images = [file for file in visible if file.suffix.lower() in IMAGE_SUFFIXES]
-    if not images:
-        raise InputError(f"{folder}: the folder holds no images")
-    return sorted(images, key=lambda file: natural_key(file.name))

@@ -24,7 +24,7 @@ NO_LINKS = "none"
 _MOST_LABELS_IN_NAME = 2  # a track whose points have different labels is named after this many of them
 
 
-def consistent(numbering: Numbering, links: Array) -> tuple[Array, Array]:
+def join_into_tracks(numbering: Numbering, links: Array) -> tuple[Array, Array]:
     """Join points into tracks, and return the first point of each point's track and a mask of used links.
 
     Links count in their order. One that would put two points of an image into a track is left out.
@@ -36,7 +36,7 @@ def consistent(numbering: Numbering, links: Array) -> tuple[Array, Array]:
     return labels, is_obeyed
 
 
-def bridged(links: Array, present: Array) -> Array:
+def bypass_missing_points(links: Array, present: Array) -> Array:
     """Lead the links past the points that are not ``present``, so that a track outlasts a missing image.
 
     The result has the same rows as ``links``. A row that is not needed keeps an end that is not present.
@@ -92,7 +92,7 @@ def with_suggestions(project: Project, numbering: Numbering, links: Array, confi
 def _with_set_suggestions(project: Project, numbering: Numbering, links: Array, confidence: Array) -> Project:
     images = dict(project.set_result.images) if project.set_result else {}
     last_track = max((int(image.tracks.max(initial=0)) for image in images.values()), default=0)
-    labels, _ = consistent(numbering, links)
+    labels, _ = join_into_tracks(numbering, links)
     tracks = last_track + 1 + labels
     point_confidence = best_confidence(len(numbering.ids), links, confidence)
     for key in numbering.keys:

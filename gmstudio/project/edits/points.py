@@ -84,7 +84,7 @@ def replace_points(project: Project, key: int, points: Points) -> Project:
     removed = project.points(key).id_set - points.id_set
     if not removed:
         return project.with_points(key, points)
-    project.require_own_points()
+    project.require_editable_points()
     if project.is_set or project.names:
         project = hand_over_decisions(project, [(key, point) for point in removed])
     pairings = dict(project.pairings)
@@ -98,7 +98,7 @@ def replace_points(project: Project, key: int, points: Points) -> Project:
 
 def set_edge(project: Project, key: int, ends: tuple[int, int], present: bool) -> Project:
     """Add or remove an edge. The choice holds whichever way the rest of the graph is built."""
-    project.require_own_points()
+    project.require_editable_points()
     if ends[0] == ends[1]:
         return project
     points = project.points(key)

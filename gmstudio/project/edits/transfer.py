@@ -51,7 +51,7 @@ def transferable(project: Project, pair: Pair, side: int) -> list[int]:
     return [point for point in placed if point not in settled and point not in source_guesses]
 
 
-def newcomers(project: Project) -> list[int]:
+def images_awaiting_transfer(project: Project) -> list[int]:
     """List the images without points in a set of placed landmarks.
 
     These images should get their points from Transfer, since detected points would not be those landmarks.

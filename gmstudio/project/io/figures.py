@@ -216,7 +216,7 @@ class Film:
             moments[moment.iteration] = moment
         return cls(task, rows, list(moments.values()))
 
-    def writing(self, cache: ProjectCache, look: Look, path: PathLike) -> Iterator[int]:
+    def iter_write(self, cache: ProjectCache, look: Look, path: PathLike) -> Iterator[int]:
         """Draw the frames, and yield their number after each. The GIF is written when the iterator ends."""
         from gmstudio.formats.bounds_plot import BoundsPlot  # matplotlib is slow to import
 

@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import Path
 
 from gmstudio.formats.points.registry import FORMATS, recognise
-from gmstudio.project.edits.image_names import likest, name_key, name_parts
+from gmstudio.project.edits.image_names import best_path_for, name_key, name_parts
 from gmstudio.vision.image import IMAGE_SUFFIXES
 
 _WORKBOOK_SUFFIXES = (".xls", ".xlsx")  # these cannot be read, but importing one says what to do instead
@@ -58,7 +58,7 @@ class ImageFinder:
     def namesake(self, name: str, folder: Path) -> Path | None:
         """Return the one image of a folder that has this name, in any letter case and with any ending."""
         files = self._images_in(folder).get(name_key(name), [])
-        return likest(name, {file: file for file in files})
+        return best_path_for(name, {file: file for file in files})
 
 
 def _images_by_key(folder: Path) -> dict[str, list[Path]]:

@@ -15,15 +15,22 @@ from gmstudio.formats.points.format import Format
 from gmstudio.project.document.grouping import Numbering
 from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.project import Project
-from gmstudio.project.edits.image_names import base_name, likeness
-from gmstudio.project.edits.images import (
+from gmstudio.project.edits.image_names import base_name, name_score
+from gmstudio.project.edits.links import (
+    AS_SAVED,
+    PINS,
+    TRUTH,
+    bypass_missing_points,
+    join_into_tracks,
+    truth_labels,
+)
+from gmstudio.project.edits.marks import (
     describe_far,
     describe_size,
     describe_skipped,
     far_outside,
     marked_picture,
 )
-from gmstudio.project.edits.links import AS_SAVED, PINS, TRUTH, bridged, consistent, truth_labels
 from gmstudio.project.io.export_points import some_points
 from gmstudio.project.io.phrases import MOST_LISTED, counted
 
@@ -164,7 +171,7 @@ class Import:
             remarks.append(f"Left out with their points: {counted(self.links.unplaced, 'correspondence')}.")
         for n, target in self.placed.items():
             name = self.entries[n].marked.name
-            if name and self.entries[n].alone and not likeness(name, target.picture.path):
+            if name and self.entries[n].alone and not name_score(name, target.picture.path):
                 remarks.append(f"The points of {base_name(name)} go to {target.picture.path.name}.")
         remarks += _first_few(self.annotations.notices)
         remarks += _first_few([entry.trouble for entry in self.missing if entry.trouble])
@@ -204,11 +211,11 @@ class Links:
         confidence = np.nan_to_num(confidence).clip(0, 1)
         order = np.lexsort((-confidence, ~confirmed))  # the surest come first, and so prevail
         given_ends = starts[given.links[:, ::2]] + given.links[:, 1::2]
-        ends = new_number[bridged(given_ends[order], new_number >= 0)]
+        ends = new_number[bypass_missing_points(given_ends[order], new_number >= 0)]
 
         has_both_ends = (ends >= 0).all(axis=1)
         ends = ends[has_both_ends]
-        self.tracks, obeyed = consistent(self.numbering, ends)
+        self.tracks, obeyed = join_into_tracks(self.numbering, ends)
         kept = order[has_both_ends][obeyed]
         self.ends = ends[obeyed]
         self.confirmed = confirmed[kept]

@@ -15,25 +15,10 @@ from gmstudio.formats.points.registry import read_with_format
 from gmstudio.project.document.grouping import Numbering
 from gmstudio.project.document.project import Project
 from gmstudio.project.edits.image_names import base_name
-from gmstudio.project.edits.images import add_pictures, describe_skipped, marked_picture, with_all_marks
+from gmstudio.project.edits.images import add_pictures
 from gmstudio.project.edits.links import NO_LINKS, PINS, TRUTH, with_pins, with_suggestions, with_truth
-from gmstudio.project.io.import_plan import Entry, Import, Target, link_states
-from gmstudio.project.io.import_targets import among_open, in_order, locate, on_disk, open_target
-from gmstudio.project.io.phrases import counted, listed
-
-__all__ = [
-    "Import",
-    "Target",
-    "among_open",
-    "apply_import",
-    "counted",
-    "in_order",
-    "listed",
-    "locate",
-    "on_disk",
-    "open_target",
-    "read_import",
-]
+from gmstudio.project.edits.marks import describe_skipped, marked_picture, with_all_marks
+from gmstudio.project.io.import_plan import Entry, Import, link_states
 
 
 def read_import(files: Sequence[Path], across: bool = False) -> Import:
@@ -134,7 +119,7 @@ def apply_import(project: Project, plan: Import, use: str) -> tuple[Project, lis
     clash = plan.clashing
     if clash:
         raise InputError(f"{clash.path.name} is chosen twice, and can take the points of one image only")
-    project.require_own_points()
+    project.require_editable_points()
     project, keys = _with_points(project, plan)
     if len(plan.links) and use != NO_LINKS:
         project = _with_links(project, plan, keys, use)

@@ -10,7 +10,7 @@ from gmstudio.core.errors import InputError
 from gmstudio.core.limits import require_images
 from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.project import Project
-from gmstudio.project.edits.image_names import likeness, likest, name_key
+from gmstudio.project.edits.image_names import best_path_for, name_key, name_score
 from gmstudio.project.io.find_images import ImageFinder
 from gmstudio.project.io.import_plan import Entry, Import, Target
 from gmstudio.vision.image_header import read_header
@@ -60,13 +60,13 @@ def among_open(plan: Import, project: Project, keys: Collection[int]) -> Import:
 
     def best_likeness(n: int) -> int:
         paths = free_by_name[name_key(names[n])].values()
-        return max((likeness(names[n], path) for path in paths), default=0)
+        return max((name_score(names[n], path) for path in paths), default=0)
 
     # Where entries compete for an image, the one whose name is most like its path gets it.
     targets = {}
     for n in sorted(names, key=best_likeness, reverse=True):
         candidates = free_by_name[name_key(names[n])]
-        found = likest(names[n], candidates)
+        found = best_path_for(names[n], candidates)
         if found is not None:
             targets[n] = Target.of(project, found)
             del candidates[found]

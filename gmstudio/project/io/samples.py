@@ -7,7 +7,8 @@ from pathlib import Path
 from gmstudio.core.files import packaged_folder
 from gmstudio.project.document.cache import ProjectCache
 from gmstudio.project.document.project import Project
-from gmstudio.project.edits.images import add_pictures, load_homography, load_points
+from gmstudio.project.edits.images import add_pictures, load_homography
+from gmstudio.project.edits.marks import load_points
 
 
 @dataclass(frozen=True)

@@ -18,14 +18,14 @@ from gmstudio.vision.detectors import Region
 from gmstudio.vision.network.weights import WeightsMissing
 
 
-class Trying(NamedTuple):
+class PresetTrial(NamedTuple):
     """Announces that the next stage tries this preset, and so needs the compiled kernels."""
 
     preset: str
 
 
 # A step is the name of a stage, the project with new points, or the reason why the network was not tried.
-Step = str | Trying | Project | WeightsMissing
+Step = str | PresetTrial | Project | WeightsMissing
 Steps = Generator[Step, None, Project]  # returns the finished project
 
 _PROBED_PAIRS = 3  # a preset is tried on so many pairs of a set
@@ -67,7 +67,7 @@ def iter_prepare(project: Project, cache: ProjectCache, keys: Sequence[int]) -> 
         if is_placed_for(project, keys, current_preset) and not doubted:
             return project
         if setting != AUTOMATIC:
-            yield Trying(setting)
+            yield PresetTrial(setting)
             return (yield from _iter_detect_guided(project, cache, keys, setting))
 
     undetected = needs_detection(project, keys)
@@ -82,7 +82,7 @@ def iter_prepare(project: Project, cache: ProjectCache, keys: Sequence[int]) -> 
     return (yield from _iter_choose_for_detected(project, cache, keys))
 
 
-def prepared(
+def prepare_images(
     project: Project, cache: ProjectCache, keys: Sequence[int], tell: Callable[[Step], object]
 ) -> Project:
     """Run ``iter_prepare`` to its end, pass each of its steps to ``tell``, and return its project."""
@@ -137,15 +137,15 @@ def _iter_choose_for_placed(project: Project, cache: ProjectCache, keys: Sequenc
         return project
     pair = (keys[0], keys[1])
     point_count = min(len(project.points(key)) for key in pair)
-    all_decided = len(project.held_links(pair)) >= point_count
+    all_decided = len(project.known_links(pair)) >= point_count
     if point_count < FEWEST_JUDGED or all_decided:
         return project
 
-    yield Trying("landmarks")
+    yield PresetTrial("landmarks")
     if _is_promising(project, cache, pair):
         return project
 
-    yield Trying("semantic")
+    yield PresetTrial("semantic")
     with_semantic = _with_preset(project, keys, "semantic")
     try:
         if _is_promising(with_semantic, cache, pair):
@@ -167,18 +167,18 @@ def _iter_choose_for_detected(project: Project, cache: ProjectCache, keys: Seque
     """Take the preset that suits most of the first few pairs. ``semantic`` is tried only if none suits."""
     probes = list(pairwise(keys))[:_PROBED_PAIRS]
 
-    yield Trying("photo")
+    yield PresetTrial("photo")
     suited_by_photo = sum(_is_promising(project, cache, pair) for pair in probes)
     if suited_by_photo > len(probes) / 2:
         return project
 
-    yield Trying("multimodal")
+    yield PresetTrial("multimodal")
     if _count_aligned(project, cache, probes, "multimodal") > suited_by_photo:
         return (yield from _iter_detect_guided(project, cache, keys, "multimodal"))
     if suited_by_photo > 0:
         return project
 
-    yield Trying("semantic")
+    yield PresetTrial("semantic")
     try:
         if _count_aligned(project, cache, probes, "semantic") > 0:
             return (yield from _iter_detect_guided(project, cache, keys, "semantic"))

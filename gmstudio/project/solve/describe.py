@@ -4,9 +4,7 @@ from gmstudio.models.presets import find_preset
 from gmstudio.project.document.pairing import Pair
 from gmstudio.project.document.project import Project
 from gmstudio.project.solve.task import Task
-from gmstudio.solvers.convention import ENERGY as ENERGY
-from gmstudio.solvers.convention import Convention as Convention
-from gmstudio.solvers.convention import describe_amount as describe_amount
+from gmstudio.solvers.convention import ENERGY, Convention
 from gmstudio.solvers.registry import SET_SOLVERS, SOLVERS
 
 NO_MATCH = "These images don't seem to match"

@@ -173,7 +173,7 @@ def build_scene(project: Project, cache: ProjectCache, pair: Pair) -> tuple[Scen
         cache.keypoints(b, descriptor, preset.descriptors),
         graph_a.edges,
         graph_b.edges,
-        project.rows(pair, project.held_links(pair)),
+        project.rows(pair, project.known_links(pair)),
         cache.memo(a, b, (descriptor, preset.descriptors)),
         images=images_of(cache, a, b),
         focus=focus_of(a),

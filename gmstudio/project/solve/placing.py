@@ -16,7 +16,7 @@ from gmstudio.models.presets import find_preset
 from gmstudio.project.document.cache import ProjectCache
 from gmstudio.project.document.pairing import Pair
 from gmstudio.project.document.project import Project
-from gmstudio.project.edits.detect import replace_detected, what_is_found
+from gmstudio.project.edits.detect import replace_detected, without_descriptor
 from gmstudio.project.solve.pair import focus_of, images_of
 from gmstudio.vision.detectors import Detections
 from gmstudio.vision.guide import Guide
@@ -42,7 +42,7 @@ def find_guide(project: Project, cache: ProjectCache, pair: Pair, preset: str) -
         Keypoints(b.points.xy),
         _NO_EDGES,
         _NO_EDGES,
-        project.rows(pair, project.held_links(pair)),
+        project.rows(pair, project.known_links(pair)),
         images=images_of(cache, a, b),
         focus=focus_of(a),
     )
@@ -58,7 +58,7 @@ def placement_of(project: Project, keys: Sequence[int], preset: str) -> str:
         order = [project.reference, project.settings.sets.pairs == "sequence"]
     image_digests = sorted(project.pictures[key].digest for key in keys)
     # Project files hold this digest, so the text that it is made from must not change.
-    source = repr((preset, image_digests, order, what_is_found(project.settings.detector)))
+    source = repr((preset, image_digests, order, without_descriptor(project.settings.detector)))
     return hashlib.sha256(source.encode()).hexdigest()[:_DIGEST_LENGTH]
 
 

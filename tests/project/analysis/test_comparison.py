@@ -13,9 +13,9 @@ from gmstudio.project.analysis import comparison
 from gmstudio.project.analysis.accuracy import judge, label_truth, set_accuracy
 from gmstudio.project.analysis.comparison import (
     Entry,
-    adopted,
-    compare,
+    adopt_answer,
     iter_attempt,
+    iter_compare,
     prepare_task,
     same_problem,
 )
@@ -41,7 +41,7 @@ def trials_of(sweep, project, pair=PAIR):
 
 def test_answers_are_those_of_solve_and_a_failure_stays_in_its_row(task):
     entries = [Entry("rrwm", {"max_iterations": 2}), Entry("gone"), Entry("rrwm"), Entry("auto")]
-    *_, answers = compare(task, entries, RUN)
+    *_, answers = iter_compare(task, entries, RUN)
     assert "unknown solver" in answers.pop(1).error
     for answer in answers:
         result = gm.solve(task.problem, answer.entry.solver, seed=2, **answer.entry.values)
@@ -70,7 +70,7 @@ def test_a_long_history_is_bounded_and_a_later_answer_refutes_a_bound():
             yield {"labeling": labeling, "lower_bound": problem.energy(labeling) - 1}
 
     task = prepare_task(synthetic_project(SyntheticParameters(9, seed=41)), ProjectCache(), PAIR)
-    states = list(compare(task, [Entry("bold"), Entry("auto")], RUN))
+    states = list(iter_compare(task, [Entry("bold"), Entry("auto")], RUN))
     history = next(state[0] for state in states if state[0].finished).history
     assert len(history) <= 2001
     assert history[-1, 0] == 5000
@@ -88,27 +88,27 @@ def test_the_projects_matches_refute_a_bound():
     project = synthetic_project(SyntheticParameters(9, seed=42))
     pin, *truth = sorted(label_truth(project, PAIR))
     project = project.with_pairing(PAIR, Pairing(frozenset({pin}), suggestions=dict.fromkeys(truth, 1.0)))
-    *_, (answer,) = compare(prepare_task(project, ProjectCache(), PAIR), [Entry("bold")], RUN)
+    *_, (answer,) = iter_compare(prepare_task(project, ProjectCache(), PAIR), [Entry("bold")], RUN)
     assert "found before" in answer.error
 
 
 def test_adopting_keeps_the_settings_and_needs_the_same_problem(task):
-    *_, (answer,) = compare(task, [Entry("rrwm")], RUN)
-    project = adopted(task.project, task, answer)
+    *_, (answer,) = iter_compare(task, [Entry("rrwm")], RUN)
+    project = adopt_answer(task.project, task, answer)
     assert sorted(project.pairing(PAIR).links) == task.links(answer.progress.labeling)
     assert (project.pairing(PAIR).outcome.solver, project.settings.solver) == ("rrwm", "auto")
     assert same_problem(project, task.project)
     pinned = task.project.with_pairing(PAIR, replace(task.project.stored(PAIR), pins=frozenset({(0, 0)})))
     with pytest.raises(InputError, match="outdated"):
-        adopted(pinned, task, answer)
+        adopt_answer(pinned, task, answer)
 
 
 def test_a_set_is_compared_as_a_whole():
     project = synthetic_set_project(SyntheticSetParameters("complete", 4))
     task = prepare_task(project, ProjectCache(), None)
-    *_, (answer,) = compare(task, [Entry("sync")], RUN)
+    *_, (answer,) = iter_compare(task, [Entry("sync")], RUN)
     assert answer.energy == gm.solve(task.problem, "sync", seed=2).energy
-    assert set_accuracy(adopted(project, task, answer)) == (answer.precision, answer.accuracy)
+    assert set_accuracy(adopt_answer(project, task, answer)) == (answer.precision, answer.accuracy)
 
 
 def test_a_synthetic_sweep_averages_over_new_problems(task):

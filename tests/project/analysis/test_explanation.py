@@ -64,11 +64,11 @@ def test_any_two_points_of_a_pair_are_explained_as_brute_force_would(seed):
             assert share.cost == pytest.approx(sum(c for a, b, c in plain.pairs if {a, b} == cells))
         pins = [pin for pin in plain.pins if pin[0] != i and pin[1] != k]
         if labeling[i] == k:
-            found = last(case.without(link, 5))
+            found = last(case.iter_without(link, 5))
             variant = replace(plain, pins=pins, forbids=[*plain.forbids, (i, k)])
         else:
             forbids = [cell for cell in plain.forbids if cell != (i, k)]
-            found = last(case.forcing(link, 5))
+            found = last(case.iter_forcing(link, 5))
             variant = replace(plain, pins=[*pins, (i, k)], forbids=forbids)
         assert found.proven
         assert agrees(found, variant.optimum())
@@ -101,11 +101,11 @@ def test_sets_and_triangles_are_explained_as_brute_force_would(seed, sizes):
         parted[1, 2][k] = -1
         assert sum(parts.elsewhere.values()) == pytest.approx(plain.energy(dropped) - plain.energy(parted))
     assert agrees(
-        last(case.without(link, 1)), min(plain.energy(option) for option in held if option[0, 1][0] != k)
+        last(case.iter_without(link, 1)), min(plain.energy(option) for option in held if option[0, 1][0] != k)
     )
     other = next(m for m in range(3) if m not in labeling[0, 1][:2])
     best = min(plain.energy(option) for option in held if option[0, 1][0] == other)
-    assert agrees(last(case.forcing(((0, 0), (1, other)), 1)), best)
+    assert agrees(last(case.iter_forcing(((0, 0), (1, other)), 1)), best)
 
 
 def test_a_match_of_two_images_that_a_set_does_not_compare_can_be_asked_about():
@@ -113,14 +113,14 @@ def test_a_match_of_two_images_that_a_set_does_not_compare_can_be_asked_about():
     del plain.pairs[0, 2]
     best = min(plain.labelings(), key=plain.energy)
     case = Case(plain.problem().pairs, {}, {key: np.array(labels) for key, labels in best.items()}, (2, 2, 2))
-    link = case.comparing((0, 2)).link_of((0, 0), 2)
+    link = case.with_pair((0, 2)).link_of((0, 0), 2)
     assert link == ((0, 0), (2, best[1, 2][best[0, 1][0]]))
     apart = [
         option
         for option in plain.labelings()
         if option[0, 1][0] < 0 or option[1, 2][option[0, 1][0]] != link[1][1]
     ]
-    assert agrees(last(case.comparing((0, 2)).without(link, 1)), min(map(plain.energy, apart)))
+    assert agrees(last(case.with_pair((0, 2)).iter_without(link, 1)), min(map(plain.energy, apart)))
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -212,8 +212,8 @@ def test_the_solves_own_bound_serves_only_alternatives_that_its_problem_holds(le
     assert open_inquiry(*leaves, (1, 0), False).case.lower_bound == -np.inf
     plain = Plain(2, 2, {(0, 0): 3.0, (1, 1): -1.0, (1, 0): -2.0}, [], pins=[(0, 0)])
     case = replace(pair_case(plain, (0, 1)), lower_bound=plain.optimum())
-    assert last(case.without(((0, 0), (1, 0)), 1)).energy == -2
-    assert last(case.without(((0, 1), (1, 1)), 1)).energy == 3
+    assert last(case.iter_without(((0, 0), (1, 0)), 1)).energy == -2
+    assert last(case.iter_without(((0, 1), (1, 1)), 1)).energy == 3
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -232,9 +232,9 @@ def test_in_a_set_decisions_give_way_only_as_far_as_they_must(seed, tmp_path):
     implied = (0, 0), (2, 0)
     assert case.decided(implied) == "pinned"
     for stream, allowed in (
-        (case.without(implied, 1), [option for option in every if option[0, 2][0] != 0]),
+        (case.iter_without(implied, 1), [option for option in every if option[0, 2][0] != 0]),
         (
-            case.forcing(((0, 0), (2, 1)), 1),
+            case.iter_forcing(((0, 0), (2, 1)), 1),
             [option for option in every if option[0, 2][0] == 1 and option[1, 2][0] == 0],
         ),
     ):

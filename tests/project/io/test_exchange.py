@@ -15,11 +15,13 @@ from gmstudio.project.analysis.accuracy import label_truth
 from gmstudio.project.document.cache import ProjectCache
 from gmstudio.project.document.pairing import Pairing
 from gmstudio.project.document.project import Project
-from gmstudio.project.edits.images import add_pictures, load_points, with_marks
+from gmstudio.project.edits.images import add_pictures
 from gmstudio.project.edits.links import AS_SAVED, NO_LINKS, PINS, TRUTH
+from gmstudio.project.edits.marks import load_points, with_marks
 from gmstudio.project.io.export_points import WouldOverwrite, export_pair, export_set
 from gmstudio.project.io.find_images import ImageFinder, sidecar
-from gmstudio.project.io.import_points import apply_import, locate, on_disk, read_import
+from gmstudio.project.io.import_points import apply_import, read_import
+from gmstudio.project.io.import_targets import locate, on_disk
 from gmstudio.project.io.project_file import load_project, save_project
 from tests.corruption import corrupt, corrupt_json, survives
 from tests.exchanged import linked_places, same_places, write_image

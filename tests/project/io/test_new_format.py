@@ -16,7 +16,8 @@ from gmstudio.project.document.project import Project
 from gmstudio.project.edits.links import NO_LINKS
 from gmstudio.project.io.export_points import WouldOverwrite, export_pair
 from gmstudio.project.io.find_images import is_point_file, sidecar
-from gmstudio.project.io.import_points import apply_import, locate, read_import
+from gmstudio.project.io.import_points import apply_import, read_import
+from gmstudio.project.io.import_targets import locate
 from tests.project.io.test_exchange import annotated
 
 

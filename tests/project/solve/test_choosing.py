@@ -9,11 +9,12 @@ from gmstudio.project.document.settings import SetParameters, Settings
 from gmstudio.project.edits import matches as match_edits
 from gmstudio.project.edits import points as point_edits
 from gmstudio.project.edits import transfer
-from gmstudio.project.edits.images import add_pictures, load_points
+from gmstudio.project.edits.images import add_pictures
+from gmstudio.project.edits.marks import load_points
 from gmstudio.project.edits.transfer import propose_partners, transferable
 from gmstudio.project.io.export_points import export_pair, export_set
 from gmstudio.project.io.project_file import load_project, save_project
-from gmstudio.project.solve.choosing import Trying, prepared
+from gmstudio.project.solve.choosing import PresetTrial, prepare_images
 from gmstudio.project.solve.pair import prepare
 from gmstudio.project.solve.set import prepare_set
 from gmstudio.solvers.driver import collect
@@ -33,9 +34,9 @@ def opened(cache, *images, points=(), **settings):
 
 def matched(project, cache, tried=None):
     steps = []
-    project = prepared(project, cache, list(project.pictures), steps.append)
+    project = prepare_images(project, cache, list(project.pictures), steps.append)
     if tried is not None:
-        assert [step.preset for step in steps if isinstance(step, Trying)] == tried
+        assert [step.preset for step in steps if isinstance(step, PresetTrial)] == tried
     task = prepare_set(project, cache) if project.is_set else prepare(project, cache, PAIR)
     result = task.conclude(collect(task.problem, task.solve()))
     return result.project
@@ -125,7 +126,7 @@ def test_matching_one_pair_of_a_set_keeps_the_points_of_its_tracks(cache):
         opened(cache, *images, preset="photo", detector=DetectorParameters(max_points=200)), cache
     )
     project = project.with_settings(project.settings.with_preset("automatic"))
-    assert prepared(project, cache, (1, 2), print).points(1) is project.points(1)
+    assert prepare_images(project, cache, (1, 2), print).points(1) is project.points(1)
 
 
 def test_what_transfer_cannot_find_is_marked_and_stays_out_of_files(cache, tmp_path):

@@ -13,7 +13,7 @@ from gmstudio.gui.canvas.warp import WarpView
 from gmstudio.gui.canvas.widget import Canvas
 from gmstudio.gui.features.annotate.review import Review
 from gmstudio.project.document.pairing import Link
-from gmstudio.project.edits.images import natural_key
+from gmstudio.project.edits.image_files import natural_key
 
 _COLUMNS = {
     "A": "{}",

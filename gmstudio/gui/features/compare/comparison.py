@@ -9,7 +9,7 @@ from gmstudio.gui.features.compare.timed_runner import TimedRunner, iter_detect
 from gmstudio.gui.session.events import StatusText
 from gmstudio.gui.session.session import Session
 from gmstudio.gui.session.state import AppState
-from gmstudio.project.analysis.comparison import Answer, Entry, compare, prepare_task, rated
+from gmstudio.project.analysis.comparison import Answer, Entry, iter_compare, prepare_task, with_accuracy
 from gmstudio.project.document.pairing import Link, Pair
 from gmstudio.project.document.project import Project
 from gmstudio.project.document.settings import INDEPENDENT, RunParameters
@@ -86,7 +86,7 @@ class Comparison(TimedRunner):
             yield StatusText("Building the model")
             yield (task := prepare_task(project, cache, pair))
             yield StatusText("Solving")
-            yield from compare(task, entries, params)
+            yield from iter_compare(task, entries, params)
 
         self.launch(work, self._receive)
         self._rater.cancel()
@@ -98,7 +98,7 @@ class Comparison(TimedRunner):
         if self.busy and (task := self.task):
             answers = self.answers
             self._rater.call(
-                lambda: [one if one.finished else rated(task, one) for one in answers], self._show
+                lambda: [one if one.finished else with_accuracy(task, one) for one in answers], self._show
             )
         super().stop(remark)
 

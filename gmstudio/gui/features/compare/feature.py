@@ -23,7 +23,14 @@ from gmstudio.gui.widgets import dialogs
 from gmstudio.gui.widgets.forms import commit_typing
 from gmstudio.gui.widgets.plots import ThemedPlot
 from gmstudio.gui.widgets.theme import tooltip
-from gmstudio.project.analysis.comparison import COLUMNS, Answer, Entry, adopted, differences, set_differences
+from gmstudio.project.analysis.comparison import (
+    COLUMNS,
+    Answer,
+    Entry,
+    adopt_answer,
+    differences,
+    set_differences,
+)
 from gmstudio.project.document.project import Project
 from gmstudio.project.solve.set import SetTask
 from gmstudio.solvers.registry import BUILT_IN
@@ -82,7 +89,7 @@ class ComparePanel(QWidget):
 
         def work(project: Project) -> Iterator[Event]:
             yield RunCleared()
-            yield Edited(adopted(project, task, answer))
+            yield Edited(adopt_answer(project, task, answer))
 
         self._session.runner.start(f"Use the answer of {answer.entry.solver}", work, whole_set=True)
 

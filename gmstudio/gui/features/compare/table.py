@@ -11,7 +11,8 @@ from gmstudio.formats.table import guarded_cell
 from gmstudio.gui.features.compare.looks import swatch
 from gmstudio.gui.widgets.theme import tooltip
 from gmstudio.project.analysis.comparison import Answer
-from gmstudio.project.solve.describe import describe_amount, describe_seconds
+from gmstudio.project.solve.describe import describe_seconds
+from gmstudio.solvers.convention import describe_amount
 from gmstudio.solvers.user_solver import exceeds
 
 _COLUMNS = {

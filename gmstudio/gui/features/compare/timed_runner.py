@@ -14,7 +14,7 @@ from gmstudio.project.document.cache import ProjectCache
 from gmstudio.project.document.pairing import Pair
 from gmstudio.project.document.project import Project
 from gmstudio.project.edits.points import replace_points
-from gmstudio.project.solve.choosing import prepared
+from gmstudio.project.solve.choosing import prepare_images
 
 _BATCH_SECONDS = 0.2
 _DRAWING_MS = 15  # for the window to paint what it was given
@@ -33,7 +33,7 @@ class _Batch(list[Any]):
 def iter_detect(project: Project, cache: ProjectCache, pair: Pair | None) -> Generator[Any, None, Project]:
     """As for Match: only where it is needed."""
     yield StatusText("Detecting points")
-    ready = prepared(project, cache, pair or list(project.pictures), lambda step: None)
+    ready = prepare_images(project, cache, pair or list(project.pictures), lambda step: None)
     if ready is not project:
         yield Edited(ready)
     return ready

@@ -11,7 +11,7 @@ from gmstudio.formats.points.registry import FORMATS
 from gmstudio.gui.session.session import Session
 from gmstudio.gui.widgets import dialogs
 from gmstudio.project.io.export_points import ALL_POINTS, Exported, WouldOverwrite, export_pair, export_set
-from gmstudio.project.io.import_points import listed
+from gmstudio.project.io.phrases import listed
 
 
 class Exporter(QObject):

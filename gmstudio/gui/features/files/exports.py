@@ -121,7 +121,7 @@ class Exports(QObject):
         dialog.canceled.connect(worker.cancel)
 
         def work() -> Iterator[int | str]:
-            yield from film.writing(self._state.cache, look, path)
+            yield from film.iter_write(self._state.cache, look, path)
             yield f"Wrote {count} frame{'s' * (count > 1)} to {path}."
 
         def receive(items: list[int | str]) -> None:

@@ -25,7 +25,9 @@ from gmstudio.gui.widgets import dialogs
 from gmstudio.gui.widgets.theme import is_dark, plain_label, tooltip
 from gmstudio.project.document.project import Project
 from gmstudio.project.edits.links import AS_SAVED, NO_LINKS, PINS, TRUTH
-from gmstudio.project.io.import_points import Import, Target, counted, listed, on_disk, open_target
+from gmstudio.project.io.import_plan import Import, Target
+from gmstudio.project.io.import_targets import on_disk, open_target
+from gmstudio.project.io.phrases import counted, listed
 
 _WIDTH, _TITLE_WIDTH = 520, 200
 _MOST_CHOICES, _IN_SIGHT = 60, 4  # images that can be chosen one by one

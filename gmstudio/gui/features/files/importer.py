@@ -14,10 +14,15 @@ from gmstudio.gui.features.files.import_dialog import ImportDialog
 from gmstudio.gui.session.session import Session
 from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.project import Project
-from gmstudio.project.edits.images import add_pictures, describe_far, image_files, with_own_table
+from gmstudio.project.edits.image_files import image_files
+from gmstudio.project.edits.images import add_pictures
 from gmstudio.project.edits.links import NO_LINKS, TRUTH
+from gmstudio.project.edits.marks import describe_far, with_csv_beside
 from gmstudio.project.io.find_images import is_point_file, sidecar
-from gmstudio.project.io.import_points import Import, Target, apply_import, listed, locate, read_import
+from gmstudio.project.io.import_plan import Import, Target
+from gmstudio.project.io.import_points import apply_import, read_import
+from gmstudio.project.io.import_targets import locate
+from gmstudio.project.io.phrases import listed
 
 
 @dataclass(frozen=True)
@@ -78,7 +83,7 @@ class Importer(QObject):
             pointed = shown[side] if side is not None and side < len(shown) and not new else None
             plan = locate(plan, project, shown, new, pointed).prepared()
         served = {target.picture.path for target in plan.placed.values()} if plan else set()
-        pictures = [p if p.path in named | served else with_own_table(p, notices.append) for p in pictures]
+        pictures = [p if p.path in named | served else with_csv_beside(p, notices.append) for p in pictures]
         bare = [
             picture.path for picture in pictures if picture.path not in served and not len(picture.points)
         ]

@@ -7,8 +7,8 @@ from gmstudio.gui.features.inside.overlay_painter import OverlayPainter
 from gmstudio.gui.features.inside.view import View
 from gmstudio.gui.features.inside.view_data import ViewData
 from gmstudio.gui.session.timeline import Timeline
-from gmstudio.project.solve.describe import describe_amount
 from gmstudio.solvers.base import gap_is_closed
+from gmstudio.solvers.convention import describe_amount
 from gmstudio.solvers.insight import Insight
 
 _MOST_ROWS, _MOST_TAGS = 40, 4

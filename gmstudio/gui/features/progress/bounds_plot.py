@@ -26,13 +26,8 @@ from gmstudio.gui.session.session import Session
 from gmstudio.gui.widgets.plots import ThemedPlot
 from gmstudio.gui.widgets.theme import plain_label, tooltip
 from gmstudio.project.document.settings import INDEPENDENT
-from gmstudio.project.solve.describe import (
-    ENERGY,
-    Convention,
-    describe_amount,
-    describe_verdict,
-    paper_convention,
-)
+from gmstudio.project.solve.describe import describe_verdict, paper_convention
+from gmstudio.solvers.convention import ENERGY, Convention, describe_amount
 from gmstudio.solvers.driver import Progress
 from gmstudio.solvers.insight import CYCLE_FACTORS, THIRD_ORDER_FACTORS
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gmstudio.core.arrays import Array
-from gmstudio.project.solve.describe import Convention
 from gmstudio.solvers.base import OPTIMALITY_TOLERANCE
+from gmstudio.solvers.convention import Convention
 
 _MOST_DRAWN = 700  # rows, about one per pixel and a half
 

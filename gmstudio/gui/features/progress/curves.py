@@ -12,7 +12,7 @@ from gmstudio.core.arrays import Array
 from gmstudio.gui.session.timeline import Timeline
 from gmstudio.gui.widgets.plots import ThemedPlot
 from gmstudio.gui.widgets.theme import plain_label, type_scale
-from gmstudio.project.solve.describe import describe_amount
+from gmstudio.solvers.convention import describe_amount
 from gmstudio.solvers.insight import RESTART
 
 RESTART_COLOUR = "#D55E00"

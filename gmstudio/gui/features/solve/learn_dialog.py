@@ -39,7 +39,7 @@ class LearnDialog(QDialog):
         self._worker = session.workers.new(self)
         self.models = QComboBox()
         self.models.addItems(learnable_presets())
-        self.models.setCurrentText("torresani" if self._settings.preset == "torresani" else "landmarks")
+        self.models.setCurrentText(self._settings.preset)  # if it is not learnable, the first one stays
         self.name = QLineEdit("my matches")
         self.start_button, self.save_button, self.export_button = map(
             QPushButton, ("Learn", "Save and use", "Export…")

@@ -22,7 +22,7 @@ from gmstudio.gui.widgets.painting import WHITE, Shape, draw_markers, pen
 from gmstudio.gui.widgets.theme import tooltip
 from gmstudio.project.document.grouping import PointRef
 from gmstudio.project.document.project import Project
-from gmstudio.project.edits.images import natural_key
+from gmstudio.project.edits.image_files import natural_key
 
 _Role = Qt.ItemDataRole
 _FIXED = {"Track": 130, "Images": 78, "Weakest": 80}  # the columns before the images', and their widths

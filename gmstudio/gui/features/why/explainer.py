@@ -217,7 +217,7 @@ class Explainer(QObject):
 
 def _answering(inquiry: Inquiry, pair: Pair, members: list[PointRef], limit: float) -> Iterator[Answer | str]:
     p, q = sorted(map(inquiry.keys.index, pair))
-    compared, case = (p, q) in inquiry.case.model, inquiry.case.comparing((p, q))
+    compared, case = (p, q) in inquiry.case.model, inquiry.case.with_pair((p, q))
     inquiry, points = replace(inquiry, case=case), sorted(map(inquiry.point, members))
     link = (points[0], points[1]) if len(points) == 2 else case.link_of(points[0], p + q - points[0][0])
     if link is None or not (compared or len(points) == 2 or case.holds(link)):
@@ -225,5 +225,5 @@ def _answering(inquiry: Inquiry, pair: Pair, members: list[PointRef], limit: flo
         return
     matched = case.holds(link)
     yield (answer := Answer(inquiry, link, case.breakdown(link), compared, len(points) == 1 and not matched))
-    for found in (case.without if matched else case.forcing)(link, limit):
+    for found in (case.iter_without if matched else case.iter_forcing)(link, limit):
         yield replace(answer, alternative=found)
