@@ -34,7 +34,7 @@ def do(window: "MainWindow", *commands: str) -> None:
 
 
 def play(window: "MainWindow", lesson: str, steps: int, leave: bool = True) -> None:
-    """The first steps of a lesson; then its strip goes, but what it has set up stays."""
+    """The first steps of a lesson; then its panel goes, but what it has set up stays."""
     do(window, f"lesson {lesson}", "do step", *["lesson next", "do step"] * (steps - 1))
     if leave:
         do(window, "leave lesson", "graph")
@@ -199,10 +199,14 @@ SCENES = {
 
 def shoot(name: str, theme: str | None, folder: Path) -> None:
     """In a window of its own, so that no picture depends on another."""
+    from gmstudio.gui.shell.workspaces import WORKSPACES
+    from gmstudio.gui.widgets.preferences import Preferences
     from gmstudio.gui.widgets.theme import set_presenting
     from gmstudio.gui.window import MainWindow
 
     set_up, usual_theme = SCENES[name]
+    for workspace in WORKSPACES:
+        Preferences().remember(f"layout/{workspace}", "")
     window = MainWindow()
     window.setFixedSize(1366, 740)
     window.show()

@@ -2,7 +2,7 @@
 """Set up this checkout and run GM Studio. Needs only Python 3.11 or later.
 
 python3 scripts/start.py [arguments of gmstudio]
-python3 scripts/start.py test [arguments of pytest]
+python3 scripts/start.py test [quick] [arguments of pytest]
 python3 scripts/start.py setup [EXTRA...]      install only, with extras such as lint or bench
 """
 
@@ -22,6 +22,20 @@ VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 STAMP = VENV / "gmstudio-installed.txt"
 WITHOUT_WINDOW = {"match", "solve", "learn", "solvers", "--version", "--help", "-h"}
+MOST_TEST_PROCESSES = 4  # each takes up to a gigabyte
+# Something of each layer, from bare problems up to the window.
+QUICK_TESTS = [
+    "tests/problem",
+    "tests/geometry",
+    "tests/solvers/test_driver.py",
+    "tests/vision/test_graphs.py",
+    "tests/formats/test_points_csv.py",
+    "tests/formats/test_line_formats.py",
+    "tests/project/document",
+    "tests/project/edits",
+    "tests/gui/test_session.py",
+    "tests/test_manual.py",
+]
 
 INSTALLERS = {
     "apt-get": ["install", "-y"],
@@ -131,6 +145,13 @@ def install_system_libraries() -> None:
         say(f"To install them, run:\n    {line}")
 
 
+def pytest_arguments(arguments: list[str]) -> list[str]:
+    """Spread the tests over the cores, and expand "quick". A later -n0 runs them in one process."""
+    if arguments[:1] == ["quick"]:
+        arguments = [*QUICK_TESTS, *arguments[1:]]
+    return ["-n", "auto", "--maxprocesses", str(MOST_TEST_PROCESSES), "--dist", "worksteal", *arguments]
+
+
 def main(arguments: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit(f"GM Studio needs Python 3.11 or later; this is {sys.version.split()[0]}.")
@@ -143,7 +164,10 @@ def main(arguments: list[str]) -> int:
         return 0
     if first == "test":
         os.chdir(ROOT)
-    command = [str(PYTHON), "-P", "-m", *(["pytest", *rest] if first == "test" else ["gmstudio", *arguments])]
+        module = ["pytest", *pytest_arguments(rest)]
+    else:
+        module = ["gmstudio", *arguments]
+    command = [str(PYTHON), "-P", "-m", *module]
     if os.name == "nt":  # Windows has no real exec
         return subprocess.call(command)
     os.execv(command[0], command)
