@@ -1,0 +1,1 @@
+"""Predicting a template's landmarks in one image from their places in other images."""
