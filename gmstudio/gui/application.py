@@ -12,6 +12,11 @@ from PySide6.QtWidgets import QApplication
 
 from gmstudio.gui.widgets.theme import icon, set_appearance
 
+_THREAD_SWITCH_SECONDS = 0.0005  # each call from Qt into Python may wait this long for a worker
+_COLLECT_MS = 300
+_YOUNG_PER_MIDDLE = 10  # collections of the youngest generation before one of the middle generation
+_MIDDLE_PER_FULL = 60
+
 
 def run_window(files: list[Path], failure: str, solver_files: Sequence[Path] = ()) -> int:
     """Show the window until it is closed. ``failure`` is the message if Qt cannot start, with {} for why."""
@@ -21,7 +26,7 @@ def run_window(files: list[Path], failure: str, solver_files: Sequence[Path] = (
     from gmstudio.gui.window import MainWindow
 
     set_appearance(Preferences().appearance)
-    sys.setswitchinterval(0.0005)  # each call from Qt into Python may wait this long for a worker
+    sys.setswitchinterval(_THREAD_SWITCH_SECONDS)
     collector = collect_garbage_here()
     window = MainWindow(solver_files)
     CrashGuard(window, window.session.state, window.files.saver.autosave).install()
@@ -38,12 +43,14 @@ def run_window(files: list[Path], failure: str, solver_files: Sequence[Path] = (
 
 
 def _start_qt(failure: str) -> QApplication:
+    """Make the application. If Qt gives up, print ``failure`` with its first message and exit."""
     messages: list[str] = []
 
     def intercept(kind: QtMsgType, context: QMessageLogContext, text: str) -> None:
         messages.append(text)
         if kind == QtMsgType.QtFatalMsg:
-            print(failure.format(messages[0].splitlines()[0].strip(" .")), file=sys.stderr, flush=True)
+            reason = messages[0].splitlines()[0].strip(" .")
+            print(failure.format(reason), file=sys.stderr, flush=True)
             os._exit(2)
 
     qInstallMessageHandler(intercept)
@@ -58,11 +65,16 @@ def collect_garbage_here() -> QTimer:
     """Collect cycles on the window's thread only: freeing a widget on a worker would crash Qt."""
 
     def collect() -> None:
-        counts = gc.get_count()
-        gc.collect(2 if counts[2] > 60 else 1 if counts[1] > 10 else 0)
+        _, young_collections, middle_collections = gc.get_count()
+        if middle_collections > _MIDDLE_PER_FULL:
+            gc.collect(2)
+        elif young_collections > _YOUNG_PER_MIDDLE:
+            gc.collect(1)
+        else:
+            gc.collect(0)
 
     gc.disable()
-    timer = QTimer(interval=300)
+    timer = QTimer(interval=_COLLECT_MS)
     timer.timeout.connect(collect)
     timer.start()
     return timer

@@ -21,13 +21,17 @@ from gmstudio.project.io.autosave import Autosave
 
 _MOST_SHOWN = 10  # errors in one dialog
 _QUIET_SECONDS = 5.0  # since its last time, for a known error to be mentioned again
+_IDENTIFYING_FRAMES = 3  # errors of one type whose innermost frames agree are the same fault
 
 
 class CrashDialog(QDialog):
+    """Shows the details of unexpected errors, and says whether the work was saved."""
+
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent, modal=True)  # so that it answers above any other dialog
         self.setWindowTitle("Unexpected error")
-        self.work, self.log = plain_label(wrap=True), plain_label(wrap=True)
+        self.work = plain_label(wrap=True)
+        self.log = plain_label(wrap=True)
         self.log.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.details = QPlainTextEdit(readOnly=True, tabChangesFocus=True)
         self.details.setAccessibleName("Details")
@@ -50,7 +54,10 @@ class CrashDialog(QDialog):
 
     def report(self, text: str, work: str, log: Path | None) -> None:
         """Show an error, below any that are showing already."""
-        self._errors = [*self._errors, text][:_MOST_SHOWN] if self.isVisible() else [text]
+        if not self.isVisible():
+            self._errors = []
+        if len(self._errors) < _MOST_SHOWN:
+            self._errors.append(text)
         self.details.setPlainText("\n\n".join(self._errors))
         self.work.setText(f"{work} You can continue; if the error returns, save and start GM Studio again.")
         self.log.setText(f"Log file: {log}" if log else "The log file could not be written.")
@@ -60,17 +67,23 @@ class CrashDialog(QDialog):
 
 
 class CrashGuard(QObject):
-    """Each fault opens the dialog once: one in a paint event returns whenever the dialog closes."""
+    """Catches the exceptions that nothing else does, autosaves, and reports them.
+
+    Each fault opens the dialog only once, because one in a paint event returns whenever the dialog closes.
+    """
 
     _met = Signal(str, str, object)
     _met_again = Signal(str)
 
     def __init__(self, window: QWidget, state: AppState, autosave: Autosave) -> None:
         super().__init__(window)
-        self._window, self._state, self._autosave = window, state, autosave
+        self._window = window
+        self._state = state
+        self._autosave = autosave
         self.dialog: CrashDialog | None = None
         self._last_met: dict[Hashable, float] = {}
-        self._kept: tuple[Project | None, int] = None, 0
+        self._saved_project: Project | None = None
+        self._saved_generation = 0
         self._lock = threading.RLock()
         # Queued also on the window's thread, which may be in the middle of painting.
         self._met.connect(self._show, Qt.ConnectionType.QueuedConnection)
@@ -86,9 +99,11 @@ class CrashGuard(QObject):
         if error is None or not isinstance(error, Exception):
             return
         places = [(frame.f_code.co_filename, line) for frame, line in traceback.walk_tb(trace)]
-        fault, now = (kind, *places[-3:]), time.monotonic()
+        fault = (kind, *places[-_IDENTIFYING_FRAMES:])
+        now = time.monotonic()
         with self._lock, contextlib.suppress(RuntimeError):  # the window is gone
-            last, self._last_met[fault] = self._last_met.get(fault), now
+            last = self._last_met.get(fault)
+            self._last_met[fault] = now
             work = self._keep_work()
             if last is None:
                 self._met.emit(f"{summary(error)}\n\n{details(error)}", work, log_unexpected(error))
@@ -100,18 +115,22 @@ class CrashGuard(QObject):
     def _keep_work(self) -> str:
         """Autosave, and say how that went."""
         try:
-            document, generation = self._state.document, self._autosave.generation
+            document = self._state.document
+            generation = self._autosave.generation
             if not document.modified:
                 return "There were no unsaved changes."
-            if self._kept[0] is not (project := document.project) or self._kept[1] != generation:
+            project = document.project
+            if project is not self._saved_project or generation != self._saved_generation:
                 self._autosave.write(project, document.path, generation)
-                self._kept = project, generation
+                self._saved_project = project
+                self._saved_generation = generation
         except Exception as error:  # the fault may lie in the project itself
             return f"Your work could not be autosaved, so save it now ({summary(error)})."
         return "Your work has been autosaved."
 
     def _show(self, text: str, work: str, log: Path | None) -> None:
-        self.dialog = self.dialog or CrashDialog(self._window)
+        if self.dialog is None:
+            self.dialog = CrashDialog(self._window)
         self.dialog.report(text, work, log)
 
     def _mention(self, cause: str) -> None:

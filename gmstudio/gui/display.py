@@ -1,4 +1,4 @@
-"""Whether a window can be opened at all. Qt itself would abort the process."""
+"""Checks whether a window can be opened at all, since Qt itself would abort the process."""
 
 import ctypes
 import os
@@ -8,7 +8,7 @@ from pathlib import Path
 
 
 def display_problem() -> str | None:
-    """Why there can be no window, or None."""
+    """Return why there can be no window, or None if there can."""
     if not sys.platform.startswith("linux"):
         return None
     platform = os.environ.get("QT_QPA_PLATFORM", "")
@@ -22,7 +22,12 @@ def display_problem() -> str | None:
     needed = [qt / "lib" / "libQt6Gui.so.6"]
     if platform == "xcb" or not (platform or wayland):
         needed.append(qt / "plugins" / "platforms" / "libqxcb.so")
-    for library in filter(Path.exists, needed):
+    return _missing_dependency(needed)
+
+
+def _missing_dependency(libraries: list[Path]) -> str | None:
+    """Load Qt's libraries, and name the first system library that one of them lacks."""
+    for library in filter(Path.exists, libraries):
         try:
             ctypes.CDLL(str(library))
         except OSError as error:

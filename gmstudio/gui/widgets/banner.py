@@ -1,4 +1,4 @@
-"""Errors and notices, inside the window."""
+"""The banner that shows errors and notices inside the window."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -13,11 +13,30 @@ Response = Callable[[], None]
 _MOST_BUTTONS = 3
 _WIDEST = 900  # pixels; longer lines are hard to read
 _NOTICE_MS = 7000
-_COLOURS = {True: ("#fde3d6", "#4d2410", "#D55E00"), False: ("#dcedf8", "#15344a", "#0072B2")}
+_ROOM_BESIDE_TEXT = 110  # pixels, for the margins and the Close button
+_BUTTON_GAP = 10
+_SIDE_MARGINS = 40  # both together
+_TOP = 32
+_LEAST_HEIGHT = 30
+_ERROR_COLOURS = ("#fde3d6", "#4d2410", "#D55E00")  # the light fill, the dark fill and the border
+_NOTICE_COLOURS = ("#dcedf8", "#15344a", "#0072B2")
+
+
+def _style_sheet(error: bool) -> str:
+    light_fill, dark_fill, border = _ERROR_COLOURS if error else _NOTICE_COLOURS
+    fill = dark_fill if is_dark() else light_fill
+    text_colour = "#f2f2f2" if is_dark() else "#1a1a1a"
+    return (
+        f"#banner {{ background: {fill}; border: 1px solid {border}; border-radius: 4px }}"
+        f"QLabel, QToolButton {{ color: {text_colour} }}"
+    )
 
 
 class Banner(QFrame):
-    """Floats over its parent, so that the images never move under the mouse. Errors stay until closed."""
+    """A message that floats over its parent, so that the images never move under the mouse.
+
+    An error stays until it is closed. A notice leaves by itself.
+    """
 
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
@@ -52,10 +71,11 @@ class Banner(QFrame):
         return self.label.text() if self._timer.isActive() and not self.isHidden() else ""
 
     def show_request(self, text: str, button: str, respond: Callable[[], None]) -> None:
-        """An error with a button that mends it."""
+        """Show an error with a button that mends it."""
         self.show_choices(text, {button: respond}, error=True)
 
     def show_offer(self, text: str, button: str, respond: Callable[[], None]) -> None:
+        """Show a message with one button."""
         self.show_choices(text, {button: respond})
 
     def show_choices(
@@ -65,7 +85,7 @@ class Banner(QFrame):
         error: bool = False,
         on_close: Response | None = None,
     ) -> None:
-        """A message with up to three buttons. It stays until it is answered or closed."""
+        """Show a message with up to three buttons, until it is answered or closed."""
         self._timer.stop()
         self._show(text, error, choices)
         self._on_close = on_close
@@ -88,16 +108,13 @@ class Banner(QFrame):
         self._show(text, False, {})
 
     def _show(self, text: str, error: bool, choices: Mapping[str, Response]) -> None:
-        light, dark, edge = _COLOURS[error]
-        fill, ink = (dark, "#f2f2f2") if is_dark() else (light, "#1a1a1a")
-        self.setStyleSheet(
-            f"#banner {{ background: {fill}; border: 1px solid {edge}; border-radius: 4px }}"
-            f"QLabel, QToolButton {{ color: {ink} }}"
-        )
+        self.setStyleSheet(_style_sheet(error))
         self.label.setText(text)
-        self._responses, self._on_close = list(choices.values()), None
-        captions = [*choices, *[""] * _MOST_BUTTONS]
-        for button, caption in zip(self.buttons, captions, strict=False):
+        self._responses = list(choices.values())
+        self._on_close = None
+        captions = list(choices)
+        for number, button in enumerate(self.buttons):
+            caption = captions[number] if number < len(captions) else ""
             button.setText(caption)
             button.setVisible(bool(caption))
         self._place()
@@ -105,10 +122,15 @@ class Banner(QFrame):
         self.raise_()
 
     def _place(self) -> None:
-        wanted = self.label.fontMetrics().horizontalAdvance(self.label.text()) + 110
-        wanted += sum(button.sizeHint().width() + 10 for button in self.buttons if not button.isHidden())
-        width = min(wanted, _WIDEST, self._host.width() - 40)
-        self.setGeometry((self._host.width() - width) // 2, 32, width, max(30, self.heightForWidth(width)))
+        """Centre the banner near the top of its parent."""
+        wanted = self.label.fontMetrics().horizontalAdvance(self.label.text()) + _ROOM_BESIDE_TEXT
+        for button in self.buttons:
+            if not button.isHidden():
+                wanted += button.sizeHint().width() + _BUTTON_GAP
+        width = min(wanted, _WIDEST, self._host.width() - _SIDE_MARGINS)
+        height = max(_LEAST_HEIGHT, self.heightForWidth(width))
+        left = (self._host.width() - width) // 2
+        self.setGeometry(left, _TOP, width, height)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() == QEvent.Type.Resize:

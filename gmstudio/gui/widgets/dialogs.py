@@ -14,21 +14,30 @@ from gmstudio.vision.image import IMAGE_SUFFIXES
 
 P = TypeVar("P", bound=Parameters)
 IMAGE_PATTERNS = " ".join(f"*{suffix}" for suffix in IMAGE_SUFFIXES)
+_ALL_FILES = "All files (*)"
 
 
 def _follow_filter(dialog: QFileDialog, chosen: str) -> None:
-    """A name to save under takes the ending of the chosen kind of file."""
-    if kind := re.search(r"\(\*(\.\w+)", chosen):
-        dialog.setDefaultSuffix(kind[1])
+    """Give the name to save under the ending of the chosen kind of file."""
+    ending = re.search(r"\(\*(\.\w+)", chosen)
+    if ending:
+        dialog.setDefaultSuffix(ending[1])
 
 
-def _ask(parent: QWidget, title: str, filters: str, mode: QFileDialog.FileMode, name: str = "") -> list[Path]:
-    return _ask_with_filter(parent, title, filters, mode, name)[0]
+def _ask_one(
+    parent: QWidget, title: str, filters: str, mode: QFileDialog.FileMode, name: str = ""
+) -> Path | None:
+    paths, _ = _run_file_dialog(parent, title, filters, mode, name)
+    return paths[0] if paths else None
 
 
-def _ask_with_filter(
-    parent: QWidget, title: str, filters: str, mode: QFileDialog.FileMode, name: str, chosen: str = ""
+def _run_file_dialog(
+    parent: QWidget, title: str, filters: str, mode: QFileDialog.FileMode, name: str = "", chosen: str = ""
 ) -> tuple[list[Path], str]:
+    """Return the paths that the user picked, and the filter that was in use.
+
+    A ``name`` makes it a dialog for saving. ``chosen`` is the filter to start with.
+    """
     preferences = Preferences()
     dialog = QFileDialog(parent, title, preferences.text("folder"), filters)
     dialog.setFileMode(mode)
@@ -47,34 +56,38 @@ def _ask_with_filter(
 
 
 def ask_files(parent: QWidget, title: str, filters: str) -> list[Path]:
-    return _ask(parent, title, f"{filters};;All files (*)", QFileDialog.FileMode.ExistingFiles)
+    paths, _ = _run_file_dialog(parent, title, f"{filters};;{_ALL_FILES}", QFileDialog.FileMode.ExistingFiles)
+    return paths
 
 
 def ask_file(parent: QWidget, title: str, filters: str) -> Path | None:
-    return next(
-        iter(_ask(parent, title, f"{filters};;All files (*)", QFileDialog.FileMode.ExistingFile)), None
-    )
+    return _ask_one(parent, title, f"{filters};;{_ALL_FILES}", QFileDialog.FileMode.ExistingFile)
 
 
 def ask_folder(parent: QWidget, title: str) -> Path | None:
-    return next(iter(_ask(parent, title, "", QFileDialog.FileMode.Directory)), None)
+    return _ask_one(parent, title, "", QFileDialog.FileMode.Directory)
 
 
 def ask_target(parent: QWidget, title: str, filters: str, name: str) -> Path | None:
-    return next(iter(_ask(parent, title, filters, QFileDialog.FileMode.AnyFile, name)), None)
+    """Ask for a file to write, and suggest ``name``."""
+    return _ask_one(parent, title, filters, QFileDialog.FileMode.AnyFile, name)
 
 
 def ask_typed_target(
     parent: QWidget, title: str, kinds: list[str], kind: str, stem: str
 ) -> tuple[Path, str] | None:
-    """A file to write and its kind, such as "napari (*.csv)", where the ending does not tell the kind."""
-    name = stem + kind.rpartition("*")[2].rstrip(")")
-    paths, kind = _ask_with_filter(parent, title, ";;".join(kinds), QFileDialog.FileMode.AnyFile, name, kind)
+    """Ask for a file to write and its kind, such as "napari (*.csv)", where kinds share an ending."""
+    ending = kind.rpartition("*")[2].rstrip(")")
+    filters = ";;".join(kinds)
+    paths, kind = _run_file_dialog(parent, title, filters, QFileDialog.FileMode.AnyFile, stem + ending, kind)
     return (paths[0], kind) if paths else None
 
 
 def ask_parameters(parent: QWidget, title: str, params: P) -> P | None:
-    dialog, form, edited = QDialog(parent), ParameterForm(), [params]
+    """Let the user edit parameters in a dialog. Return None if it is cancelled."""
+    dialog = QDialog(parent)
+    form = ParameterForm()
+    edited = [params]
     buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel)
     layout = QVBoxLayout(dialog)
     layout.addWidget(form)
@@ -86,7 +99,8 @@ def ask_parameters(parent: QWidget, title: str, params: P) -> P | None:
     buttons.rejected.connect(dialog.reject)
     dialog.setWindowTitle(title)
     dialog.setMinimumWidth(300)
-    next(iter(form.editors.values())).setFocus()
+    first_editor = next(iter(form.editors.values()))
+    first_editor.setFocus()
     agreed = dialog.exec()
     dialog.deleteLater()
     return edited[-1] if agreed else None

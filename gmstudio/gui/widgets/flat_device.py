@@ -21,10 +21,12 @@ from PySide6.QtGui import (
 )
 
 _Metric = QPaintDevice.PaintDeviceMetric
-_PLAIN = Qt.BrushStyle.NoBrush, Qt.BrushStyle.SolidPattern
+_PLAIN_BRUSHES = Qt.BrushStyle.NoBrush, Qt.BrushStyle.SolidPattern
 
 
 class _Engine(QPaintEngine):
+    """Repeats each drawing call on the target painter."""
+
     def __init__(self, target: QPainter) -> None:
         super().__init__(QPaintEngine.PaintEngineFeature.AllFeatures)
         self._target = target
@@ -43,11 +45,15 @@ class _Engine(QPaintEngine):
         """The state is read from the painter when something is drawn."""
 
     def drawPath(self, path: QPainterPath, filled: bool = True) -> None:
-        source, target = self.painter(), self._target
-        pen, brush = source.pen(), source.brush()
-        transform = self._follow()
-        if (pen.isCosmetic() or pen.style() == Qt.PenStyle.NoPen) and brush.style() in _PLAIN:
-            path, transform = transform.map(path), QTransform()
+        source = self.painter()
+        target = self._target
+        pen = source.pen()
+        brush = source.brush()
+        transform = self._copy_clip_and_opacity()
+        pen_ignores_scale = pen.isCosmetic() or pen.style() == Qt.PenStyle.NoPen
+        if pen_ignores_scale and brush.style() in _PLAIN_BRUSHES:
+            path = transform.map(path)
+            transform = QTransform()
             pen.setWidthF(pen.widthF() or 1.0)
             pen.setCosmetic(False)
         target.setTransform(transform)
@@ -56,8 +62,9 @@ class _Engine(QPaintEngine):
         target.drawPath(path)
 
     def drawLines(self, lines: Any) -> None:
-        """Those that follow on each other make one curve."""
-        path, end = QPainterPath(), None
+        """Draw lines as one path, in which a line continues the last one if it starts at its end."""
+        path = QPainterPath()
+        end = None
         for line in map(QLineF, lines):
             if end != (line.x1(), line.y1()):
                 path.moveTo(line.p1())
@@ -66,19 +73,20 @@ class _Engine(QPaintEngine):
         self.drawPath(path, filled=False)
 
     def drawPolygon(self, points: Any, mode: QPaintEngine.PolygonDrawMode) -> None:
-        path, closed = QPainterPath(), mode != QPaintEngine.PolygonDrawMode.PolylineMode
+        path = QPainterPath()
+        closed = mode != QPaintEngine.PolygonDrawMode.PolylineMode
         path.addPolygon(QPolygonF(points))
         if closed:
             path.closeSubpath()
         self.drawPath(path, closed)
 
     def drawPixmap(self, place: Any, pixmap: Any, part: Any) -> None:
-        self._target.setTransform(self._follow())
+        self._target.setTransform(self._copy_clip_and_opacity())
         pixmap = pixmap.copy(QRectF(part).toAlignedRect())  # an SVG would get the whole
         self._target.drawPixmap(QRectF(place), pixmap, QRectF(pixmap.rect()))
 
     def drawTextItem(self, at: Any, item: QTextItem) -> None:
-        self._target.setTransform(self._follow())
+        self._target.setTransform(self._copy_clip_and_opacity())
         self._target.setPen(self.painter().pen().color())
         given = item.font()  # the target would replace all that counts as inherited in it
         font = QFont(QFontInfo(given).family(), -1, given.weight(), given.italic())
@@ -86,9 +94,11 @@ class _Engine(QPaintEngine):
         self._target.setFont(font)
         self._target.drawText(QPointF(at), item.text())
 
-    def _follow(self) -> QTransform:
-        """Take over the painter's clip and opacity, and return its way to the page."""
-        source, target, clip = self.painter(), self._target, QRectF(self.within)
+    def _copy_clip_and_opacity(self) -> QTransform:
+        """Give the target the source's clip and opacity, and return the source's transform to the page."""
+        source = self.painter()
+        target = self._target
+        clip = QRectF(self.within)
         transform = source.deviceTransform()
         if source.hasClipping():
             clip &= transform.mapRect(source.clipBoundingRect())
@@ -100,6 +110,8 @@ class _Engine(QPaintEngine):
 
 
 class FlatDevice(QPaintDevice):
+    """A page of ``size`` pixels. What is painted on it goes to the ``target`` painter."""
+
     def __init__(self, target: QPainter, size: QSize, dpi: int) -> None:
         super().__init__()
         self._engine = _Engine(target)
@@ -109,12 +121,14 @@ class FlatDevice(QPaintDevice):
             _Metric.PdmDepth: 32,
             _Metric.PdmDevicePixelRatio: 1,
             _Metric.PdmDevicePixelRatioScaled: int(self.devicePixelRatioFScale()),
-        } | dict.fromkeys(
-            (_Metric.PdmDpiX, _Metric.PdmDpiY, _Metric.PdmPhysicalDpiX, _Metric.PdmPhysicalDpiY), dpi
-        )
+            _Metric.PdmDpiX: dpi,
+            _Metric.PdmDpiY: dpi,
+            _Metric.PdmPhysicalDpiX: dpi,
+            _Metric.PdmPhysicalDpiY: dpi,
+        }
 
     def confine(self, area: QRect) -> None:
-        """Clip all that follows."""
+        """Clip all later drawing to an area of the page."""
         self._engine.within = area
 
     def paintEngine(self) -> QPaintEngine:

@@ -22,11 +22,12 @@ from gmstudio.core.parameters import Parameters, Spec
 from gmstudio.gui.widgets.theme import plain_label, tooltip
 
 LABEL_WIDTH = 104
-_LARGEST = 2**31 - 1
+_LARGEST = 2**31 - 1  # that a QSpinBox holds
+_STEP_FROM_ZERO = 0.1
 
 
 class _NumberBox(QDoubleSpinBox):
-    """Shows any magnitude briefly, and takes a decimal comma too."""
+    """A spin box that shows a number of any magnitude briefly, and takes a decimal comma too."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -47,15 +48,21 @@ class _NumberBox(QDoubleSpinBox):
             fits = self.minimum() <= float(text.replace(",", ".")) <= self.maximum()
         except ValueError:
             fits = text == self.specialValueText()
-        return QValidator.State.Acceptable if fits else QValidator.State.Intermediate, text, at
+        state = QValidator.State.Acceptable if fits else QValidator.State.Intermediate
+        return state, text, at
 
     def stepBy(self, steps: int) -> None:
-        self.setSingleStep(10 ** (int(f"{self.value():e}".partition("e")[2]) - 1) if self.value() else 0.1)
+        """Step the second significant digit."""
+        if self.value():
+            exponent = int(f"{self.value():e}".partition("e")[2])
+            self.setSingleStep(10 ** (exponent - 1))
+        else:
+            self.setSingleStep(_STEP_FROM_ZERO)
         super().stepBy(steps)
 
 
 class _WheelGuard(QObject):
-    """Scrolling the panel must not change the values that pass under the mouse."""
+    """Keeps the scrolling of a panel from changing the values that pass under the mouse."""
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() == QEvent.Type.Wheel and isinstance(watched, QWidget) and not watched.hasFocus():
@@ -65,7 +72,7 @@ class _WheelGuard(QObject):
 
 
 class _EnterGuard(QObject):
-    """Enter takes the number, and gives the keys back to the window. It accepts no match."""
+    """Makes Enter in a spin box take the number and drop the focus, instead of accepting a match."""
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if not (isinstance(event, QKeyEvent) and isinstance(watched, QAbstractSpinBox)):
@@ -93,7 +100,8 @@ def tame(editor: QWidget) -> None:
 
 def commit_typing() -> None:
     """Take a half-typed number, before a shortcut acts on the old one."""
-    if isinstance(editor := QApplication.focusWidget(), QAbstractSpinBox):
+    editor = QApplication.focusWidget()
+    if isinstance(editor, QAbstractSpinBox):
         editor.interpretText()
 
 
@@ -116,7 +124,7 @@ def add_row(layout: QFormLayout, text: str, editor: QWidget, help: str) -> None:
 
 
 class ParameterForm(QWidget):
-    """Shows any Parameters, and emits a new one for each change."""
+    """A form that shows any Parameters, and emits new ones for each change."""
 
     edited = Signal(object)
 
@@ -132,19 +140,26 @@ class ParameterForm(QWidget):
         return any(spec.advanced for spec in self._params.specs().values())
 
     def show_values(self, params: Parameters) -> None:
+        """Show these parameters without emitting ``edited``."""
         if params == self._params:
             return
-        rebuild, self._params = type(params) is not type(self._params), params
-        if rebuild:
-            while self._layout.rowCount():
-                self._layout.removeRow(0)
-            self.editors = {name: self._make_editor(name, spec) for name, spec in params.specs().items()}
-            self.unfold(self._unfolded)
+        same_fields = type(params) is type(self._params)
+        self._params = params
+        if not same_fields:
+            self._rebuild_rows()
         for name, editor in self.editors.items():
+            value_property = editor.metaObject().userProperty().name()
             with QSignalBlocker(editor):
-                editor.setProperty(editor.metaObject().userProperty().name(), self._shown(name))
+                editor.setProperty(value_property, self._shown(name))
+
+    def _rebuild_rows(self) -> None:
+        while self._layout.rowCount():
+            self._layout.removeRow(0)
+        self.editors = {name: self._make_editor(name, spec) for name, spec in self._params.specs().items()}
+        self.unfold(self._unfolded)
 
     def unfold(self, unfolded: bool) -> None:
+        """Show or hide the advanced parameters."""
         self._unfolded = unfolded
         rows = [unfolded or not spec.advanced for spec in self._params.specs().values()]
         for row, visible in enumerate(rows):

@@ -1,6 +1,6 @@
 """A pyqtgraph plot in the window's colours, whose type, lines and markers follow presentation mode."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent
@@ -9,32 +9,48 @@ from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from gmstudio.gui.widgets.theme import line_scale, marker_scale, type_scale
 
+_AXES = ("bottom", "left")
+_LEFT_AXIS_WIDTH = 72  # pixels
+_LEGEND_SAMPLE_WIDTH = 48  # pixels beside an entry's text
+
+
+class _Scaling(NamedTuple):
+    """The pen or size that a plot item was given, and what was made of it at a scale."""
+
+    given: Any = None
+    scaled: Any = None
+    scale: float = 1.0
+
 
 def _scaled(item: Any, current: Any, scale: float) -> Any:
-    """A pen or a size at this scale. The item remembers what its owner last gave it."""
-    given, made, made_at = getattr(item, "presented", (None, None, 1.0))
-    if current is not made:
-        given = current
-    elif made_at == scale:
-        return made
+    """Return an item's pen or size at a scale. The item remembers the unscaled one."""
+    last = getattr(item, "presented", _Scaling())
+    restyled = current is not last.scaled
+    if not restyled and last.scale == scale:
+        return current
+    given = current if restyled else last.given
+    scaled = given
     if isinstance(given, QPen):
-        made = QPen(given)
-        made.setWidthF(given.widthF() * scale)
-    else:
-        made = given and given * scale
-    item.presented = given, made, scale
-    return made
+        scaled = QPen(given)
+        scaled.setWidthF(given.widthF() * scale)
+    elif given:
+        scaled = given * scale
+    item.presented = _Scaling(given, scaled, scale)
+    return scaled
 
 
 def _present(item: Any, thickness: float) -> None:
+    """Scale a plot item's lines by ``thickness``, and its markers as presentation mode asks."""
     if isinstance(item, pg.PlotDataItem):
         _present(item.curve, thickness)
         _present(item.scatter, thickness)
     elif isinstance(item, pg.PlotCurveItem):
         item.opts["pen"] = _scaled(item, item.opts["pen"], thickness)
     elif isinstance(item, pg.InfiniteLine):
-        hovered, item.pen = item.currentPen is not item.pen, _scaled(item, item.pen, thickness)
-        item.currentPen = item.currentPen if hovered else item.pen
+        hovered = item.currentPen is not item.pen
+        item.pen = _scaled(item, item.pen, thickness)
+        if not hovered:
+            item.currentPen = item.pen
     elif isinstance(item, pg.ScatterPlotItem):
         size = _scaled(item, item.opts["size"], marker_scale())
         if size is not item.opts["size"]:
@@ -42,12 +58,14 @@ def _present(item: Any, thickness: float) -> None:
 
 
 class ThemedPlot(QWidget):
+    """A plot with a legend and two labelled axes, which follows the palette and presentation mode."""
+
     def __init__(self, bottom: str, left: str) -> None:
         super().__init__()
         self.view = pg.PlotWidget(enableMenu=False)
         self.plot = self.view.getPlotItem()
         self.plot.showGrid(x=True, y=True, alpha=0.12)
-        for axis in ("bottom", "left"):
+        for axis in _AXES:
             self.plot.getAxis(axis).enableAutoSIPrefix(False)
         self.label_axes(bottom, left)
         self.legend = self.plot.addLegend(offset=(-10, -1), colCount=4)
@@ -55,7 +73,8 @@ class ThemedPlot(QWidget):
         self.column.setContentsMargins(0, 0, 0, 0)
         self.column.setSpacing(0)
         self.column.addWidget(self.view)
-        self._presented = self._beside = False
+        self._presented = False  # whether the items' pens are scaled
+        self._beside = False  # whether the legend is in the margin
         self.view.scene().sigPrepareForPaint.connect(self._thicken)
         self._recolour()
         self._resize_type()
@@ -65,7 +84,7 @@ class ThemedPlot(QWidget):
         self.plot.setLabel("left", left)
 
     def put_legend_beside(self) -> None:
-        """In a margin on the right, where it covers no curve."""
+        """Move the legend to a margin on the right, where it covers no curve."""
         self._beside = True
         self.legend.setColumnCount(1)
         self.legend.layout.setContentsMargins(0, 0, 0, 0)
@@ -73,8 +92,11 @@ class ThemedPlot(QWidget):
         self.legend.anchor((1, 0), (1, 0), (-2, 0))
 
     def fit_legend_beside(self) -> None:
-        """Make that margin as wide as the legend's entries."""
-        widths = [self.fontMetrics().horizontalAdvance(label.text) + 48 for _, label in self.legend.items]
+        """Make the right margin as wide as the legend's entries."""
+        metrics = self.fontMetrics()
+        widths = [
+            metrics.horizontalAdvance(label.text) + _LEGEND_SAMPLE_WIDTH for _, label in self.legend.items
+        ]
         self.plot.layout.setContentsMargins(1, 1, max(widths, default=1), 1)
         self.legend.resize(0, 0)
 
@@ -85,7 +107,7 @@ class ThemedPlot(QWidget):
             self._resize_type()
 
     def _thicken(self) -> None:
-        """Just before each painting, so that it holds for whatever was added or restyled since."""
+        """Scale the pens before each painting, which covers items that were added or restyled since."""
         thickness = line_scale() * self.devicePixelRatioF()  # pyqtgraph's pens count the device's pixels
         if thickness != 1 or self._presented:
             self._presented = thickness != 1
@@ -94,13 +116,14 @@ class ThemedPlot(QWidget):
 
     def _resize_type(self) -> None:
         font = self.font()
-        for name in ("bottom", "left"):
+        for name in _AXES:
             axis = self.plot.getAxis(name)
             axis.label.setFont(font)
             axis.setTickFont(font)
             axis.resizeEvent()
-        self.plot.getAxis("left").setWidth(72 * type_scale())
-        self.legend.setLabelTextSize(size := f"{self.fontInfo().pointSizeF():.0f}pt")
+        self.plot.getAxis("left").setWidth(_LEFT_AXIS_WIDTH * type_scale())
+        size = f"{self.fontInfo().pointSizeF():.0f}pt"
+        self.legend.setLabelTextSize(size)
         for _, label in self.legend.items:
             label.setText(label.text, size=size)
         if self._beside:
@@ -112,6 +135,6 @@ class ThemedPlot(QWidget):
         self.legend.setLabelTextColor(text)
         for _, label in self.legend.items:
             label.setText(label.text)
-        for axis in ("bottom", "left"):
+        for axis in _AXES:
             self.plot.getAxis(axis).setPen(text)
             self.plot.getAxis(axis).setTextPen(text)

@@ -6,10 +6,12 @@ from PySide6.QtCore import QSettings
 
 from gmstudio.core.files import user_folder
 
-_RECENT = 10
+_MOST_RECENT_FILES = 10
 
 
 class Preferences:
+    """Texts by key, kept in ``window.ini`` in the user's configuration folder."""
+
     def __init__(self) -> None:
         self._store = QSettings(str(user_folder("config") / "window.ini"), QSettings.Format.IniFormat)
 
@@ -26,9 +28,12 @@ class Preferences:
         return self.text("appearance", "system")
 
     def recent_files(self) -> list[Path]:
-        return [Path(name) for n in range(_RECENT) if (name := self.text(f"recent/{n}"))]
+        """Return the files that were used last, the newest first."""
+        names = [self.text(f"recent/{n}") for n in range(_MOST_RECENT_FILES)]
+        return [Path(name) for name in names if name]
 
     def add_recent(self, path: Path) -> None:
-        for n, file in enumerate(list(dict.fromkeys([path, *self.recent_files()]))[:_RECENT]):
+        files = list(dict.fromkeys([path, *self.recent_files()]))
+        for n, file in enumerate(files[:_MOST_RECENT_FILES]):
             self._store.setValue(f"recent/{n}", str(file))
         self._store.sync()

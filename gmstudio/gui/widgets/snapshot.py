@@ -1,4 +1,4 @@
-"""Any view as a PNG or an SVG: what it shows, without its buttons."""
+"""Saves what a view shows, without its buttons, as a PNG or an SVG."""
 
 import re
 from collections.abc import Iterator
@@ -38,8 +38,11 @@ _CONTROLS = (
     QSplitterHandle,
     QTabBar,
 )
-_MARGIN, _INCH = 6, 0.0254
+_MARGIN = 6  # pixels
+_METRES_PER_INCH = 0.0254
 _DENSITY = 3  # pixels of a PNG per pixel of the window
+
+_Part = tuple[QWidget, QRect]  # a widget that draws, and the area of the view in which it is seen
 
 
 @runtime_checkable
@@ -50,25 +53,36 @@ class HasPictureMode(Protocol):
 
 
 def save_view(view: QWidget, path: PathLike) -> None:
-    """The name's ending gives the format. A widget with the property "control" is left out too."""
-    suffix, parts, box = figure_suffix(path), list(_parts(view, view)), QRect()
+    """Save a view in the format of the path's ending. Widgets with the property "control" are left out."""
+    suffix = figure_suffix(path)
+    parts = list(_iter_parts(view, view))
+    box = QRect()
     for _, area in parts:
         box |= area
     if box.isEmpty():
         raise InputError("This view shows nothing yet.")
-    data, box = QBuffer(), box.adjusted(-_MARGIN, -_MARGIN, _MARGIN, _MARGIN)
-    if suffix == ".png":
-        image = QImage(box.size() * _DENSITY, QImage.Format.Format_RGB32)
-        image.setDevicePixelRatio(_DENSITY)
-        image.setDotsPerMeterX(dots := round(view.logicalDpiY() / _INCH))
-        image.setDotsPerMeterY(dots)
-        with QPainter(image) as painter:
-            _paint(painter, view, parts, box)
-        image.save(data, "PNG")  # type: ignore[call-overload]
-        write_atomically(path, bytes(data.data().data()))
-        return
+    box.adjust(-_MARGIN, -_MARGIN, _MARGIN, _MARGIN)
+    render = _render_png if suffix == ".png" else _render_svg
+    write_atomically(path, render(view, parts, box))
+
+
+def _render_png(view: QWidget, parts: list[_Part], box: QRect) -> bytes:
+    image = QImage(box.size() * _DENSITY, QImage.Format.Format_RGB32)
+    image.setDevicePixelRatio(_DENSITY)
+    dots_per_metre = round(view.logicalDpiY() / _METRES_PER_INCH)
+    image.setDotsPerMeterX(dots_per_metre)
+    image.setDotsPerMeterY(dots_per_metre)
+    with QPainter(image) as painter:
+        _paint(painter, view, parts, box)
+    buffer = QBuffer()
+    image.save(buffer, "PNG")  # type: ignore[call-overload]
+    return bytes(buffer.data().data())
+
+
+def _render_svg(view: QWidget, parts: list[_Part], box: QRect) -> bytes:
+    buffer = QBuffer()
     generator = QSvgGenerator(QSvgGenerator.SvgVersion.Svg11)
-    generator.setOutputDevice(data)
+    generator.setOutputDevice(buffer)
     generator.setSize(box.size())
     generator.setViewBox(QRect(QPoint(), box.size()))
     generator.setResolution(view.logicalDpiY())
@@ -76,34 +90,46 @@ def save_view(view: QWidget, path: PathLike) -> None:
     generator.setDescription(view.accessibleName())
     with QPainter(generator) as painter:
         _paint(painter, view, parts, box)
-    write_atomically(path, _tidied(bytes(data.data().data()).decode("utf-8", "replace")).encode())
+    svg = bytes(buffer.data().data()).decode("utf-8", "replace")
+    return _tidied(svg).encode()
 
 
 def _tidied(svg: str) -> str:
-    """Without the empty groups that Qt leaves, and with a fallback for a font that the reader lacks."""
-    for _ in range(2):
+    """Remove the empty groups that Qt leaves, and name a fallback for a font that the reader lacks."""
+    for _ in range(2):  # a group may hold nothing but empty groups
         svg = re.sub(r"<g [^>]*>\s*</g>\s*", "", svg)
     return valid_xml(re.sub(r'(font-family="[^"<>]*)(" font-size)', r"\1, sans-serif\2", svg))
 
 
-def _parts(widget: QWidget, root: QWidget) -> Iterator[tuple[QWidget, QRect]]:
-    """The widgets that draw, each with the part of the root in which it is seen."""
+def _iter_parts(widget: QWidget, root: QWidget) -> Iterator[_Part]:
+    """Yield the widgets that draw, from ``widget`` down, each with its visible area in the root."""
     if isinstance(widget, _CONTROLS) or widget.property("control") or not widget.isVisibleTo(root.window()):
         return
-    area, above = QRect(widget.mapTo(root, QPoint()), widget.size()), widget
-    while above is not root and (parent := above.parentWidget()):
-        area, above = area & QRect(parent.mapTo(root, QPoint()), parent.size()), parent
+    if isinstance(widget, QGraphicsView):
+        yield widget, _visible_area(widget, root)
+        return
     children = [child for child in widget.children() if isinstance(child, QWidget) and not child.isWindow()]
-    if isinstance(widget, QGraphicsView) or not children:
-        yield widget, area
-    elif widget.layout() is None and type(widget) is not QWidget and not hasattr(widget, "viewport"):
-        yield widget, area  # it draws itself, under whatever floats on it
-    if not isinstance(widget, QGraphicsView):
-        for child in children:
-            yield from _parts(child, root)
+    if not children or _draws_under_children(widget):
+        yield widget, _visible_area(widget, root)
+    for child in children:
+        yield from _iter_parts(child, root)
 
 
-def _paint(target: QPainter, view: QWidget, parts: list[tuple[QWidget, QRect]], box: QRect) -> None:
+def _draws_under_children(widget: QWidget) -> bool:
+    """Tell a widget on which its children float from a mere container or a scroll area."""
+    return widget.layout() is None and type(widget) is not QWidget and not hasattr(widget, "viewport")
+
+
+def _visible_area(widget: QWidget, root: QWidget) -> QRect:
+    """Return the widget's rectangle in the root, clipped by each of its ancestors."""
+    area = QRect(widget.mapTo(root, QPoint()), widget.size())
+    parent = widget.parentWidget()
+    if widget is root or parent is None:
+        return area
+    return area & _visible_area(parent, root)
+
+
+def _paint(target: QPainter, view: QWidget, parts: list[_Part], box: QRect) -> None:
     target.fillRect(QRect(QPoint(), box.size()), view.palette().base())
     target.setRenderHint(QPainter.RenderHint.Antialiasing)
     device = FlatDevice(target, box.size(), view.logicalDpiY())
@@ -120,15 +146,15 @@ def _paint(target: QPainter, view: QWidget, parts: list[tuple[QWidget, QRect]], 
 
 
 def _paint_scene(painter: QPainter, view: QGraphicsView) -> None:
-    """pyqtgraph draws from pixmaps for speed, unless it is told of an export."""
+    """Paint a plot as vectors. For speed, pyqtgraph draws from pixmaps unless it is told of an export."""
     items = view.items()
     cached = {item: item.cacheMode() for item in items if item.cacheMode() != QGraphicsItem.CacheMode.NoCache}
-    told = [item for item in items if hasattr(item, "setExportMode")]
+    exportable = [item for item in items if hasattr(item, "setExportMode")]
     buttons = [item for item in items if isinstance(item, pg.ButtonItem) and item.isVisible()]
     try:
         for item in cached:
             item.setCacheMode(QGraphicsItem.CacheMode.NoCache)
-        for item in told:
+        for item in exportable:
             item.setExportMode(True, {"antialias": True, "resolutionScale": 1.0})
         for item in buttons:
             item.hide()
@@ -138,7 +164,7 @@ def _paint_scene(painter: QPainter, view: QGraphicsView) -> None:
     finally:
         for item, mode in cached.items():
             item.setCacheMode(mode)
-        for item in told:
+        for item in exportable:
             item.setExportMode(False)
         for item in buttons:
             item.show()

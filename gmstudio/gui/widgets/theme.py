@@ -12,48 +12,67 @@ from gmstudio.core.files import packaged_folder
 APPEARANCES = ("system", "light", "dark")
 _Role = QPalette.ColorRole
 _USUAL_FONT = "usual font"  # a property of the application, while it is presenting
-_LINE_SCALE, _MARKER_SCALE, _TYPE_SCALE = 2.0, 1.5, 1.4
+_LINE_SCALE = 2.0
+_MARKER_SCALE = 1.5
+_TYPE_SCALE = 1.4
+_SMALL_TYPE_SCALE = 0.88
+_MIDDLE_LIGHTNESS = 128
+_LIGHT_AND_DARK = {
+    _Role.Base: ("#ffffff", "#1e1f22"),
+    _Role.AlternateBase: ("#f5f5f5", "#26282b"),
+    _Role.Highlight: ("#0072B2", "#2f7fb8"),
+    _Role.Accent: ("#0072B2", "#56B4E9"),
+    _Role.HighlightedText: ("#ffffff", "#ffffff"),
+    _Role.PlaceholderText: ("#6b6b6b", "#a0a4aa"),
+}
 
 
 def set_appearance(name: str) -> None:
     """Follow the system, or force light or dark."""
     QApplication.setStyle("Fusion")
-    if name not in APPEARANCES[1:]:
+    if name in ("light", "dark"):
+        QApplication.setPalette(_palette(dark=name == "dark"))
+    else:
         QApplication.setPalette(QPalette())
-        return
-    dark = name == "dark"
-    palette = QPalette(QColor("#36383c" if dark else "#efefef"), QColor("#2b2d30" if dark else "#efefef"))
-    colours = {
-        _Role.Base: ("#ffffff", "#1e1f22"),
-        _Role.AlternateBase: ("#f5f5f5", "#26282b"),
-        _Role.Highlight: ("#0072B2", "#2f7fb8"),
-        _Role.Accent: ("#0072B2", "#56B4E9"),
-        _Role.HighlightedText: ("#ffffff", "#ffffff"),
-        _Role.PlaceholderText: ("#6b6b6b", "#a0a4aa"),
-    }
-    for role, pair in colours.items():
-        palette.setColor(role, QColor(pair[dark]))
+
+
+def _palette(dark: bool) -> QPalette:
+    button = QColor("#36383c" if dark else "#efefef")
+    window = QColor("#2b2d30" if dark else "#efefef")
+    palette = QPalette(button, window)
+    for role, (light_colour, dark_colour) in _LIGHT_AND_DARK.items():
+        palette.setColor(role, QColor(dark_colour if dark else light_colour))
     for role in (_Role.WindowText, _Role.Text, _Role.ButtonText):
         palette.setColor(role, QColor("#e6e6e6" if dark else "#1a1a1a"))
         palette.setColor(QPalette.ColorGroup.Disabled, role, QColor("#7b7e84" if dark else "#a0a0a0"))
-    QApplication.setPalette(palette)
+    return palette
 
 
 def is_dark() -> bool:
-    return QApplication.palette().window().color().lightness() < 128
+    return QApplication.palette().window().color().lightness() < _MIDDLE_LIGHTNESS
 
 
 def set_presenting(presenting: bool) -> None:
     """Switch large type and thick lines on or off. Widgets hear of it as a change of their font."""
-    if (application := QApplication.instance()) is None or presenting == is_presenting():
+    application = QApplication.instance()
+    if application is None or presenting == is_presenting():
         return
-    font = QApplication.font() if presenting else application.property(_USUAL_FONT)
-    application.setProperty(_USUAL_FONT, QApplication.font() if presenting else None)
-    if presenting and font.pixelSize() > 0:
-        font.setPixelSize(round(_TYPE_SCALE * font.pixelSize()))
-    elif presenting:
-        font.setPointSizeF(_TYPE_SCALE * font.pointSizeF())
+    if presenting:
+        application.setProperty(_USUAL_FONT, QApplication.font())
+        font = _enlarged(QApplication.font())
+    else:
+        font = application.property(_USUAL_FONT)
+        application.setProperty(_USUAL_FONT, None)
     QApplication.setFont(font)
+
+
+def _enlarged(font: QFont) -> QFont:
+    larger = QFont(font)
+    if font.pixelSize() > 0:
+        larger.setPixelSize(round(_TYPE_SCALE * font.pixelSize()))
+    else:
+        larger.setPointSizeF(_TYPE_SCALE * font.pointSizeF())
+    return larger
 
 
 def is_presenting() -> bool:
@@ -62,16 +81,17 @@ def is_presenting() -> bool:
 
 
 def line_scale() -> float:
-    """What the widths of lines are multiplied by: more than 1 in presentation mode."""
+    """Return the factor for the widths of lines, which exceeds 1 in presentation mode."""
     return _LINE_SCALE if is_presenting() else 1.0
 
 
 def marker_scale() -> float:
+    """Return the factor for the sizes of markers, which exceeds 1 in presentation mode."""
     return _MARKER_SCALE if is_presenting() else 1.0
 
 
 def type_scale() -> float:
-    """The same for whatever holds text."""
+    """Return the factor for the size of whatever holds text, which exceeds 1 in presentation mode."""
     return _TYPE_SCALE if is_presenting() else 1.0
 
 
@@ -100,11 +120,13 @@ class _TintedIcon(QIconEngine):
 
 
 def icon(name: str) -> QIcon:
-    return QIcon(_TintedIcon((packaged_folder("resources") / "icons" / f"{name}.svg").read_text("utf-8")))
+    """Load a packaged icon, which follows the palette."""
+    path = packaged_folder("resources") / "icons" / f"{name}.svg"
+    return QIcon(_TintedIcon(path.read_text("utf-8")))
 
 
 def plain_label(text: str = "", wrap: bool = False, muted: bool = False) -> QLabel:
-    """A label that shows file names and users' labels as they are, never as markup."""
+    """Make a label that shows file names and users' labels as they are, never as markup."""
     label = QLabel()
     label.setTextFormat(Qt.TextFormat.PlainText)
     label.setWordWrap(wrap)
@@ -115,12 +137,12 @@ def plain_label(text: str = "", wrap: bool = False, muted: bool = False) -> QLab
 
 
 def tooltip(text: str) -> str:
-    """Plain text as a tooltip that wraps."""
+    """Turn plain text into the markup of a tooltip that wraps."""
     return "<p>" + html.escape(text).replace("\n", "<br>") + "</p>"
 
 
 def small_font(widget: QWidget, bold: bool = False) -> QFont:
     font = widget.font()
-    font.setPointSizeF(0.88 * font.pointSizeF())
+    font.setPointSizeF(_SMALL_TYPE_SCALE * font.pointSizeF())
     font.setBold(bold)
     return font

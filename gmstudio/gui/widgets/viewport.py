@@ -8,16 +8,23 @@ from PySide6.QtCore import QPointF, QRectF
 from gmstudio.core.arrays import Array
 
 _MOST_ZOOM = 64.0
-_MARGIN = 0.97
+_LEAST_SCALE = 1e-6  # for a pane without area
+_FITTED_SHARE = 0.97  # of the pane, that a fitted image takes
+_MOST_SHRINKING = 4  # times smaller than the fitted image
 
 
 def position(point: QPointF) -> Array:
+    """Return a Qt point as a (2,) array."""
     return np.array([point.x(), point.y()])
 
 
 @dataclass(eq=False)
 class Viewport:
-    """Maps image pixels to the widget's. It keeps the image fitted until the user zooms or pans."""
+    """Maps image pixels to the widget's. It keeps the image fitted until the user zooms or pans.
+
+    ``size`` is the image's width and height, ``rect`` the pane in the widget, ``centre`` the place in
+    the image at the pane's middle, and ``scale`` the widget's pixels per image pixel. Places are (..., 2).
+    """
 
     size: tuple[int, int]
     rect: QRectF = field(default_factory=lambda: QRectF(0, 0, 1, 1))
@@ -27,7 +34,9 @@ class Viewport:
 
     @property
     def fit_scale(self) -> float:
-        return max(1e-6, _MARGIN * min(self.rect.width() / self.size[0], self.rect.height() / self.size[1]))
+        width, height = self.size
+        filling_scale = min(self.rect.width() / width, self.rect.height() / height)
+        return max(_LEAST_SCALE, _FITTED_SHARE * filling_scale)
 
     def place(self, rect: QRectF) -> None:
         self.rect = rect
@@ -35,11 +44,17 @@ class Viewport:
             self.fit()
 
     def fit(self) -> None:
-        self.centre, self.scale, self.fitted = np.divide(self.size, 2) - 0.5, self.fit_scale, True
+        self.centre = np.divide(self.size, 2) - 0.5
+        self.scale = self.fit_scale
+        self.fitted = True
 
     def look_at(self, centre: Array, scale: float) -> None:
-        self.scale = float(np.clip(scale, min(1.0, self.fit_scale / 4), max(_MOST_ZOOM, self.fit_scale)))
-        self.centre, self.fitted = np.clip(centre, -0.5, np.subtract(self.size, 0.5)), False
+        """Centre on a place of the image at a scale, both held within their limits."""
+        least_scale = min(1.0, self.fit_scale / _MOST_SHRINKING)
+        most_scale = max(_MOST_ZOOM, self.fit_scale)
+        self.scale = float(np.clip(scale, least_scale, most_scale))
+        self.centre = np.clip(centre, -0.5, np.subtract(self.size, 0.5))
+        self.fitted = False
 
     def zoom(self, factor: float, about: Array) -> None:
         """Zoom, leaving in place what lies under the widget position ``about``."""
@@ -57,13 +72,20 @@ class Viewport:
         return (screen - position(self.rect.center())) / self.scale + self.centre
 
     def shows(self, screen: Array) -> Array:
-        low, high = position(self.rect.topLeft()), position(self.rect.bottomRight())
+        """Tell for each place in the widget whether it lies in the pane."""
+        low = position(self.rect.topLeft())
+        high = position(self.rect.bottomRight())
         return np.asarray(((screen >= low) & (screen <= high)).all(axis=-1))
 
     def image_rect(self) -> QRectF:
-        """The visible part of the image, in the widget."""
+        """Return the visible part of the image, in the widget's pixels."""
         corners = self.to_screen(np.array([(0, 0), self.size]) - 0.5)
         return QRectF(QPointF(*corners[0]), QPointF(*corners[1])).intersected(self.rect)
 
+    def on_image(self, screen: Array) -> bool:
+        """Tell whether one place in the widget lies on the visible part of the image."""
+        return self.image_rect().contains(QPointF(*screen))
+
     def clamp(self, screen: Array) -> Array:
+        """Move places in the widget to the nearest ones in the pane."""
         return np.clip(screen, position(self.rect.topLeft()), position(self.rect.bottomRight()))
