@@ -16,59 +16,77 @@ from gmstudio.project.edits import points as point_edits
 from gmstudio.project.edits.matches import oriented
 from gmstudio.project.edits.transfer import transferable
 
+DECIMALS = 3  # of a pixel, for places that come from the mouse
+_MOST_NAMED = 3  # replaced pins in a notice
+
 
 class Editor:
+    """Applies the user's edits to the pair on show, each as one step of the undo history."""
+
     def __init__(self, state: AppState, runner: SolveRunner) -> None:
-        self.state, self.runner = state, runner
-        self.proposing = True
-        self._sought: tuple[object, list[int]] = None, []
+        self.state = state
+        self.runner = runner
+        self.proposing = True  # whether a partner is sought for each added point
+        self._sought_points: list[int] = []  # of the last search for partners
+        self._sought_in: tuple[tuple[int, ...], int] | None = None  # its images on show, and its side
 
     def set_proposing(self, proposing: bool) -> None:
         self.proposing = proposing
 
     def add_point(self, side: int, xy: Array) -> SidePoint:
+        """Add and select a point at ``xy``, in image pixels."""
         state = self.state
         interrupted = self.runner.busy
-        project, point = point_edits.add_point(state.project, state.shown[side], xy.round(3))
+        project, point = point_edits.add_point(state.project, state.shown[side], xy.round(DECIMALS))
         state.document.edit("Add point", project)
         state.select([(side, point)])
         if self.proposing and state.pair:
-            # A quick second click cancels the search for the first point's partner, so that one is sought
-            # again.
-            waiting = self._sought[1] if self._sought[0] == (state.shown, side) and interrupted else []
-            self._sought = (
-                (state.shown, side),
-                [*(p for p in waiting if not state.pairing.link_of(side, p)), point],
-            )
-            self.runner.propose(None, side, self._sought[1])
+            self._seek_partner(side, point, interrupted)
         else:
             self.runner.repair()
         return side, point
 
+    def _seek_partner(self, side: int, point: int, interrupted: bool) -> None:
+        state = self.state
+        waiting = []
+        # A quick second click cancels the search for the first point's partner, so that is sought again.
+        if interrupted and self._sought_in == (state.shown, side):
+            waiting = [earlier for earlier in self._sought_points if not state.pairing.link_of(side, earlier)]
+        self._sought_in = (state.shown, side)
+        self._sought_points = [*waiting, point]
+        self.runner.propose(None, side, self._sought_points)
+
     def place_partner(
         self, side_point: SidePoint, xy: Array, first_new_id: int, existing: int | None
     ) -> None:
-        """Pin a point to an existing one or to a new one at ``xy``, and drop the one proposed for it."""
-        state, (side, point) = self.state, side_point
-        project, key, link = state.project, state.shown[1 - side], state.pairing.link_of(*side_point)
-        if link and link[1 - side] >= first_new_id and link[1 - side] != existing:
-            project = point_edits.delete_points(project, key, [link[1 - side]])
-        if existing is None:
+        """Pin a point to the ``existing`` one of the other image, or else to a new one at ``xy``.
+
+        Its present partner is deleted if it was made as a proposal, that is, from ``first_new_id`` on.
+        """
+        state = self.state
+        side, point = side_point
+        project = state.project
+        other_image = state.shown[1 - side]
+        link = state.pairing.link_of(side, point)
+        if link:
+            proposed = link[1 - side]
+            if proposed >= first_new_id and proposed != existing:
+                project = point_edits.delete_points(project, other_image, [proposed])
+        partner = existing
+        if partner is None:
             points = state.pictures[side].points
-            project, existing = point_edits.add_point(
-                project, key, xy.round(3), points.labels[points.row(point)]
-            )
-        if self.pin([oriented(side, point, existing)], "Link", project):
-            state.select([(1 - side, existing)])
+            label = points.labels[points.row(point)]
+            project, partner = point_edits.add_point(project, other_image, xy.round(DECIMALS), label)
+        if self.pin([oriented(side, point, partner)], "Link", project):
+            state.select([(1 - side, partner)])
 
     def move_selection(self, shift: Array, side: int | None = None, merge: object = None) -> None:
         """Move the selected points of one side, or of both."""
-        self._apply(
-            "Move points", self._on_selection(partial(point_edits.move_points, shift=shift), side), merge
-        )
+        move = partial(point_edits.move_points, shift=shift)
+        self._apply("Move points", self._on_selection(move, side), merge)
 
     def nudge(self, x: float, y: float) -> None:
-        """A run of nudges undoes as one."""
+        """Move the selection by (x, y) image pixels. A run of nudges undoes as one."""
         self.move_selection(np.array([x, y]), merge=("nudge", self.state.selection))
 
     def delete_selection(self) -> None:
@@ -77,18 +95,18 @@ class Editor:
     def rename(self, side_point: SidePoint, label: str) -> None:
         state = self.state
         if side_point in state.selection:
-            state.document.edit(
-                "Rename",
-                point_edits.rename_point(state.project, state.shown[side_point[0]], side_point[1], label),
-            )
+            side, point = side_point
+            project = point_edits.rename_point(state.project, state.shown[side], point, label)
+            state.document.edit("Rename", project)
 
     def set_edge(self, side: int, ends: tuple[int, int], present: bool) -> None:
         project = point_edits.set_edge(self.state.project, self.state.shown[side], ends, present)
         self._apply("Add edge" if present else "Remove edge", project)
 
     def pin(self, links: Collection[Link], name: str, project: Project | None = None) -> bool:
-        """Returns whether the pins were made; a refusal is explained."""
-        if (pair := self.state.pair) is None:
+        """Pin matches in an edit called ``name``. Return whether that worked; the user is told why not."""
+        pair = self.state.pair
+        if pair is None:
             return False
         try:
             project, replaced = match_edits.pin(project or self.state.project, pair, links)
@@ -97,9 +115,11 @@ class Editor:
             return False
         self._apply(name, project)
         if replaced:
-            names = "; ".join(match_edits.describe_link(project, pair, link) for link in replaced[:3])
-            more = f" and {len(replaced) - 3} more" if len(replaced) > 3 else ""
-            self.state.noticed.emit(f"This replaces the older pin of {names}{more}. Undo brings it back.")
+            named = replaced[:_MOST_NAMED]
+            names = "; ".join(match_edits.describe_link(project, pair, link) for link in named)
+            if len(replaced) > _MOST_NAMED:
+                names += f" and {len(replaced) - _MOST_NAMED} more"
+            self.state.noticed.emit(f"This replaces the older pin of {names}. Undo brings it back.")
         return True
 
     def accept(self) -> None:
@@ -109,24 +129,31 @@ class Editor:
         self.pin([oriented(*side_point) for side_point in self.state.selection], "No partner")
 
     def reject(self) -> None:
-        if pair := self.state.pair:
+        pair = self.state.pair
+        if pair:
             self._apply("Reject", match_edits.reject(self.state.project, pair, self.state.selected_links()))
 
     def release(self) -> None:
-        if pair := self.state.pair:
+        """Take back the user's decisions about the selected points."""
+        pair = self.state.pair
+        if pair:
             links = [oriented(*side_point) for side_point in self.state.selection]
             self._apply("Take back", match_edits.release(self.state.project, pair, links))
 
     def transfer_all(self) -> None:
-        """From the reference to every image. A stands in for a default reference without landmarks."""
-        project, reference = self.state.project, self.state.reference
+        """Transfer the reference's placed points to every image.
+
+        Image A stands in for a reference that the user did not choose and that has no placed points.
+        """
+        project = self.state.project
+        reference = self.state.reference
         if not project.is_set or reference is None:
-            return self.transfer_pair()
+            self.transfer_pair()
+            return
         if project.chosen_reference is None and not project.points(reference).placed.any():
             reference = self.state.shown[0]
-        if not any(
-            transferable(project, (reference, key), 0) for key in project.pictures if key != reference
-        ):
+        targets = [key for key in project.pictures if key != reference]
+        if not any(transferable(project, (reference, key), 0) for key in targets):
             raise InputError(
                 f"There is nothing to transfer: the reference, {project.pictures[reference].path.name}, has "
                 "no placed points that still need a partner. Add or load some, or choose another reference."
@@ -134,21 +161,26 @@ class Editor:
         self.runner.transfer_set(reference)
 
     def transfer_pair(self) -> None:
-        if pair := self.state.pair:
-            if not (points := transferable(self.state.project, pair, 0)):
-                raise InputError(
-                    "There is nothing to transfer: A has no placed points that still need a partner. "
-                    "Add or load some, or swap A and B."
-                )
-            self.runner.propose("Transfer", 0, points)
+        """Transfer the placed points of A to B."""
+        pair = self.state.pair
+        if pair is None:
+            return
+        points = transferable(self.state.project, pair, 0)
+        if not points:
+            raise InputError(
+                "There is nothing to transfer: A has no placed points that still need a partner. "
+                "Add or load some, or swap A and B."
+            )
+        self.runner.propose("Transfer", 0, points)
 
     def _on_selection(
         self, edit: Callable[[Project, int, list[int]], Project], side: int | None = None
     ) -> Project:
+        """Return the project after an edit of the selected points of one side, or of both."""
         project = self.state.project
         for n, key in enumerate(self.state.shown):
             if side in (None, n):
-                project = edit(project, key, [point for on, point in self.state.selection if on == n])
+                project = edit(project, key, self.state.selected_ids(n))
         return project
 
     def _apply(self, name: str, project: Project, merge: object = None) -> None:

@@ -19,13 +19,15 @@ SidePoint = tuple[int, int]  # a side (0 for A, 1 for B) and the id of a point t
 
 
 class AppState(QObject):
+    """Holds the document, the images on show and the selection, and announces each change of them."""
+
     changed = Signal()  # the project, or which images are on show
     replaced = Signal()  # another project was opened
     opened = Signal()  # a project or the first images have arrived, and are on show
     selection_changed = Signal()
     track_changed = Signal()  # another track was selected, or none
-    presets_changed = Signal()  # the user's own
-    solvers_changed = Signal()  # the user's own were loaded
+    presets_changed = Signal()  # the presets that the user has saved
+    solvers_changed = Signal()  # the user's solver files were loaded
     noticed = Signal(str)
     failed = Signal(str)
 
@@ -87,24 +89,35 @@ class AppState(QObject):
 
     def select_track(self, member: PointRef | None) -> None:
         """Select a point of any image with its track, and the track's point in the pair on show."""
-        track = self.tracks.of(member) if member else None
-        points = {key: point.id for key, point in track.points.items()} if track else {}
-        own = [member] if member and member[0] in self.shown else []
-        here = own + [(key, points[key]) for key in self.shown if key in points]
-        self._set_selection([(self.shown.index(key), point) for key, point in here[:1]], member)
+        side_point = self._stand_in(member) if member else None
+        self._set_selection([side_point] if side_point else [], member)
+
+    def _stand_in(self, member: PointRef) -> SidePoint | None:
+        """Return the point itself if its image is on show, or else the first one of its track that is."""
+        key, point = member
+        if key in self.shown:
+            return self.shown.index(key), point
+        track = self.tracks.of(member)
+        for side, shown_key in enumerate(self.shown):
+            if track and shown_key in track.points:
+                return side, track.points[shown_key].id
+        return None
 
     def show_member(self, member: PointRef) -> None:
         """Show a point's image as B, beside its track's hub, and select the point."""
         track = self.tracks.of(member)
-        beside = [*(key for key in ([track.hub[0], *track.points] if track else ())), *self.shown]
-        self.show_images([*[key for key in beside if key != member[0]][:1], member[0]])
+        candidates = [track.hub[0], *track.points] if track else []
+        candidates.extend(self.shown)
+        others = [key for key in candidates if key != member[0]]
+        self.show_images([*others[:1], member[0]])
         self.select_track(member)
 
     def show_image(self, side: int, key: int) -> None:
         """Put an image on one side; if it was on the other, the two change places."""
         shown = list(self.shown)
         if side < len(shown) and shown[side] != key:
-            shown[1 - side] = shown[side] if shown[1 - side] == key else shown[1 - side]
+            if shown[1 - side] == key:
+                shown[1 - side] = shown[side]
             shown[side] = key
             self.show_images(shown)
 
@@ -125,40 +138,72 @@ class AppState(QObject):
 
     def select(self, side_points: Iterable[SidePoint]) -> None:
         """Select points of the pair on show, and with them the first one's track."""
-        first = min(side_points := frozenset(side_points), default=None)
-        self._set_selection(side_points, first and (self.shown[first[0]], first[1]))
+        selection = frozenset(side_points)
+        member = None
+        if selection:
+            side, point = min(selection)
+            member = (self.shown[side], point)
+        self._set_selection(selection, member)
 
     def _set_selection(self, side_points: Iterable[SidePoint], member: PointRef | None) -> None:
-        before = self.selection, self.member
-        self.selection, self.member = frozenset(side_points), member
-        if self.selection != before[0]:
+        previous_selection = self.selection
+        previous_member = self.member
+        self.selection = frozenset(side_points)
+        self.member = member
+        if self.selection != previous_selection:
             self.selection_changed.emit()
-        if member != before[1]:
+        if member != previous_member:
             self.track_changed.emit()
+
+    def selected_ids(self, side: int) -> list[int]:
+        """Return the ids of the selected points of one side."""
+        return [point for point_side, point in self.selection if point_side == side]
 
     def selected_links(self) -> list[Link]:
-        """The matches that a selected point is part of."""
-        return sorted({link for side_point in self.selection if (link := self.pairing.link_of(*side_point))})
+        """Return the matches that a selected point is part of."""
+        links = {self.pairing.link_of(*side_point) for side_point in self.selection}
+        return sorted(link for link in links if link)
+
+    def has_point(self, member: PointRef) -> bool:
+        """Tell whether a point of any image exists."""
+        key, point = member
+        picture = self.project.pictures.get(key)
+        return picture is not None and point in picture.points.id_set
+
+    def shows_point(self, side_point: SidePoint) -> bool:
+        """Tell whether a point of an image on show exists."""
+        side, point = side_point
+        return self.has_point((self.shown[side], point))
 
     def _on_change(self) -> None:
-        pictures = self.project.pictures
-        shown = tuple(dict.fromkeys([*(key for key in self.shown if key in pictures), *pictures]))[:2]
-        kept = [
-            (side, point)
-            for side, point in self.selection
-            if shown == self.shown and point in pictures[shown[side]].points.id_set
-        ]
-        was_empty = not self.shown
-        self.shown = shown
+        """Bring the images on show and the selection in line with the project, and then announce it."""
+        previous_shown = self.shown
+        previous_member = self.member
+        self.shown = self._images_to_show()
         self._pairing = self.project.pairing(self.pair) if self.pair else Pairing()
-        lost, self.selection = len(kept) < len(self.selection), frozenset(kept)
-        member = self.member
-        if member and not (member[0] in pictures and member[1] in pictures[member[0]].points.id_set):
+        kept = self._existing_selection() if self.shown == previous_shown else frozenset()
+        selection_shrank = len(kept) < len(self.selection)
+        self.selection = kept
+        if self.member and not self.has_point(self.member):
             self.member = None
+        first_images = bool(self.shown) and not previous_shown
+
         self.changed.emit()
-        if was_empty and shown:
+        if first_images:
             self.opened.emit()
-        if lost:
+        if selection_shrank:
             self.selection_changed.emit()
-        if member != self.member:
+        if self.member != previous_member:
             self.track_changed.emit()
+
+    def _images_to_show(self) -> tuple[int, ...]:
+        """Keep the images on show that still exist, and fill up to two with the project's first ones."""
+        pictures = self.project.pictures
+        kept = [key for key in self.shown if key in pictures]
+        candidates = tuple(dict.fromkeys([*kept, *pictures]))
+        return candidates[:2]
+
+    def _existing_selection(self) -> frozenset[SidePoint]:
+        pictures = self.pictures
+        existing = [(side, point) for side, point in self.selection if point in pictures[side].points.id_set]
+        return frozenset(existing)

@@ -2,6 +2,7 @@
 
 import time
 from collections import OrderedDict
+from typing import NamedTuple
 
 import cv2
 from PySide6.QtCore import QObject, QTimer, Signal
@@ -25,10 +26,22 @@ def _key(picture: Picture, side: int) -> _Key:
     return picture.digest, picture.brightness, picture.contrast, side
 
 
-class Thumbnails(QObject):
-    """Views ask while they paint, and paint again on ``changed``.
+def error_key(picture: Picture) -> tuple[str, str]:
+    """Return the key under which a failure to read a picture is kept. Another path gets another try."""
+    return picture.digest, str(picture.path)
 
-    Each batch is short and forgets the wishes that it did not get to, so what has scrolled out of sight is
+
+class _Batch(NamedTuple):
+    """The thumbnails that one job has made, and the reasons for those that it could not."""
+
+    images: dict[_Key, QImage]
+    errors: dict[tuple[str, str], str]
+
+
+class Thumbnails(QObject):
+    """A cache of reduced images. Views ask for them while they paint, and paint again on ``changed``.
+
+    Each batch is short and drops the requests that it did not get to, so what has scrolled out of sight is
     never loaded.
     """
 
@@ -37,7 +50,8 @@ class Thumbnails(QObject):
 
     def __init__(self, state: AppState, workers: Workers, errors: dict[tuple[str, str], str]) -> None:
         super().__init__(state)
-        self._state, self._errors = state, errors
+        self._state = state
+        self._errors = errors
         self.budget = _BUDGET
         self._images: OrderedDict[_Key, QImage] = OrderedDict()
         self._wanted: dict[_Key, Picture] = {}
@@ -57,22 +71,26 @@ class Thumbnails(QObject):
         return sum(image.sizeInBytes() for image in self._images.values())
 
     def get(self, picture: Picture, longer_side: float) -> QImage | None:
-        """The image with about this many pixels along; until that is made, another size or None."""
+        """Return a copy of about ``longer_side`` pixels; until that is made, another size or None."""
         enough = min(longer_side, max(picture.size))
         side = next((side for side in _SIDES if side >= enough), _SIDES[-1])
-        if (key := _key(picture, side)) in self._images:
+        key = _key(picture, side)
+        if key in self._images:
             self._images.move_to_end(key)
             self._in_use.add(key)
             return self._images[key]
-        if (picture.digest, str(picture.path)) not in self._errors:
+        if error_key(picture) not in self._errors:
             self._wanted[key] = picture
             self._soon.start()
         return self.at_hand(picture)
 
     def at_hand(self, picture: Picture) -> QImage | None:
-        """The largest copy that is made already."""
-        others = (self._images.get(_key(picture, other)) for other in _SIDES[::-1])
-        return next((image for image in others if image is not None), None)
+        """Return the largest copy that is made already."""
+        for side in reversed(_SIDES):
+            image = self._images.get(_key(picture, side))
+            if image is not None:
+                return image
+        return None
 
     def _forget(self) -> None:
         self._worker.cancel()
@@ -81,42 +99,49 @@ class Thumbnails(QObject):
 
     def _start(self) -> None:
         if self._wanted and not self._worker.busy:
-            wanted, self._wanted = self._wanted, {}
+            wanted = self._wanted
+            self._wanted = {}
             self._worker.call(lambda: self._make(wanted), self._keep)
 
-    def _make(self, wanted: dict[_Key, Picture]) -> list[tuple[_Key, Picture, QImage | str]]:
-        made: list[tuple[_Key, Picture, QImage | str]] = []
+    def _make(self, wanted: dict[_Key, Picture]) -> _Batch:
+        """Make thumbnails until the batch's time is up. Each picture is read once for all its sizes."""
+        batch = _Batch({}, {})
         began = time.perf_counter()
-        for picture in {key[:3]: picture for key, picture in wanted.items()}.values():
-            sides = [side for side in _SIDES[::-1] if _key(picture, side) in wanted]
+        distinct = {(each.digest, each.brightness, each.contrast): each for each in wanted.values()}
+        for picture in distinct.values():
+            sides = [side for side in reversed(_SIDES) if _key(picture, side) in wanted]
             try:
                 pixels = self._state.cache.coarse_pixels(picture, sides[0] / max(picture.size))
             except (InputError, MemoryError) as error:
-                made.append((_key(picture, 0), picture, explain(error)))
+                batch.errors[error_key(picture)] = explain(error)
                 continue
-            for side in sides:
+            for side in sides:  # each is reduced from the one before
                 factor = min(1.0, side / max(picture.size))
                 size = [max(1, round(factor * length)) for length in picture.size]
                 pixels = cv2.resize(pixels, size, interpolation=cv2.INTER_AREA)
-                image = to_qimage(adjust(pixels, picture.brightness, picture.contrast))
-                made.append((_key(picture, side), picture, image))
+                adjusted = adjust(pixels, picture.brightness, picture.contrast)
+                batch.images[_key(picture, side)] = to_qimage(adjusted)
             if time.perf_counter() - began > _BATCH_SECONDS:
                 break
-        return made
+        return batch
 
-    def _keep(self, made: list[tuple[_Key, Picture, QImage | str]]) -> None:
+    def _keep(self, batch: _Batch) -> None:
         self._worker.cancel()
-        for key, picture, image in made:
-            if isinstance(image, str):
-                self._errors[picture.digest, str(picture.path)] = image
-            else:
-                self._images[key] = image
-                self._in_use.add(key)
-        excess = self.bytes - self.budget
-        for key in [key for key in self._images if key not in self._in_use]:  # or it would be loaded forever
-            if excess > 0:
-                excess -= self._images.pop(key).sizeInBytes()
-        self._wanted, self._in_use = {}, set()
-        if any(isinstance(image, str) for _, _, image in made):
+        self._errors.update(batch.errors)
+        self._images.update(batch.images)
+        self._in_use.update(batch.images)
+        self._evict()
+        self._wanted = {}
+        self._in_use = set()
+        if batch.errors:
             self.refused.emit()
         self.changed.emit()
+
+    def _evict(self) -> None:
+        """Drop the oldest copies beyond the budget. Those in use stay, or they would be loaded forever."""
+        excess = self.bytes - self.budget
+        unused = [key for key in self._images if key not in self._in_use]
+        for key in unused:
+            if excess <= 0:
+                break
+            excess -= self._images.pop(key).sizeInBytes()
