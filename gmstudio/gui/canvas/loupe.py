@@ -5,18 +5,46 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QPainter
 
 from gmstudio.core.arrays import Array
-from gmstudio.gui.canvas.scene import Raster
+from gmstudio.gui.canvas.scene import draw_picture
 from gmstudio.gui.canvas.widget import Canvas, Layer
 from gmstudio.gui.session.state import SidePoint
 from gmstudio.gui.widgets.painting import WHITE, draw_lines, draw_markers, pen
 from gmstudio.gui.widgets.viewport import Viewport, position
-from gmstudio.vision.pyramid import adjust
 
-_SIDE, _INSET = 132, 6
-_ARMS = np.array([(1, 0), (-1, 0), (0, 1), (0, -1)])
+_WIDEST = 132  # pixels
+_MOST_OF_PANE = 0.33  # of its width
+_INSET = 6
+_CLEARANCE = 30  # the loupe moves to the other corner when the place on show comes this near
+_MAGNIFICATION = 4  # over the pane's zoom
+_LEAST_SCALE = 4
+_MOST_SCALE = 16  # unless the pane is zoomed further
+_MARKER_RADIUS = 2.5
+_CROSSHAIR_ARMS = np.array([(1, 0), (-1, 0), (0, 1), (0, -1)])
+
+
+def _frame(pane: QRectF, avoided: Array) -> QRectF:
+    """Place the loupe in a bottom corner of the pane, away from the widget position ``avoided``."""
+    width = min(_WIDEST, int(_MOST_OF_PANE * pane.width()))
+    frame = QRectF(pane.right() - width - _INSET, pane.bottom() - width - _INSET, width, width)
+    surroundings = frame.adjusted(-_CLEARANCE, -_CLEARANCE, _CLEARANCE, _CLEARANCE)
+    if surroundings.contains(QPointF(*avoided)):
+        frame.moveLeft(pane.left() + _INSET)
+    return frame
+
+
+def _paint_crosshair_and_border(painter: QPainter, frame: QRectF) -> None:
+    centre = position(frame.center())
+    starts = centre + 6 * _CROSSHAIR_ARMS
+    ends = centre + 20 * _CROSSHAIR_ARMS
+    draw_lines(painter, starts, ends, pen(WHITE), outlined=True)
+    painter.setBrush(Qt.BrushStyle.NoBrush)
+    painter.setPen(pen(WHITE, 3))
+    painter.drawRect(frame)
 
 
 class Loupe:
+    """Paints a magnified square in a corner of a pane, so that points can be placed exactly."""
+
     def __init__(self, canvas: Canvas) -> None:
         self._canvas = canvas
         self._enabled = True
@@ -33,47 +61,41 @@ class Loupe:
         self._watched = side_point
 
     def focus(self) -> tuple[int, Array] | None:
-        """The side and the place on show."""
+        """Return the side that the loupe shows, and the place in its image."""
         canvas = self._canvas
         side_point = self._watched or canvas.dragged_point
         if side_point and side_point in canvas.state.selection:
-            side = canvas.overlay.sides[side_point[0]]
-            return side_point[0], side.xy[side.points.row(side_point[1])]
-        at = canvas.pointer
-        return (
-            (at.side, at.xy)
-            if at and canvas.views[at.side].image_rect().contains(QPointF(*at.screen))
-            else None
-        )
+            n, point = side_point
+            return n, canvas.overlay.sides[n].xy_of(point)
+        pointer = canvas.pointer
+        if pointer and canvas.is_on_image(pointer):
+            return pointer.side, pointer.xy
+        return None
 
     def _paint(self, painter: QPainter) -> None:
+        focus = self.focus() if self._enabled else None
+        if focus is None:
+            return
+        n, xy = focus
         canvas = self._canvas
-        if not self._enabled or (focus := self.focus()) is None:
+        picture = canvas.state.pictures[n]
+        pyramid = canvas.previews.pyramids.get(picture.digest)
+        if picture.blank or pyramid is None:
             return
-        (n, xy), pane = focus, canvas.pane(focus[0])
-        picture, main = canvas.state.pictures[n], canvas.views[n]
-        if picture.blank or (pyramid := canvas.previews.pyramids.get(picture.digest)) is None:
-            return
-        width = min(_SIDE, int(0.33 * pane.width()))
-        frame = QRectF(pane.right() - width - _INSET, pane.bottom() - width - _INSET, width, width)
-        if frame.adjusted(-30, -30, 30, 30).contains(QPointF(*main.to_screen(xy))):
-            frame.moveLeft(pane.left() + _INSET)
-        view = Viewport(
-            picture.size, frame, xy, float(np.clip(4 * main.scale, 4, max(16, main.scale))), False
-        )
+        pane_view = canvas.views[n]
+        frame = _frame(canvas.pane(n), pane_view.to_screen(xy))
+        most_scale = max(_MOST_SCALE, pane_view.scale)
+        scale = float(np.clip(_MAGNIFICATION * pane_view.scale, _LEAST_SCALE, most_scale))
+        view = Viewport(picture.size, frame, xy, scale, fitted=False)
+
         painter.save()
         painter.setClipRect(frame)
         painter.fillRect(frame, Qt.GlobalColor.black)
-        if raster := Raster.of(view, canvas.devicePixelRatioF()):
-            pixels = pyramid.view(raster.origin, raster.scale, raster.size)
-            raster.draw(painter, adjust(pixels, picture.brightness, picture.contrast))
-        side = canvas.overlay.sides[n]
-        places = view.to_screen(side.xy)
-        seen = view.shows(places) & canvas.layers.points
-        draw_markers(painter, places[seen], side.shapes[seen], side.colours[seen], 2.5)
-        centre = position(frame.center())
-        draw_lines(painter, centre + 6 * _ARMS, centre + 20 * _ARMS, pen(WHITE), outlined=True)
-        painter.setBrush(Qt.BrushStyle.NoBrush)
-        painter.setPen(pen(WHITE, 3))
-        painter.drawRect(frame)
+        draw_picture(painter, picture, pyramid, view, canvas.devicePixelRatioF())
+        if canvas.layers.points:
+            side = canvas.overlay.sides[n]
+            places = view.to_screen(side.xy)
+            seen = view.shows(places)
+            draw_markers(painter, places[seen], side.shapes[seen], side.colours[seen], _MARKER_RADIUS)
+        _paint_crosshair_and_border(painter, frame)
         painter.restore()

@@ -17,19 +17,23 @@ from gmstudio.vision.colours import match_colours
 
 @dataclass(eq=False)
 class Side:
-    """Per row of one image's points."""
+    """How one image's n points are drawn. Each array but ``edges`` has a row for each point."""
 
     points: Points
-    xy: Array  # differs from the points' own during a drag
-    edges: Array
+    xy: Array  # (n, 2) image pixels; differs from ``points.xy`` during a drag
+    edges: Array  # (e, 2) rows
     shapes: Array
     colours: Array
     partner: Array  # the row in the other image, or -1
     tracks: Tracks | None = None  # in a set
-    track: Array | None = None
+    track: Array | None = None  # the index in ``tracks``, or -1
+
+    def xy_of(self, point: int) -> Array:
+        """Return where the point with this id is drawn, in image pixels."""
+        return self.xy[self.points.row(point)]
 
     def label(self, row: int) -> str:
-        """A track's name goes before a point's own label."""
+        """Return the name of a point's track, or else the point's label."""
         if self.tracks is not None and self.track is not None and self.track[row] >= 0:
             return self.tracks.name(int(self.track[row]))
         return self.points.labels[row]
@@ -37,6 +41,8 @@ class Side:
 
 @dataclass(eq=False)
 class Overlay:
+    """Everything that is drawn over the images. Matches are pairs of rows, in A and in B."""
+
     sides: list[Side]
     matches: Array  # (m, 2) rows, each drawn in the colour and by the shape of its point in A
     rejected: Array
@@ -45,11 +51,13 @@ class Overlay:
 
 @lru_cache(maxsize=2)
 def _colour_of_each(tracks: Tracks) -> Array:
-    """The tracks' own stable colours, except that none repeats while another is unused."""
+    """Return each track's stable colour, except that no colour repeats while another is unused."""
     colours = tracks.colours % len(TRACK_COLOURS)
-    repeats = np.setdiff1d(np.arange(len(colours)), np.unique(colours, return_index=True)[1])
-    unused = np.setdiff1d(np.arange(len(TRACK_COLOURS)), colours)[: len(repeats)]
-    colours[repeats[: len(unused)]] = unused
+    _, first_users = np.unique(colours, return_index=True)
+    repeats = np.setdiff1d(np.arange(len(colours)), first_users)
+    unused = np.setdiff1d(np.arange(len(TRACK_COLOURS)), colours)
+    count = min(len(repeats), len(unused))
+    colours[repeats[:count]] = unused[:count]
     return TRACK_COLOURS[colours]
 
 
@@ -58,50 +66,81 @@ def track_colours(tracks: Tracks, indices: Array | int) -> Array:
 
 
 def track_looks(tracks: Tracks, key: int) -> tuple[Array, Array]:
-    """The shape and the colour of each point of an image."""
+    """Return the shape and the colour of each point of an image, both (n,)."""
     indices = tracks.indices(key)
+    tracked = indices >= 0
     colours = np.full(len(indices), WHITE)
-    colours[indices >= 0] = track_colours(tracks, indices[indices >= 0])
-    states = {Shape.SQUARE: tracks.confirmed(key), Shape.QUERY: tracks.unfound(key), Shape.DISC: indices >= 0}
-    return np.select(list(states.values()), list(states), Shape.RING), colours
+    colours[tracked] = track_colours(tracks, indices[tracked])
+    shapes = np.select(
+        [tracks.confirmed(key), tracks.unfound(key), tracked],
+        [Shape.SQUARE, Shape.QUERY, Shape.DISC],
+        Shape.RING,
+    )
+    return shapes, colours
 
 
 def build_overlay(
     state: AppState, edges: Mapping[int, Array], live: list[Link] | None, past: Tracks | None = None
 ) -> Overlay:
-    """``live`` are the running solver's matches, which take the place of the suggestions.
+    """Work out the shapes, colours and lines for the images on show.
 
-    So do the ``past`` tracks of a rewound set.
+    ``edges`` holds (e, 2) point ids for each image. A running solver's ``live`` matches take the place of
+    the document's, and the ``past`` tracks of a rewound set take the place of the present ones.
     """
-    sides = []
-    for key in state.shown:
-        points = state.project.points(key)
-        rows = points.rows(edges.get(key, np.empty((0, 2))))
-        shapes, colours, partner = (np.full(len(points), value) for value in (Shape.RING, WHITE, -1))
-        sides.append(Side(points, points.xy, rows[(rows >= 0).all(axis=1)], shapes, colours, partner))
+    project = state.project
     nothing = np.empty((0, 2), int)
-    if (pair := state.pair) is None:
+    sides = [_unmatched_side(project.points(key), edges.get(key, nothing)) for key in state.shown]
+    pair = state.pair
+    if pair is None:
         return Overlay(sides, nothing, nothing)
 
-    project, pairing = state.project, state.pairing
-    matches = project.rows(pair, pairing.links if live is None else live)
-    matches = matches[(matches >= 0).all(axis=1)]
+    pairing = state.pairing
+    matches = _complete_rows(project.rows(pair, pairing.links if live is None else live))
     pins = project.rows(pair, list(pairing.pins))
     colours = match_colours(sides[0].xy[matches[:, 0]], state.pictures[0].size)
+    guessed = np.zeros(len(matches), bool)
     for n, side in enumerate(sides):
-        own = matches[:, n]
-        side.shapes[own], side.colours[own], side.partner[own] = Shape.DISC, colours, matches[:, 1 - n]
-        if project.is_set:  # a ring in a track's colour: the track has a gap in the other image
-            tracks = project.tracks if past is None else past
-            side.tracks, side.track = tracks, tracks.indices(pair[n])
-            tracked = side.track >= 0
-            side.colours[tracked] = track_colours(tracks, side.track[tracked])
-        pinned = pins[pins[:, n] != NONE]
-        alone = pinned[pinned[:, 1 - n] == NONE, n]
-        side.shapes[pinned[:, n]] = Shape.SQUARE
-        side.shapes[alone], side.colours[alone] = Shape.CROSS, RED
-        side.shapes[side.points.rows(list(project.unfound(pair[n])))] = Shape.QUERY
-    guessed = (sides[0].shapes[matches[:, 0]] == Shape.QUERY) | (
-        sides[1].shapes[matches[:, 1]] == Shape.QUERY
-    )
+        matched = matches[:, n]
+        side.shapes[matched] = Shape.DISC
+        side.colours[matched] = colours
+        side.partner[matched] = matches[:, 1 - n]
+        if project.is_set:
+            _colour_by_track(side, project.tracks if past is None else past, pair[n])
+        _mark_pins(side, pins[:, n], pins[:, 1 - n])
+        unfound = side.points.rows(list(project.unfound(pair[n])))
+        side.shapes[unfound] = Shape.QUERY
+        guessed |= side.shapes[matched] == Shape.QUERY
     return Overlay(sides, matches[~guessed], project.rows(pair, list(pairing.forbids)))
+
+
+def _complete_rows(pairs: Array) -> Array:
+    """Keep the (m, 2) pairs of rows in which both points exist."""
+    return pairs[(pairs >= 0).all(axis=1)]
+
+
+def _unmatched_side(points: Points, edges: Array) -> Side:
+    return Side(
+        points,
+        points.xy,
+        edges=_complete_rows(points.rows(edges)),
+        shapes=np.full(len(points), Shape.RING),
+        colours=np.full(len(points), WHITE),
+        partner=np.full(len(points), -1),
+    )
+
+
+def _colour_by_track(side: Side, tracks: Tracks, key: int) -> None:
+    """Give points their tracks' colours. A coloured ring then shows a track that misses the other image."""
+    side.tracks = tracks
+    side.track = tracks.indices(key)
+    tracked = side.track >= 0
+    side.colours[tracked] = track_colours(tracks, side.track[tracked])
+
+
+def _mark_pins(side: Side, rows: Array, partner_rows: Array) -> None:
+    """Mark pinned points with squares, and those that are pinned to no partner with red crosses."""
+    here = rows != NONE
+    alone = rows[here & (partner_rows == NONE)]
+    side.shapes[rows[here]] = Shape.SQUARE
+    side.shapes[alone] = Shape.CROSS
+    side.colours[alone] = RED

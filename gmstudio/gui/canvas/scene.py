@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QImage, QPainter
+from PySide6.QtGui import QColor, QImage, QPainter, QPen
 
 from gmstudio.core.arrays import Array, scattered
 from gmstudio.gui.canvas.overlay import Overlay, Side
@@ -14,6 +14,7 @@ from gmstudio.gui.widgets.painting import (
     SKY,
     YELLOW,
     Shape,
+    draw_equal_markers,
     draw_lines,
     draw_markers,
     draw_tag,
@@ -21,16 +22,26 @@ from gmstudio.gui.widgets.painting import (
 )
 from gmstudio.gui.widgets.theme import is_dark, is_presenting
 from gmstudio.gui.widgets.viewport import Viewport, position
+from gmstudio.project.document.picture import Picture
+from gmstudio.vision.pyramid import Pyramid, adjust
 
 MOST_LINES = 120  # more would hide the images; colours and hovering show the rest
 _MOST_EDGES = 8000
 _MOST_LABELS = 80
-_OUTLINED = 60
-_THICKENED = 400  # more edges than this stay thin in presentation mode
+_MOST_OUTLINED = 60  # more match lines than this are thin and faint
+_MOST_THICKENED = 400  # more edges than this stay thin in presentation mode
+_EDGE_COUNTS = (200, 3000)  # between which the edges fade
+_EDGE_ALPHAS = (0.65, 0.22)
+_SPACINGS = (8, 18, 45)  # pixels between points, at which the markers have the radii below
+_RADII = (1.5, 3.0, 5.0)
+_DECIDED_RADIUS = 3.5  # the least, for squares and crosses
+_GUESSED_RADIUS = 7.0
 
 
 @dataclass
 class Layers:
+    """Which parts of the overlay the user has switched on."""
+
     points: bool = True
     graphs: bool = True
     lines: bool = True
@@ -49,15 +60,20 @@ class Raster:
 
     @classmethod
     def of(cls, view: Viewport, ratio: float) -> "Raster | None":
+        """Return a view's raster at a device pixel ratio, or None if its image is out of sight."""
         rect = view.image_rect()
-        low, high = (np.rint(position(corner) * ratio) for corner in (rect.topLeft(), rect.bottomRight()))
+        low = np.rint(position(rect.topLeft()) * ratio)
+        high = np.rint(position(rect.bottomRight()) * ratio)
         width, height = (high - low).astype(int).tolist()
+        if not (width and height):
+            return None
         origin = view.to_image((low + 0.5) / ratio)
-        return (
-            cls(QPointF(*low / ratio), origin, view.scale * ratio, (width, height), ratio)
-            if width and height
-            else None
-        )
+        return cls(QPointF(*low / ratio), origin, view.scale * ratio, (width, height), ratio)
+
+    def sample(self, picture: Picture, pyramid: Pyramid) -> Array:
+        """Return a picture's pixels on this raster, with its brightness and contrast."""
+        pixels = pyramid.view(self.origin, self.scale, self.size)
+        return adjust(pixels, picture.brightness, picture.contrast)
 
     def draw(self, painter: QPainter, pixels: Array) -> None:
         image = to_qimage(pixels)
@@ -69,9 +85,17 @@ def backdrop() -> QColor:
     return QColor("#17181a" if is_dark() else "#d4d6d9")
 
 
+def draw_picture(painter: QPainter, picture: Picture, pyramid: Pyramid, view: Viewport, ratio: float) -> None:
+    """Draw what a view shows of a picture, at a device pixel ratio."""
+    raster = Raster.of(view, ratio)
+    if raster:
+        raster.draw(painter, raster.sample(picture, pyramid))
+
+
 def draw_reduced(painter: QPainter, image: QImage, view: Viewport) -> None:
-    """What a view shows, from a copy of its image at another size."""
-    target, factor = view.image_rect(), np.divide((image.width(), image.height()), view.size)
+    """Draw what a view shows, from a copy of its image at another size."""
+    target = view.image_rect()
+    factor = np.divide((image.width(), image.height()), view.size)
     corner = (view.to_image(position(target.topLeft())) + 0.5) * factor
     extent = np.array([target.width(), target.height()]) / view.scale * factor
     painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
@@ -79,80 +103,101 @@ def draw_reduced(painter: QPainter, image: QImage, view: Viewport) -> None:
 
 
 def _marker_radius(view: Viewport, visible: int) -> float:
-    """Smaller where points crowd."""
+    """Return a radius in pixels, which is smaller where points crowd."""
     area = view.image_rect()
     spacing = np.sqrt(area.width() * area.height() / max(visible, 1))
-    return float(np.interp(spacing, (8, 18, 45), (1.5, 3.0, 5.0)))
+    return float(np.interp(spacing, _SPACINGS, _RADII))
 
 
 def paint_overlay(
     painter: QPainter, overlay: Overlay, views: list[Viewport], layers: Layers
 ) -> tuple[int, int]:
-    """Returns how many match lines were drawn, and how many have both ends in view."""
+    """Paint graphs, lines and points. Return how many matches got a line, and how many are in view."""
     places = [view.to_screen(side.xy) for view, side in zip(views, overlay.sides, strict=True)]
     visible = [view.shows(at) for view, at in zip(views, places, strict=True)]
-    sides = list(zip(views, overlay.sides, places, visible, strict=True))
-    for view, side, at, seen in sides if layers.graphs else []:
-        painter.setClipRect(view.rect)
-        _paint_graph(painter, side.edges, at, seen)
+    if layers.graphs:
+        for n, view in enumerate(views):
+            painter.setClipRect(view.rect)
+            _paint_graph(painter, overlay.sides[n].edges, places[n], visible[n])
     painter.setClipping(False)
-    counts = _paint_lines(painter, overlay, places, visible) if layers.lines and len(views) == 2 else (0, 0)
-    for view, side, at, seen in sides if layers.points else []:
-        painter.setClipRect(view.rect)
-        _paint_points(painter, view, side, at, np.flatnonzero(seen), layers.labels)
+    counts = (0, 0)
+    if layers.lines and len(views) == 2:
+        counts = _paint_lines(painter, overlay, places, visible)
+    if layers.points:
+        for n, view in enumerate(views):
+            painter.setClipRect(view.rect)
+            rows = np.flatnonzero(visible[n])
+            radius = _marker_radius(view, len(rows))
+            _paint_points(painter, overlay.sides[n], places[n], rows, radius)
+            if layers.labels:
+                _paint_labels(painter, overlay.sides[n], places[n] + radius, rows, view.rect)
     painter.setClipping(False)
     return counts
 
 
-def _paint_graph(painter: QPainter, edges: Array, at: Array, seen: Array) -> None:
-    edges = edges[seen[edges].any(axis=1)]
-    edges = edges[:: len(edges) // _MOST_EDGES + 1]
-    alpha = float(np.interp(len(edges), (200, 3000), (0.65, 0.22)))
-    width = 0.9 if is_presenting() and len(edges) <= _THICKENED else 0
-    draw_lines(painter, at[edges[:, 0]], at[edges[:, 1]], pen(SKY, width, alpha))
+def _paint_graph(painter: QPainter, edges: Array, places: Array, visible: Array) -> None:
+    edges = edges[visible[edges].any(axis=1)]
+    stride = len(edges) // _MOST_EDGES + 1
+    edges = edges[::stride]
+    alpha = float(np.interp(len(edges), _EDGE_COUNTS, _EDGE_ALPHAS))
+    width = 0.9 if is_presenting() and len(edges) <= _MOST_THICKENED else 0
+    draw_lines(painter, places[edges[:, 0]], places[edges[:, 1]], pen(SKY, width, alpha))
 
 
-def _paint_lines(painter: QPainter, overlay: Overlay, at: list[Array], seen: list[Array]) -> tuple[int, int]:
-    def in_view(rows: Array) -> Array:
-        return rows[seen[0][rows[:, 0]] & seen[1][rows[:, 1]]]
+def _match_pen(shape: int, colour: int, few: bool) -> QPen:
+    style = Qt.PenStyle.DashLine if shape == Shape.TRIANGLE else Qt.PenStyle.SolidLine
+    if few:
+        return pen(colour, 2.4 if shape == Shape.SQUARE else 1.0, 1.0, style)
+    return pen(colour, 1.0 if is_presenting() else 0, 0.7, style)
 
-    side, rows = overlay.sides[0], in_view(overlay.matches)
-    total = len(rows)
+
+def _paint_lines(
+    painter: QPainter, overlay: Overlay, places: list[Array], visible: list[Array]
+) -> tuple[int, int]:
+    def in_view(pairs: Array) -> Array:
+        return pairs[visible[0][pairs[:, 0]] & visible[1][pairs[:, 1]]]
+
+    def line_ends(pairs: Array) -> tuple[Array, Array]:
+        return places[0][pairs[:, 0]], places[1][pairs[:, 1]]
+
+    side = overlay.sides[0]
+    matches = in_view(overlay.matches)
+    total = len(matches)
     if total > MOST_LINES:  # pins first, then a scatter that stays the same while the view moves
-        rows = rows[scattered(side.points.ids[rows[:, 0]], side.shapes[rows[:, 0]] != Shape.DISC, MOST_LINES)]
-    few = len(rows) <= _OUTLINED
-    looks = np.column_stack([side.shapes[rows[:, 0]], side.colours[rows[:, 0]]])
+        preferred = side.shapes[matches[:, 0]] != Shape.DISC
+        matches = matches[scattered(side.points.ids[matches[:, 0]], preferred, MOST_LINES)]
+    few = len(matches) <= _MOST_OUTLINED
+    looks = np.column_stack([side.shapes[matches[:, 0]], side.colours[matches[:, 0]]])
     for shape, colour in np.unique(looks, axis=0):
-        group = rows[(looks == (shape, colour)).all(axis=1)]
-        width = 2.4 if shape == Shape.SQUARE and few else 1.0
-        style = Qt.PenStyle.DashLine if shape == Shape.TRIANGLE else Qt.PenStyle.SolidLine
-        stroke = pen(colour, width if few or is_presenting() else 0, 1.0 if few else 0.7, style)
-        draw_lines(painter, at[0][group[:, 0]], at[1][group[:, 1]], stroke, outlined=few)
+        starts, ends = line_ends(matches[(looks == (shape, colour)).all(axis=1)])
+        draw_lines(painter, starts, ends, _match_pen(shape, colour, few), outlined=few)
 
-    missed = in_view(overlay.missed)[:MOST_LINES]
-    draw_lines(
-        painter, at[0][missed[:, 0]], at[1][missed[:, 1]], pen(YELLOW, 1.2, 0.9, Qt.PenStyle.DashDotLine)
-    )
-    rejected = in_view(overlay.rejected)[:MOST_LINES]
-    starts, ends = at[0][rejected[:, 0]], at[1][rejected[:, 1]]
+    starts, ends = line_ends(in_view(overlay.missed)[:MOST_LINES])
+    draw_lines(painter, starts, ends, pen(YELLOW, 1.2, 0.9, Qt.PenStyle.DashDotLine))
+
+    starts, ends = line_ends(in_view(overlay.rejected)[:MOST_LINES])
     draw_lines(painter, starts, ends, pen(RED, 1.4, 0.9, Qt.PenStyle.DotLine))
-    draw_markers(
-        painter, (starts + ends) / 2, np.full(len(starts), Shape.CROSS), np.full(len(starts), RED), 3.5
-    )
-    return len(rows), total
+    draw_equal_markers(painter, (starts + ends) / 2, Shape.CROSS, RED, _DECIDED_RADIUS)
+    return len(matches), total
 
 
-def _paint_points(
-    painter: QPainter, view: Viewport, side: Side, at: Array, rows: Array, labels: bool
-) -> None:
-    radius = _marker_radius(view, len(rows))
+def _paint_points(painter: QPainter, side: Side, places: Array, rows: Array, radius: float) -> None:
+    def draw(group: Array, size: float) -> None:
+        draw_markers(painter, places[group], side.shapes[group], side.colours[group], size)
+
     decided = np.isin(side.shapes[rows], (Shape.SQUARE, Shape.CROSS))
     guessed = side.shapes[rows] == Shape.QUERY
     plain = rows[~decided & ~guessed]
-    plain = plain[np.argsort(side.shapes[plain], kind="stable")]
-    for group, size in ((plain, radius), (rows[decided], max(radius, 3.5)), (rows[guessed], 7.0)):
-        draw_markers(painter, at[group], side.shapes[group], side.colours[group], size)
-    tracked = np.zeros(len(at), bool) if side.track is None else side.track >= 0
-    named = [row for row in rows.tolist() if tracked[row] or side.points.labels[row]] if labels else []
-    for row in named if len(named) <= _MOST_LABELS else []:
-        draw_tag(painter, at[row] + radius, side.label(row), view.rect)
+    plain = plain[np.argsort(side.shapes[plain], kind="stable")]  # matched points cover unmatched ones
+    draw(plain, radius)
+    draw(rows[decided], max(radius, _DECIDED_RADIUS))
+    draw(rows[guessed], _GUESSED_RADIUS)
+
+
+def _paint_labels(painter: QPainter, side: Side, corners: Array, rows: Array, pane: QRectF) -> None:
+    """Tag the points that have a track or a label, unless there are too many to read."""
+    tracked = np.zeros(len(corners), bool) if side.track is None else side.track >= 0
+    named = [row for row in rows.tolist() if tracked[row] or side.points.labels[row]]
+    if len(named) <= _MOST_LABELS:
+        for row in named:
+            draw_tag(painter, corners[row], side.label(row), pane)

@@ -1,8 +1,10 @@
-"""Checking by eye: B warped onto A, and the residuals of the fitted transform."""
+"""Shows B warped onto A, and the residuals of the fitted transform, for checking matches by eye."""
+
+from typing import NamedTuple
 
 import cv2
 import numpy as np
-from PySide6.QtCore import QObject, QTimer, Signal
+from PySide6.QtCore import QObject, QRectF, QTimer, Signal
 from PySide6.QtGui import QPainter
 
 from gmstudio.core.arrays import Array, as_complex, as_xy
@@ -22,8 +24,26 @@ from gmstudio.vision.pyramid import adjust
 from gmstudio.vision.warping import warp_view
 
 STYLES = ("blend", "checkerboard", "flicker", "grid")
-_SQUARE = 48  # of the checkerboard, in the widget
-_GRID_LINES, _GRID_STEPS = 17, 49
+_SQUARE = 48  # pixels of the widget, for the checkerboard
+_FLICKER_MS = 450
+_GRID_LINES = 17
+_GRID_STEPS = 49  # points along each line
+_HALF_WARP_CELL = 6  # pixels of the widget; the transform is interpolated within a cell
+_MOST_DELAY_SECONDS = 0.3  # a fit of many matches waits, in case another edit follows
+_LINKS_PER_DELAY_SECOND = 2000
+_NOTE_OFFSET = np.array([6, 28])  # below the pane's caption
+_LONG_ARROW = 40  # pixels, up to which most residuals are magnified
+_LONG_PERCENTILE = 90
+_MOST_MAGNIFICATION = 100
+_BARB_LENGTH = 6  # pixels
+_BARB_ANGLE = 0.5  # radians
+_MANY_ARROWS = 200  # from this count on they are hairlines
+
+
+class _FitRequest(NamedTuple):
+    kind: str
+    project: Project
+    pair: Pair
 
 
 def _fit(kind: str, project: Project, pair: Pair) -> Fit:
@@ -32,26 +52,76 @@ def _fit(kind: str, project: Project, pair: Pair) -> Fit:
     return fit_transform(kind, *project.ends(pair, pairing.links), pinned)
 
 
+def _fit_or_obstacle(request: _FitRequest) -> Fit | str:
+    """Return the fit, or a sentence that says why there is none."""
+    try:
+        return _fit(request.kind, request.project, request.pair)
+    except InputError as error:
+        return f"{str(error).capitalize()}."
+
+
+def _as_rgb(pixels: Array) -> Array:
+    return cv2.cvtColor(pixels, cv2.COLOR_GRAY2RGB) if pixels.ndim == 2 else pixels
+
+
+def _checkerboard(raster: Raster) -> Array:
+    """Return a (height, width) mask of every other square."""
+    width, height = raster.size
+    square = _SQUARE * raster.ratio
+    column_parity = np.arange(width) // square % 2
+    row_parity = np.arange(height) // square % 2
+    return np.asarray(column_parity != row_parity[:, None])
+
+
+def _magnification(lengths: Array) -> float:
+    """Return the power of ten that makes arrows of these lengths, in pixels, long enough to see."""
+    long_arrow = np.percentile(lengths, _LONG_PERCENTILE) + 1e-9
+    exponent = np.floor(np.log10(_LONG_ARROW / long_arrow))
+    return float(np.clip(10**exponent, 1, _MOST_MAGNIFICATION))
+
+
+def _draw_arrows(painter: QPainter, tails: Array, arrows: Array) -> None:
+    """Draw arrows, whose (n,) tails and vectors are complex numbers in the widget's pixels."""
+    tips = tails + arrows
+    barbs = np.minimum(_BARB_LENGTH, np.abs(arrows) / 2) * np.exp(1j * np.angle(arrows))
+    left_barbs = tips - barbs * np.exp(1j * _BARB_ANGLE)
+    right_barbs = tips - barbs * np.exp(-1j * _BARB_ANGLE)
+    starts = as_xy(np.tile(tips, 3))
+    ends = as_xy(np.concatenate([tails, left_barbs, right_barbs]))
+    few = len(tails) < _MANY_ARROWS
+    draw_lines(painter, starts, ends, pen(ORANGE, 1.6 if few else 0), outlined=few)
+
+
+def _draw_note(painter: QPainter, text: str, pane: QRectF, colour: int) -> None:
+    draw_tag(painter, position(pane.topLeft()) + _NOTE_OFFSET, text, pane, colour)
+
+
 class WarpView(QObject):
-    """Fits in the background, and only while something shows the result."""
+    """Fits a transform to the pair's matches, and paints the warp and the residuals on the canvas.
+
+    It fits in the background, and only while something shows the result.
+    """
 
     changed = Signal()
 
     def __init__(self, canvas: Canvas, workers: Workers) -> None:
         super().__init__(canvas)
-        self._canvas, self._state = canvas, canvas.state
-        self.kind, self.style = SPLINE, STYLES[0]
-        self.enabled = self.arrows = False
+        self._canvas = canvas
+        self._state = canvas.state
+        self.kind = SPLINE
+        self.style = STYLES[0]
+        self.enabled = False  # whether the warp is painted
+        self.arrows = False  # whether the residuals are
         self.watchers: set[object] = set()  # panels that show residuals
         self.fit: Fit | None = None
         self.links: list[Link] = []  # the ones that ``fit`` is for
-        self.obstacle = ""
-        self._fitted: tuple[str, Project, Pair] | None = None
+        self.obstacle = ""  # why there is no fit
+        self._request: _FitRequest | None = None
         self._flipped = False
         self._worker = workers.new(self)
         self._export_worker = workers.new(self)
         self._export_worker.failed.connect(self._state.failed)
-        self._flicker = QTimer(self, interval=450)
+        self._flicker = QTimer(self, interval=_FLICKER_MS)
         self._flicker.timeout.connect(self._flip)
         canvas.add_overlay(self._paint, Layer.UNDER_POINTS)
         self._state.changed.connect(self.refresh)
@@ -81,49 +151,65 @@ class WarpView(QObject):
         self.set_style(STYLES[(STYLES.index(self.style) + 1) % len(STYLES)])
 
     def refresh(self) -> None:
-        project, pair, kind, last = self._state.project, self._state.pair, self.kind, self._fitted
-        if last and (last[0], last[2]) == (kind, pair) and last[1].same_work(project):
+        """Fit again if the kind, the pair or the matches have changed."""
+        project = self._state.project
+        pair = self._state.pair
+        last = self._request
+        if last and last.kind == self.kind and last.pair == pair and last.project.same_work(project):
             return
-        if not pair or not (self.enabled or self.arrows or self.watchers) or (last and last[2] != pair):
-            self._worker.cancel()
-            self._fitted, self.fit = None, None
-        if pair and (self.enabled or self.arrows or self.watchers):
-            self._fitted, links = (kind, project, pair), self._state.pairing.links
+        if pair is None or not (self.enabled or self.arrows or self.watchers):
+            self._drop_fit()
+            return
+        if last and last.pair != pair:
+            self._drop_fit()
+        request = _FitRequest(self.kind, project, pair)
+        self._request = request
+        links = self._state.pairing.links
+        delay = min(_MOST_DELAY_SECONDS, len(links) / _LINKS_PER_DELAY_SECOND)
+        self._worker.call(lambda: _fit_or_obstacle(request), lambda fit: self._show(links, fit), delay=delay)
 
-            def work() -> Fit | str:
-                try:
-                    return _fit(kind, project, pair)
-                except InputError as error:
-                    return f"{str(error).capitalize()}."
-
-            self._worker.call(work, lambda fit: self._show(links, fit), delay=min(0.3, len(links) / 2000))
+    def _drop_fit(self) -> None:
+        self._worker.cancel()
+        self._request = None
+        self.fit = None
 
     def export_image(self) -> None:
         path = dialogs.ask_target(
             self._canvas, "Export B warped onto A", "Images (*.png *.tif *.jpg)", "warped.png"
         )
-        state, kind = self._state, self.kind
-        if path and (pair := state.pair):
-            project, (a, b) = state.project, state.pictures
-            self._export_worker.call(
-                lambda: export_warped(
-                    state.cache.image(b), a.size, _fit(kind, project, pair).transform, path
-                ),
-                lambda _: state.noticed.emit(f"Wrote B, warped by a {kind} transform, to {path}."),
-            )
+        state = self._state
+        pair = state.pair
+        if not path or not pair:
+            return
+        kind = self.kind
+        project = state.project
+        picture_a, picture_b = state.pictures
+
+        def export() -> None:
+            image = state.cache.image(picture_b)
+            export_warped(image, picture_a.size, _fit(kind, project, pair).transform, path)
+
+        notice = f"Wrote B, warped by a {kind} transform, to {path}."
+        self._export_worker.call(export, lambda _: state.noticed.emit(notice))
 
     def export_transform(self) -> None:
         path = dialogs.ask_target(self._canvas, "Export the transform", "JSON (*.json)", "transform.json")
         state = self._state
         if path and state.pair:
-            a, b = (picture.path.name for picture in state.pictures)
-            write_transform(path, _fit(self.kind, state.project, state.pair).transform, (a, b))
+            picture_a, picture_b = state.pictures
+            transform = _fit(self.kind, state.project, state.pair).transform
+            write_transform(path, transform, (picture_a.path.name, picture_b.path.name))
             state.noticed.emit(f"Wrote the {self.kind} transform from A to B to {path}.")
 
     def _show(self, links: list[Link], fit: Fit | str | None) -> None:
-        self.links, self.fit, self.obstacle = (
-            (links, fit, "") if isinstance(fit, Fit) else ([], None, fit or "")
-        )
+        if isinstance(fit, Fit):
+            self.links = links
+            self.fit = fit
+            self.obstacle = ""
+        else:
+            self.links = []
+            self.fit = None
+            self.obstacle = fit or ""
         self.changed.emit()
         if self.enabled or self.arrows:
             self._canvas.redraw()
@@ -145,73 +231,72 @@ class WarpView(QObject):
         if not self._state.pair or not (self.enabled or self.arrows):
             return
         if self.fit and self.enabled:
-            (self._paint_grid if self.style == "grid" else self._paint_warp)(painter, self.fit)
+            if self.style == "grid":
+                self._paint_grid(painter, self.fit)
+            else:
+                self._paint_warp(painter, self.fit)
         if self.fit and self.arrows:
             self._paint_arrows(painter, self.fit)
-        shown = f"{self.style}, showing {'AB'[self._flipped]}" if self.style == "flicker" else self.style
-        if text := self.obstacle or (self.enabled and f"B on A: {self.kind}, {shown}"):
-            pane = self._canvas.pane(0)
-            draw_tag(painter, position(pane.topLeft()) + np.array([6, 28]), text, pane, YELLOW)
+        if self.obstacle or self.enabled:
+            _draw_note(painter, self.obstacle or self._caption(), self._canvas.pane(0), YELLOW)
+
+    def _caption(self) -> str:
+        caption = f"B on A: {self.kind}, {self.style}"
+        if self.style == "flicker":
+            caption += ", showing B" if self._flipped else ", showing A"
+        return caption
 
     def _paint_warp(self, painter: QPainter, fit: Fit) -> None:
-        canvas, pictures = self._canvas, self._state.pictures
-        a, b = (canvas.previews.pyramids.get(picture.digest) for picture in pictures)
-        raster = Raster.of(canvas.views[0], canvas.devicePixelRatioF())
-        if not (a and b and raster) or (self.style == "flicker" and not self._flipped):
+        if self.style == "flicker" and not self._flipped:
             return
-        where = raster.origin, raster.scale, raster.size
-        warped, inside = warp_view(b, fit.transform, *where, cell=2 * round(6 * raster.ratio))
-        below, above = (
-            cv2.cvtColor(pixels, cv2.COLOR_GRAY2RGB) if pixels.ndim == 2 else pixels
-            for picture, raw in zip(pictures, (a.view(*where), warped), strict=True)
-            for pixels in [adjust(raw, picture.brightness, picture.contrast)]
+        canvas = self._canvas
+        picture_a, picture_b = self._state.pictures
+        pyramid_a = canvas.previews.pyramids.get(picture_a.digest)
+        pyramid_b = canvas.previews.pyramids.get(picture_b.digest)
+        raster = Raster.of(canvas.views[0], canvas.devicePixelRatioF())
+        if not (pyramid_a and pyramid_b and raster):
+            return
+        cell = 2 * round(_HALF_WARP_CELL * raster.ratio)
+        warped, inside = warp_view(
+            pyramid_b, fit.transform, raster.origin, raster.scale, raster.size, cell=cell
         )
+        below = _as_rgb(raster.sample(picture_a, pyramid_a))
+        above = _as_rgb(adjust(warped, picture_b.brightness, picture_b.contrast))
         if self.style == "blend":
             above = cv2.addWeighted(below, 0.5, above, 0.5, 0)
         elif self.style == "checkerboard":
-            x, y = (np.arange(count) // (_SQUARE * raster.ratio) % 2 for count in raster.size)
-            inside &= x != y[:, None]
+            inside &= _checkerboard(raster)
         raster.draw(painter, cv2.copyTo(above, inside.view(np.uint8), below))
 
     def _paint_grid(self, painter: QPainter, fit: Fit) -> None:
+        """Paint a regular grid on A, and on B what the transform makes of it."""
         views = self._canvas.views
         across, along = np.meshgrid(
             np.linspace(0, 1, _GRID_LINES), np.linspace(0, 1, _GRID_STEPS), indexing="ij"
         )
-        lines = np.concatenate([np.dstack([across, along]), np.dstack([along, across])]) * views[0].size - 0.5
+        vertical = np.dstack([across, along])
+        horizontal = np.dstack([along, across])
+        lines = np.concatenate([vertical, horizontal]) * views[0].size - 0.5  # (lines, steps, 2)
         for view, xy in zip(views, (lines, fit.transform(lines)), strict=True):
             places = view.to_screen(xy)
+            starts = places[:, :-1].reshape(-1, 2)
+            ends = places[:, 1:].reshape(-1, 2)
             painter.setClipRect(view.rect)
-            draw_lines(
-                painter,
-                places[:, :-1].reshape(-1, 2),
-                places[:, 1:].reshape(-1, 2),
-                pen(YELLOW),
-                outlined=True,
-            )
+            draw_lines(painter, starts, ends, pen(YELLOW), outlined=True)
         painter.setClipping(False)
 
     def _paint_arrows(self, painter: QPainter, fit: Fit) -> None:
-        view, points = self._canvas.views[1], self._state.pictures[1].points
+        view = self._canvas.views[1]
+        points = self._state.pictures[1].points
         rows = points.rows([link[1] for link in self.links])
         usable = (rows >= 0) & np.isfinite(fit.residuals).all(axis=1)
         if not usable.any():
             return
         arrows: Array = as_complex(fit.residuals[usable]) * view.scale
-        longer = float(
-            np.clip(10 ** np.floor(np.log10(40 / (np.percentile(np.abs(arrows), 90) + 1e-9))), 1, 100)
-        )
+        magnification = _magnification(np.abs(arrows))
         tails = as_complex(view.to_screen(points.xy[rows[usable]]))
-        tips, barb = (
-            tails + longer * arrows,
-            np.minimum(6, np.abs(longer * arrows) / 2) * np.exp(1j * np.angle(arrows)),
-        )
-        others = np.concatenate([tails, tips - barb * np.exp(0.5j), tips - barb * np.exp(-0.5j)])
         painter.setClipRect(view.rect)
-        few = len(tails) < 200
-        draw_lines(
-            painter, as_xy(np.tile(tips, 3)), as_xy(others), pen(ORANGE, 1.6 if few else 0), outlined=few
-        )
+        _draw_arrows(painter, tails, magnification * arrows)
         painter.setClipping(False)
-        text = f"Residuals, {longer:g} times their length" if longer > 1 else "Residuals"
-        draw_tag(painter, position(view.rect.topLeft()) + np.array([6, 28]), text, view.rect, ORANGE)
+        text = f"Residuals, {magnification:g} times their length" if magnification > 1 else "Residuals"
+        _draw_note(painter, text, view.rect, ORANGE)

@@ -20,18 +20,20 @@ from PySide6.QtWidgets import QWidget
 from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.gui.canvas.overlay import build_overlay
-from gmstudio.gui.canvas.scene import Layers, Raster, backdrop, draw_reduced, paint_overlay
+from gmstudio.gui.canvas.scene import Layers, backdrop, draw_picture, draw_reduced, paint_overlay
 from gmstudio.gui.session.session import Session
 from gmstudio.gui.session.state import SidePoint
-from gmstudio.gui.widgets.painting import draw_tag
+from gmstudio.gui.widgets.painting import TAG_MARGINS, draw_tag
 from gmstudio.gui.widgets.viewport import Viewport, position
 from gmstudio.project.document.pairing import Link
-from gmstudio.vision.pyramid import adjust
 
 GRAB_RADIUS = 11.0  # device-independent pixels, at any zoom
-_GAP = 6
+_GAP = 6  # between the panes
+_TAG_INSET = 6
+_ZOOM_PER_NOTCH = 1.25
+_WHEEL_NOTCH = 120  # in Qt's eighths of a degree
 _ZOOM_HINT = "; zoom in for the rest"
-_CLICK_SLACK = 4.0
+_CLICK_SLACK = 4.0  # pixels that the mouse may move before a click becomes a drag
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +92,12 @@ class Layer(IntEnum):
 
 
 class Canvas(QWidget):
+    """Shows images A and B with their points and matches, and passes the mouse to the current tool.
+
+    A feature paints on it through ``add_overlay``. ``rebuild`` reads the document again, ``redraw``
+    paints the images and points again, and ``update`` paints only the layers above them.
+    """
+
     pointer_moved = Signal()
     view_moved = Signal(int)  # the side that the user zoomed or panned
     menu_wanted = Signal(Pointer)
@@ -113,7 +121,8 @@ class Canvas(QWidget):
         self._live: list[Link] | None = None
         self._backdrop: QPixmap | None = None
         self._pressed: Pointer | None = None
-        self._dragged = self._tool_drags = False
+        self._dragged = False  # whether the mouse has moved since the press
+        self._tool_drags = False  # whether the tool takes the drag, which otherwise pans
         self.setMouseTracking(True)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
@@ -127,21 +136,27 @@ class Canvas(QWidget):
 
     @property
     def views(self) -> list[Viewport]:
-        """One per image on show. Each image keeps its own, also while another is shown."""
+        """The viewport of each image on show. An image keeps its viewport while another is shown."""
         views = []
-        for side, (key, picture) in enumerate(zip(self.state.shown, self.state.pictures, strict=True)):
-            if (view := self._views.get((key, picture.size))) is None:
-                view = self._views[key, picture.size] = Viewport(picture.size)
-            if view.rect != (pane := self.pane(side)):
+        for side, picture in enumerate(self.state.pictures):
+            key = (self.state.shown[side], picture.size)
+            if key not in self._views:
+                self._views[key] = Viewport(picture.size)
+            view = self._views[key]
+            pane = self.pane(side)
+            if view.rect != pane:
                 view.place(pane)
             views.append(view)
         return views
 
     @property
     def dragged_point(self) -> SidePoint | None:
-        start, at = self._pressed, self.pointer
-        moving = start and at and self._dragged and self._tool_drags and self.views[at.side].shows(at.screen)
-        return start.side_point if start and moving and self.tool.moves_points else None
+        """The point that is being moved within its pane."""
+        start = self._pressed
+        at = self.pointer
+        if not (start and at and self._dragged and self._tool_drags and self.tool.moves_points):
+            return None
+        return start.side_point if self.views[at.side].shows(at.screen) else None
 
     def add_overlay(self, paint: Callable[[QPainter], None], layer: Layer) -> None:
         self._overlays[layer].append(paint)
@@ -151,9 +166,12 @@ class Canvas(QWidget):
         return QRectF(side * (self.width() - width), 0, width, self.height())
 
     def place_of(self, side_point: SidePoint) -> Array:
-        """Where a point is in the widget."""
-        side = self.overlay.sides[side_point[0]]
-        return self.views[side_point[0]].to_screen(side.xy[side.points.row(side_point[1])])
+        """Return where a point is in the widget."""
+        side, point = side_point
+        return self.views[side].to_screen(self.overlay.sides[side].xy_of(point))
+
+    def is_on_image(self, at: Pointer) -> bool:
+        return self.views[at.side].on_image(at.screen)
 
     def rebuild(self) -> None:
         self._live = self._timeline.live_links
@@ -192,11 +210,15 @@ class Canvas(QWidget):
     def locate(
         self, screen: Array, modifiers: Qt.KeyboardModifier, side: int | None = None
     ) -> Pointer | None:
-        side = int(screen[0] > self.width() / 2) if side is None else side
+        """Describe a place in the widget, in the image of ``side`` or else in the one under it."""
+        if side is None:
+            side = 1 if screen[0] > self.width() / 2 else 0
         if side >= min(len(self.overlay.sides), len(self.state.shown)):  # they differ during a replacement
             return None
-        view, shown = self.views[side], self.overlay.sides[side]
-        xy, side_point = view.to_image(screen), None
+        view = self.views[side]
+        shown = self.overlay.sides[side]
+        xy = view.to_image(screen)
+        side_point = None
         if len(shown.xy) and self.layers.points:
             distance = np.linalg.norm(shown.xy - xy, axis=1)
             if distance.min() * view.scale <= GRAB_RADIUS:
@@ -204,13 +226,15 @@ class Canvas(QWidget):
         return Pointer(side, screen, xy, side_point, modifiers)
 
     def _follow_document(self) -> None:
-        start, sides = self._pressed, [picture.points for picture in self.state.pictures]
-        if start and (
-            start.side >= len(sides)
-            or (start.side_point and start.side_point[1] not in sides[start.side].id_set)
-        ):
-            self.abandon()  # what was being dragged is gone
+        if self._pressed and self._is_gone(self._pressed):
+            self.abandon()
         self.rebuild()
+
+    def _is_gone(self, at: Pointer) -> bool:
+        """Tell whether the image or the point under a pointer has been removed."""
+        if at.side >= len(self.state.shown):
+            return True
+        return at.side_point is not None and not self.state.shows_point(at.side_point)
 
     def _follow_solver(self) -> None:
         if self._timeline.live_links is not self._live:
@@ -240,37 +264,50 @@ class Canvas(QWidget):
             paint(painter)
 
     def _paint_backdrop(self, painter: QPainter) -> None:
+        """Paint all that is kept between frames."""
         painter.setFont(self.font())
         painter.fillRect(self.rect(), self.palette().window())
-        views, pictures = self.views, self.state.pictures
+        views = self.views
         for side in range(2):
             painter.fillRect(self.pane(side), backdrop())
-            if side >= len(views):
+            if side < len(views):
+                self._paint_image(painter, side, views[side])
+            else:
                 self._paint_message(painter, side, "Open or drop a second image.")
-            elif (pyramid := self.previews.pyramids.get((picture := pictures[side]).digest)) is None:
-                error = self.previews.error(picture)
-                if not error and (reduced := self.previews.thumbnails.at_hand(picture)):
-                    draw_reduced(painter, reduced, views[side])
-                else:
-                    self._paint_message(painter, side, error or "Loading…")
-            elif raster := Raster.of(views[side], self.devicePixelRatioF()):
-                pixels = pyramid.view(raster.origin, raster.scale, raster.size)
-                raster.draw(painter, adjust(pixels, picture.brightness, picture.contrast))
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         self._paint_layer(painter, Layer.UNDER_POINTS)
         drawn, total = paint_overlay(painter, self.overlay, views, self.layers)
         self.dimmed = False
         self._paint_layer(painter, Layer.OVER_POINTS)
-        for name, view, picture in zip("AB", views, pictures, strict=False):
+        for name, view, picture in zip("AB", views, self.state.pictures, strict=False):
             caption = f"{name}  {picture.path.name}  ·  {len(picture.points):,} points  ·  {view.scale:.0%}"
-            draw_tag(painter, position(view.rect.topLeft()) + 6, caption, view.rect)
+            draw_tag(painter, position(view.rect.topLeft()) + _TAG_INSET, caption, view.rect)
         if drawn < total:
-            note = f"Lines for {drawn} of {total:,} matches"
-            if painter.fontMetrics().horizontalAdvance(note + _ZOOM_HINT) < views[0].rect.width() - 24:
-                note += _ZOOM_HINT
-            lift = painter.fontMetrics().height() + 8 if self._timeline.past else 0  # above the past's button
-            room = views[0].rect.adjusted(0, 0, 0, -lift)
-            draw_tag(painter, position(room.bottomLeft()) + 6, note, room)
+            self._paint_line_count(painter, views[0].rect, drawn, total)
+
+    def _paint_image(self, painter: QPainter, side: int, view: Viewport) -> None:
+        """Paint an image, or its thumbnail while it loads, or else say why there is none."""
+        picture = self.state.pictures[side]
+        pyramid = self.previews.pyramids.get(picture.digest)
+        if pyramid is not None:
+            draw_picture(painter, picture, pyramid, view, self.devicePixelRatioF())
+            return
+        error = self.previews.error(picture)
+        thumbnail = self.previews.thumbnails.at_hand(picture)
+        if thumbnail and not error:
+            draw_reduced(painter, thumbnail, view)
+        else:
+            self._paint_message(painter, side, error or "Loading…")
+
+    def _paint_line_count(self, painter: QPainter, pane: QRectF, drawn: int, total: int) -> None:
+        metrics = painter.fontMetrics()
+        note = f"Lines for {drawn} of {total:,} matches"
+        if metrics.horizontalAdvance(note + _ZOOM_HINT) < pane.width() - TAG_MARGINS:
+            note += _ZOOM_HINT
+        if self._timeline.past:  # the button that ends a rewind lies at the bottom
+            button_height = metrics.height() + 8
+            pane = pane.adjusted(0, 0, 0, -button_height)
+        draw_tag(painter, position(pane.bottomLeft()) + _TAG_INSET, note, pane)
 
     def _paint_message(self, painter: QPainter, side: int, text: str) -> None:
         painter.setPen(self.palette().text().color())
@@ -284,26 +321,36 @@ class Canvas(QWidget):
         if self._pressed:  # a second button cancels the gesture
             self.abandon()
             return
-        self.pointer = self._pressed = at = self._pointer_of(event)
+        at = self._pointer_of(event)
+        self.pointer = at
+        self._pressed = at
         self._dragged = False
         self._tool_drags = bool(at and event.button() == Qt.MouseButton.LeftButton and self.tool.press(at))
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        start, before = self._pressed, self.pointer
-        self.pointer = at = self._pointer_of(event, start.side if start else None)
-        if start and at and before:
-            last = before.screen if self._dragged else start.screen
-            self._dragged |= bool(np.abs(at.screen - start.screen).sum() > _CLICK_SLACK)
-            if self._dragged and self._tool_drags:
-                self.tool.drag(start, at)
-            elif self._dragged:
-                self.views[start.side].pan(at.screen - last)
-                self._moved_view(start.side)
+        start = self._pressed
+        before = self.pointer
+        self.pointer = self._pointer_of(event, start.side if start else None)
+        if start and before and self.pointer:
+            self._drag(start, before, self.pointer)
         self.pointer_moved.emit()
         self.update()
 
+    def _drag(self, start: Pointer, before: Pointer, at: Pointer) -> None:
+        if not self._dragged:
+            if np.abs(at.screen - start.screen).sum() <= _CLICK_SLACK:
+                return
+            self._dragged = True
+            before = start  # so that a pan makes up for the slack
+        if self._tool_drags:
+            self.tool.drag(start, at)
+        else:
+            self.views[start.side].pan(at.screen - before.screen)
+            self._moved_view(start.side)
+
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
-        start, self._pressed = self._pressed, None
+        start = self._pressed
+        self._pressed = None
         if start and event.button() == Qt.MouseButton.LeftButton:
             try:
                 if not self._dragged:
@@ -322,8 +369,12 @@ class Canvas(QWidget):
             self.mousePressEvent(event)
 
     def wheelEvent(self, event: QWheelEvent) -> None:
-        if at := self._pointer_of(event):
-            self.views[at.side].zoom(1.25 ** (event.angleDelta().y() / 120), at.screen)
+        notches = event.angleDelta().y() / _WHEEL_NOTCH
+        self._zoom_about(self._pointer_of(event), _ZOOM_PER_NOTCH**notches)
+
+    def _zoom_about(self, at: Pointer | None, factor: float) -> None:
+        if at:
+            self.views[at.side].zoom(factor, at.screen)
             self._moved_view(at.side)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
@@ -345,8 +396,7 @@ class Canvas(QWidget):
             isinstance(event, QNativeGestureEvent)
             and event.gestureType() == Qt.NativeGestureType.ZoomNativeGesture
         ):
-            if at := self.locate(position(QPointF(event.position())), event.modifiers()):
-                self.views[at.side].zoom(1 + event.value(), at.screen)
-                self._moved_view(at.side)
+            at = self.locate(position(QPointF(event.position())), event.modifiers())
+            self._zoom_about(at, 1 + event.value())
             return True
         return super().event(event)
