@@ -12,10 +12,12 @@ from gmstudio.project.document.grouping import Grouping, Numbering, stacked
 from gmstudio.project.document.pairing import CONFIDENCE_DECIMALS, NONE, Link, Pair, Pairing
 from gmstudio.project.document.points import Points
 from gmstudio.project.document.set_result import Memberships, SetResult
+from gmstudio.project.document.slot_links import SlotLinks
+from gmstudio.project.document.slots import Slot
 
 
 class _RatedLinks(NamedTuple):
-    links: Array  # (m, 2) point numbers, the most confident link first
+    links: Array  # (m, 2) point numbers, the link that counts most first
     confidence: Array  # (m,)
 
 
@@ -30,21 +32,31 @@ class ImpliedMatches:
     """Follows matches from image to image: if a matches b and b matches c, then a matches c.
 
     There are three groupings of the points: ``confirmed``, ``fixed`` and ``suggested``. Each adds weaker
-    evidence to the one before. Everything is computed on first use.
+    evidence to the one before. A landmark of the template counts like pins where the user has placed it,
+    and like proposals where it is predicted. Everything is computed on first use.
     """
 
     def __init__(
-        self, points: Mapping[int, Points], pairings: Mapping[Pair, Pairing], set_result: SetResult | None
+        self,
+        points: Mapping[int, Points],
+        pairings: Mapping[Pair, Pairing],
+        set_result: SetResult | None,
+        slots: Mapping[int, Mapping[int, Slot]],
     ) -> None:
         self.numbering = Numbering(points)
         self._pairings = pairings
+        self._slots = SlotLinks(self.numbering, slots)
         self._memberships: Mapping[int, Memberships] = set_result.images if set_result else {}
         self._last_shown: tuple[Pair, Pairing] | None = None
 
+    @property
+    def landmark_hubs(self) -> Mapping[int, int]:
+        return self._slots.hubs
+
     @cached_property
     def pins(self) -> Array:
-        """The stored pins between two points, as (m, 2) point numbers."""
-        parts = []
+        """The links among placed landmarks, and then the stored pins, as (m, 2) point numbers."""
+        parts = [self._slots.placed]
         for pair, pairing in self._pairings.items():
             if pairing.pins:
                 parts.append(self.numbering.links(pair, pairing.pinned_links))
@@ -136,8 +148,8 @@ class ImpliedMatches:
         return stacked(parts)
 
     def _absent(self) -> Array:
-        """Gather the stored pins to no partner, as ``Grouping.absent`` holds them."""
-        parts = []
+        """Gather the missing landmarks and the pins to no partner, as ``Grouping.absent`` holds them."""
+        parts = [self._slots.absent]
         for pair, pairing in self._pairings.items():
             if len(pairing.pins) == len(pairing.pinned_links):
                 continue
@@ -178,7 +190,10 @@ class ImpliedMatches:
 
     @cached_property
     def _proposals(self) -> _RatedLinks:
-        return self._rated({pair: pairing.proposed for pair, pairing in self._pairings.items()})
+        """The predicted landmarks, and then the stored proposals."""
+        stored = self._rated({pair: pairing.proposed for pair, pairing in self._pairings.items()})
+        links = stacked([self._slots.predicted, stored.links])
+        return _RatedLinks(links, np.concatenate([self._slots.confidence, stored.confidence]))
 
     @cached_property
     def _pair_suggestions(self) -> _RatedLinks:

@@ -1,9 +1,13 @@
 """Describes an image of a project, and the file that a project's costs may come from."""
 
+import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from gmstudio.project.document.points import Points
+from gmstudio.project.document.slots import DOUBTFUL, EMPTY_SLOT, Scale, Slot
 from gmstudio.vision.detectors import DetectorParameters
 
 BLANK = "blank "  # how the digest of a picture without a file begins
@@ -22,11 +26,50 @@ class Picture:
     contrast: float = 0.0  # likewise
     preset: str = ""  # the guided preset that these points are for, or the one chosen automatically
     placement: str = ""  # a digest of what a guided preset detected the points from (solve/placing.py)
+    slots: Mapping[int, Slot] = field(default_factory=dict)  # by landmark id; empty ones are left out
+    predicted_from: str = ""  # a digest of what the slots were last predicted from (solve/predict.py)
+    specimen: str = ""  # the user's name for what the image shows
+    scale: Scale | None = None
 
     @property
     def blank(self) -> bool:
         """Whether the picture is only an empty area behind its points, without a file."""
         return self.digest.startswith(BLANK)
+
+    @property
+    def specimen_name(self) -> str:
+        return self.specimen or self.path.stem
+
+    def slot(self, landmark: int) -> Slot:
+        return self.slots.get(landmark, EMPTY_SLOT)
+
+    @cached_property
+    def landmark_of_point(self) -> dict[int, int]:
+        """The landmark's id, for each point that is in a slot."""
+        return {slot.point: landmark for landmark, slot in self.slots.items() if slot.point is not None}
+
+    @cached_property
+    def placed_landmarks(self) -> frozenset[int]:
+        return frozenset(landmark for landmark, slot in self.slots.items() if slot.placed)
+
+    @cached_property
+    def decided_landmarks(self) -> frozenset[int]:
+        return frozenset(landmark for landmark, slot in self.slots.items() if slot.decided)
+
+    @cached_property
+    def doubtful_landmarks(self) -> frozenset[int]:
+        """The predictions of low confidence."""
+        return frozenset(landmark for landmark, slot in self.slots.items() if slot.confidence < DOUBTFUL)
+
+    @cached_property
+    def decisions_digest(self) -> str:
+        """A digest of the image, and of the landmarks that the user has decided in it."""
+        decisions = []
+        for landmark in sorted(self.decided_landmarks):
+            slot = self.slots[landmark]
+            xy = None if slot.point is None else self.points.xy[self.points.row(slot.point)].tolist()
+            decisions.append((landmark, slot.state.value, xy))
+        return hashlib.sha256(f"{self.digest} {decisions}".encode()).hexdigest()
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,17 @@ from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.project.document.grouping import PointRef
 from gmstudio.project.document.implied import ImpliedMatches
-from gmstudio.project.document.pairing import Link, Pair, Pairing
+from gmstudio.project.document.pairing import NONE, Link, Pair, Pairing
 from gmstudio.project.document.picture import Picture, ProblemFile
 from gmstudio.project.document.points import Points
 from gmstudio.project.document.set_result import SetResult
 from gmstudio.project.document.settings import AUTOMATIC, Settings
+from gmstudio.project.document.slots import EMPTY_SLOT, Slot
+from gmstudio.project.document.template import Template
 from gmstudio.project.document.tracks import Tracks
 
 _EMPTY_PAIRING = Pairing()
+_DISPLAY_FIELDS = ("brightness", "contrast", "specimen", "scale")  # of a Picture; no matching depends on them
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Project:
     set_result: SetResult | None = None  # what the set solver suggests, once it has run
     names: Mapping[PointRef, str] = field(default_factory=dict)  # of tracks, each stored with one point
     chosen_reference: int | None = None
+    template: Template = field(default_factory=Template)  # the landmarks that the images have slots for
 
     @property
     def is_set(self) -> bool:
@@ -47,20 +51,40 @@ class Project:
     @cached_property
     def implied(self) -> ImpliedMatches:
         points = {key: picture.points for key, picture in self.pictures.items()}
-        return ImpliedMatches(points, self.pairings, self.set_result)
+        slots = {key: picture.slots for key, picture in self.pictures.items() if picture.slots}
+        return ImpliedMatches(points, self.pairings, self.set_result, slots)
 
     @cached_property
     def tracks(self) -> Tracks:
         unfound = {key: self.unfound(key) for key in self.pictures}
-        return Tracks(self.implied, self.pictures, self.names, self.reference, unfound)
+        names = dict(self.names)
+        for landmark, number in self.implied.landmark_hubs.items():
+            names[self.implied.numbering.member(number)] = self.template.label(landmark)
+        return Tracks(self.implied, self.pictures, names, self.reference, unfound)
 
     def points(self, picture: int) -> Points:
         return self.pictures[picture].points
 
+    def slots(self, key: int) -> list[Slot]:
+        """Return an image's slot for each landmark, in the template's order."""
+        return [self.pictures[key].slot(landmark) for landmark in self.template.ids]
+
+    def landmark_xy(self, key: int) -> Array:
+        """Return an image's (n, 2) landmarks in pixels, in the template's order. NaN rows have no point."""
+        points = self.points(key)
+        rows = points.rows([NONE if slot.point is None else slot.point for slot in self.slots(key)])
+        xy = np.full((len(rows), 2), np.nan)
+        xy[rows >= 0] = points.xy[rows[rows >= 0]]
+        return xy
+
+    def is_done(self, key: int) -> bool:
+        """Tell whether the user has decided every landmark of an image."""
+        return 0 < len(self.template) == len(self.pictures[key].decided_landmarks)
+
     def pairing(self, pair: Pair) -> Pairing:
         """Return the matches of two images, with all that tracks imply. Edits start from ``stored``."""
         stored = self.stored(pair)
-        return self.implied.pairing(pair, stored) if self.is_set else stored
+        return self.implied.pairing(pair, stored) if self.is_set or self.template else stored
 
     def stored(self, pair: Pair) -> Pairing:
         """Return what is stored for two images alone, with ``pair[0]`` as image A."""
@@ -159,30 +183,34 @@ class Project:
         return self.preset_for(self.filled)
 
     def same_work(self, other: "Project") -> bool:
-        """Tell whether two projects differ in nothing but brightness, contrast and the names of tracks."""
+        """Tell whether two projects differ in nothing but what ``displayed_like`` takes over."""
         return (
             self.pairings is other.pairings
             and self.set_result is other.set_result
             and self.reference == other.reference
+            and self.template is other.template
             and self.settings is other.settings
             and self.pictures.keys() == other.pictures.keys()
             and all(
-                picture.points is other.points(key) and picture.digest == other.pictures[key].digest
+                picture.points is other.points(key)
+                and picture.slots is other.pictures[key].slots
+                and picture.digest == other.pictures[key].digest
                 for key, picture in self.pictures.items()
             )
         )
 
     def displayed_like(self, other: "Project") -> "Project":
-        """Take over another project's brightness, contrast and track names, for what both projects have."""
+        """Take over another project's brightness, contrast, scales and names, for what both have."""
         changed = {}
         for key in self.pictures.keys() & other.pictures.keys():
             picture = self.pictures[key]
             shown = other.pictures[key]
-            if picture.brightness != shown.brightness or picture.contrast != shown.contrast:
-                changed[key] = replace(picture, brightness=shown.brightness, contrast=shown.contrast)
+            values = {name: getattr(shown, name) for name in _DISPLAY_FIELDS}
+            if any(getattr(picture, name) != value for name, value in values.items()):
+                changed[key] = replace(picture, **values)
         names = {}
         for (key, point), name in other.names.items():
-            if point in self.points(key).id_set:
+            if key in self.pictures and point in self.points(key).id_set:
                 names[key, point] = name
         if not changed and names == self.names:
             return self
@@ -214,6 +242,16 @@ class Project:
                 pairings[pair] = _without_outcome(pairing)
         project = self.with_picture(key, replace(self.pictures[key], points=points))
         return replace(project, pairings=pairings).outdated()
+
+    def with_slots(self, key: int, changed: Mapping[int, Slot]) -> "Project":
+        """Change some slots of an image, by landmark id. Their points must exist."""
+        picture = self.pictures[key]
+        slots = {
+            landmark: slot for landmark, slot in {**picture.slots, **changed}.items() if slot != EMPTY_SLOT
+        }
+        if slots == picture.slots:
+            return self
+        return self.with_picture(key, replace(picture, slots=slots))
 
     def with_pairing(self, pair: Pair, pairing: Pairing) -> "Project":
         """Store a pair's matches, in place of what was stored for its images in either order."""

@@ -10,6 +10,7 @@ from gmstudio.core.arrays import Array
 from gmstudio.project.document.pairing import BY_HAND
 from gmstudio.project.document.points import Points
 from gmstudio.project.document.project import Project
+from gmstudio.project.document.slots import EMPTY_SLOT, MISSING_SLOT, Slot, SlotState
 from gmstudio.project.edits.relink import hand_over_decisions
 from gmstudio.vision.detectors import Detections
 
@@ -20,7 +21,7 @@ _POSITION_DECIMALS = 9  # keeps the rounding errors of many small moves from add
 def add_point(project: Project, key: int, xy: ArrayLike, label: str = "") -> tuple[Project, int]:
     """Place a point in an image, and return the new project and the point's id."""
     points = project.points(key)
-    position = _clip_to_image(project, key, xy)
+    position = clip_to_image(project, key, xy)
     extended = points.extended(Detections.at(position), placed=True, labels=[label])
     return project.with_points(key, extended), points.next_id
 
@@ -31,14 +32,24 @@ def move_points(project: Project, key: int, ids: Collection[int], shift: ArrayLi
     is_moved = np.isin(points.ids, list(ids))
     shifted = np.round(points.xy[is_moved] + np.asarray(shift), _POSITION_DECIMALS)
     xy = points.xy.copy()
-    xy[is_moved] = _clip_to_image(project, key, shifted)
+    xy[is_moved] = clip_to_image(project, key, shifted)
     if np.array_equal(xy, points.xy):
         return project
     moved = replace(points, xy=xy, placed=points.placed | is_moved, unfound=points.unfound.difference(ids))
-    return _trust_proposals(project.with_points(key, moved), key, set(ids))
+    project = _confirm_predictions(project.with_points(key, moved), key, ids)
+    return _trust_proposals(project, key, set(ids))
 
 
-def _clip_to_image(project: Project, key: int, xy: ArrayLike) -> Array:
+def _confirm_predictions(project: Project, key: int, moved_ids: Collection[int]) -> Project:
+    """Confirm the predicted landmarks that the user has moved."""
+    confirmed = {}
+    for landmark, slot in project.pictures[key].slots.items():
+        if slot.state is SlotState.PREDICTED and slot.point in moved_ids:
+            confirmed[landmark] = Slot(SlotState.CONFIRMED, slot.point)
+    return project.with_slots(key, confirmed)
+
+
+def clip_to_image(project: Project, key: int, xy: ArrayLike) -> Array:
     far_corner = np.subtract(project.pictures[key].size, _HALF_PIXEL)
     return np.clip(np.asarray(xy, float), -_HALF_PIXEL, far_corner)
 
@@ -72,19 +83,29 @@ def rename_point(project: Project, key: int, point: int, label: str) -> Project:
 
 
 def delete_points(project: Project, key: int, ids: Collection[int]) -> Project:
+    """Delete points. A landmark among them is missing from then on, so that no prediction refills it."""
     points = project.points(key)
     keep = ~np.isin(points.ids, list(ids))
     if keep.all():
         return project
-    return replace_points(project, key, points.kept(keep))
+    landmark_of_point = project.pictures[key].landmark_of_point
+    missing = {landmark_of_point[point]: MISSING_SLOT for point in ids if point in landmark_of_point}
+    return replace_points(project, key, points.kept(keep)).with_slots(key, missing)
 
 
 def replace_points(project: Project, key: int, points: Points) -> Project:
-    """Replace an image's points, and drop the matches of those that are gone. Their tracks stay."""
+    """Replace an image's points, and drop the matches of those that are gone.
+
+    Their tracks stay, and their slots become empty.
+    """
     removed = project.points(key).id_set - points.id_set
     if not removed:
         return project.with_points(key, points)
     project.require_editable_points()
+    slots = project.pictures[key].slots
+    project = project.with_slots(
+        key, {landmark: EMPTY_SLOT for landmark, slot in slots.items() if slot.point in removed}
+    )
     if project.is_set or project.names:
         project = hand_over_decisions(project, [(key, point) for point in removed])
     pairings = dict(project.pairings)
