@@ -1,20 +1,24 @@
-"""Dual decomposition: where the subproblems disagree, the step size and the restarts."""
+"""The view for dual decomposition: where the subproblems disagree, the step size and the restarts."""
 
 import numpy as np
 
-from gmstudio.gui.features.inside.listing import Row
+from gmstudio.gui.features.inside.listing import Row, indices_to_list
 from gmstudio.gui.features.inside.overlay_painter import OverlayPainter
+from gmstudio.gui.features.inside.scale import Key
 from gmstudio.gui.features.inside.view import View
 from gmstudio.gui.features.inside.view_data import ViewData
 from gmstudio.gui.features.progress.curves import RESTART_COLOUR, Curves
 from gmstudio.gui.session.timeline import Timeline
 from gmstudio.solvers.insight import Insight
 
-_MOST_ROWS = 40
+_KEYS = (Key("●", "on the images: subproblems that dissent"), Key("▲", "restart", RESTART_COLOUR))
 
 
 class DissentView(View):
-    title, subject = "Dissent", "subproblems that could disagree"
+    """Lists and marks the points that the subproblems match differently."""
+
+    title = "Dissent"
+    subject = "subproblems that could disagree"
     solvers = ("dd",)
     columns = ("Point", "Dissent")
 
@@ -22,39 +26,47 @@ class DissentView(View):
         super().__init__(timeline)
         self.aid.setText("Subproblems match the same points on their own. Each step nudges them to agree.")
         self.curves = Curves(timeline, ("step size", "disagreement"), upright=True)
-        self.arrange((self.curves, 3), self.legend, self.summary, (self.listing, 2))
-        self.points, self.shares = np.empty(0, int), np.empty(0)  # the most disputed first
+        self.column.addWidget(self.curves, 3)
+        self.add_legend_and_summary()
+        self.column.addWidget(self.listing, 2)
+        self.points = np.empty(0, int)  # the most disputed first
+        self.shares = np.empty(0)  # of each point's subproblems, those that dissent
 
     @staticmethod
     def suits(insight: Insight) -> bool:
         return insight.disagreement is not None
 
     def display(self, view_data: ViewData) -> None:
-        shares, curves = view_data.insight.disagreement, view_data.progress.curves or {}
+        shares = view_data.insight.disagreement
         assert shares is not None
         self.points = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]
         self.shares = shares[self.points]
-        keys = ("●", "", "on the images: subproblems that dissent"), ("▲", RESTART_COLOUR, "restart")
-        self.legend.explain(("none", "half", "all"), keys)
-        lit = np.isin(self.points, view_data.selected)
-        listed = np.union1d(np.arange(len(lit))[:_MOST_ROWS], np.flatnonzero(lit)[:_MOST_ROWS])
-        self.listing.fill(
-            [
-                Row((view_data.describe(point), f"{share:.0%}"), (point,), share, on)
-                for point, share, on in zip(
-                    *(own[listed].tolist() for own in (self.points, self.shares, lit)), strict=True
-                )
-            ]
-        )
-        text = f"They disagree on {len(lit):,} of {len(shares):,} points." if len(lit) else "All agree."
-        if "step size" in curves:
-            restarts = int(curves.get("restarts", 0))
-            text += (
-                f" The step is {curves['step size']:.3g}, after {restarts} restart{'s' * (restarts != 1)}."
-            )
-        self.summary.setText(text)
+        self.legend.explain(("none", "half", "all"), _KEYS)
+        self.listing.fill(self._rows(view_data))
+        self.summary.setText(self._summary_text(view_data, len(shares)))
 
     def paint(self, overlay: OverlayPainter, view_data: ViewData) -> None:
         if len(self.points):
             overlay.dim()
             overlay.discs(self.points, self.shares)
+
+    def _rows(self, view_data: ViewData) -> list[Row]:
+        highlighted = np.isin(self.points, view_data.selected)
+        rows = []
+        for n in indices_to_list(highlighted).tolist():
+            point = int(self.points[n])
+            share = float(self.shares[n])
+            cells = (view_data.describe(point), f"{share:.0%}")
+            rows.append(Row(cells, (point,), share, bool(highlighted[n])))
+        return rows
+
+    def _summary_text(self, view_data: ViewData, point_count: int) -> str:
+        text = "All agree."
+        if len(self.points):
+            text = f"They disagree on {len(self.points):,} of {point_count:,} points."
+        curves = view_data.progress.curves or {}
+        if "step size" in curves:
+            restarts = int(curves.get("restarts", 0))
+            noun = "restart" if restarts == 1 else "restarts"
+            text += f" The step is {curves['step size']:.3g}, after {restarts} {noun}."
+        return text

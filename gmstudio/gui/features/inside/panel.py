@@ -8,9 +8,12 @@ from PySide6.QtWidgets import QGridLayout, QPushButton, QStackedWidget, QTabBar,
 from gmstudio.gui.widgets.theme import plain_label
 
 _MOST_OFFERS = 6
+_BUTTONS_PER_ROW = 2
 
 
 class Notice(QWidget):
+    """Says why a view is empty, and offers to match with the solvers that would fill it."""
+
     solver_chosen = Signal(str)
 
     def __init__(self) -> None:
@@ -18,14 +21,15 @@ class Notice(QWidget):
         self.label = plain_label(wrap=True)
         self.buttons = [QPushButton() for _ in range(_MOST_OFFERS)]
         self._solvers: Sequence[str] = ()
-        column, grid = QVBoxLayout(self), QGridLayout()
+        grid = QGridLayout()
+        column = QVBoxLayout(self)
         column.addWidget(self.label)
         column.addLayout(grid)
         column.addStretch()
         for n, button in enumerate(self.buttons):
             button.setFocusPolicy(Qt.FocusPolicy.TabFocus)
             button.clicked.connect(lambda _=False, n=n: self.solver_chosen.emit(self._solvers[n]))
-            grid.addWidget(button, *divmod(n, 2))
+            grid.addWidget(button, *divmod(n, _BUTTONS_PER_ROW))
 
     def say(self, text: str, solvers: Sequence[str] = ()) -> None:
         self.label.setText(text)
@@ -36,9 +40,13 @@ class Notice(QWidget):
 
 
 class InsidePanel(QWidget):
+    """Holds a tab for each view, a heading, and the pages: the views and the notice."""
+
     def __init__(self, titles: Sequence[str]) -> None:
         super().__init__()
-        self.bar, self.pages, self.notice = QTabBar(), QStackedWidget(), Notice()
+        self.bar = QTabBar()
+        self.pages = QStackedWidget()
+        self.notice = Notice()
         self.heading = plain_label()
         self.heading.setMinimumWidth(1)
         for title in titles:

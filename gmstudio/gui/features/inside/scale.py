@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import pyqtgraph as pg
@@ -12,18 +13,30 @@ from PySide6.QtWidgets import QWidget
 from gmstudio.core.arrays import Array
 from gmstudio.gui.widgets.theme import small_font
 
-Key = tuple[str, str, str]  # a character, its colour (empty for the text's), and what it stands for
+HIGHLIGHT_COLOUR = "#00C8E0"  # marks in a chart what concerns the selection
+
+_DARKEST = 0.12  # of the plasma scale; darker colours would vanish on a dimmed image
+_GRADIENT_STOPS = 9
+_SCALE_HEIGHT = 1.6  # lines of text, for the colour bar with its ticks
+_TICK_ALIGNMENTS = (Qt.AlignmentFlag.AlignLeft, Qt.AlignmentFlag.AlignHCenter, Qt.AlignmentFlag.AlignRight)
+
+
+class Key(NamedTuple):
+    """One entry of a legend."""
+
+    symbol: str  # a character that looks like the mark
+    meaning: str
+    colour: str = ""  # empty for the colour of the text
 
 
 @cache
-def _table() -> Array:
-    """Plasma, without its darkest part, which would vanish on a dimmed image."""
-    return np.asarray(pg.colormap.get("plasma").getLookupTable(0.12, 1.0, 256, alpha=False))
+def _colour_table() -> Array:
+    return np.asarray(pg.colormap.get("plasma").getLookupTable(_DARKEST, 1.0, 256, alpha=False))
 
 
 def heat(strength: Array | float) -> Array:
-    """Red, green and blue for strengths from 0 to 1."""
-    return np.asarray(_table()[(np.clip(strength, 0, 1) * 255).astype(int)])
+    """Return red, green and blue, along a new last axis, for strengths from 0 to 1."""
+    return np.asarray(_colour_table()[(np.clip(strength, 0, 1) * 255).astype(int)])
 
 
 def heat_colour(strength: float) -> QColor:
@@ -31,7 +44,7 @@ def heat_colour(strength: float) -> QColor:
 
 
 class Legend(QWidget):
-    """The scale with its ticks, if it has any, and under it the keys."""
+    """Shows the colour scale with three ticks, if there are any, and under it the keys."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -39,47 +52,60 @@ class Legend(QWidget):
         self.keys: Sequence[Key] = ()
 
     def explain(self, ticks: Sequence[str] = (), keys: Sequence[Key] = ()) -> None:
-        self.ticks, self.keys = ticks, keys
-        self._fit()
+        self.ticks = ticks
+        self.keys = keys
+        self._fit_height()
         self.update()
-
-    def _places(self) -> list[QRectF]:
-        """Of the keys, which wrap."""
-        line, places = self.fontMetrics().height(), []
-        x, y = 0.0, 1.6 * line * bool(self.ticks)
-        for _, _, text in self.keys:
-            width = 0.9 * self.fontMetrics().horizontalAdvance(text) + 1.7 * line
-            if x and x + width - 0.7 * line > self.width():
-                x, y = 0.0, y + line
-            places.append(QRectF(x, y, width, line))
-            x += width
-        return places
-
-    def _fit(self) -> None:
-        bottoms = [place.bottom() for place in self._places()]
-        self.setFixedHeight(int(max([1.6 * self.fontMetrics().height() * bool(self.ticks), *bottoms])))
 
     def sizeHint(self) -> QSize:
         return QSize(200, self.height())
 
     def resizeEvent(self, event: object) -> None:
-        self._fit()
+        self._fit_height()
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        line, ink, align = self.fontMetrics().height(), self.palette().text().color(), Qt.AlignmentFlag
+        line_height = self.fontMetrics().height()
+        text_colour = self.palette().text().color()
         with QPainter(self) as painter:
             painter.setFont(small_font(self))
-            painter.setPen(ink)
+            painter.setPen(text_colour)
             if self.ticks:
-                gradient = QLinearGradient(QPointF(), QPointF(self.width(), 0))
-                for stop in np.linspace(0, 1, 9).tolist():
-                    gradient.setColorAt(stop, heat_colour(stop))
-                painter.fillRect(QRectF(0, 0, self.width(), 0.5 * line), gradient)
-                sides = align.AlignLeft, align.AlignHCenter, align.AlignRight
-                for tick, side in zip(self.ticks, sides, strict=True):
-                    painter.drawText(QRectF(0, 0.55 * line, self.width(), line), side, tick)
-            for (mark, colour, text), place in zip(self.keys, self._places(), strict=True):
-                painter.setPen(QColor(colour) if colour else ink)
-                painter.drawText(place, align.AlignVCenter, mark)
-                painter.setPen(ink)
-                painter.drawText(place.adjusted(0.9 * line, 0, line, 0), align.AlignVCenter, text)
+                self._paint_scale(painter, line_height)
+            for key, box in zip(self.keys, self._key_boxes(), strict=True):
+                painter.setPen(QColor(key.colour) if key.colour else text_colour)
+                painter.drawText(box, Qt.AlignmentFlag.AlignVCenter, key.symbol)
+                painter.setPen(text_colour)
+                after_symbol = box.adjusted(0.9 * line_height, 0, line_height, 0)
+                painter.drawText(after_symbol, Qt.AlignmentFlag.AlignVCenter, key.meaning)
+
+    def _paint_scale(self, painter: QPainter, line_height: int) -> None:
+        gradient = QLinearGradient(QPointF(), QPointF(self.width(), 0))
+        for stop in np.linspace(0, 1, _GRADIENT_STOPS).tolist():
+            gradient.setColorAt(stop, heat_colour(stop))
+        painter.fillRect(QRectF(0, 0, self.width(), 0.5 * line_height), gradient)
+        under_bar = QRectF(0, 0.55 * line_height, self.width(), line_height)
+        for tick, alignment in zip(self.ticks, _TICK_ALIGNMENTS, strict=True):
+            painter.drawText(under_bar, alignment, tick)
+
+    def _scale_height(self) -> float:
+        return _SCALE_HEIGHT * self.fontMetrics().height() if self.ticks else 0.0
+
+    def _key_boxes(self) -> list[QRectF]:
+        """Place the keys side by side under the scale, wrapping them like words."""
+        line_height = self.fontMetrics().height()
+        trailing_space = 0.7 * line_height
+        boxes = []
+        x = 0.0
+        y = self._scale_height()
+        for key in self.keys:
+            width = 0.9 * self.fontMetrics().horizontalAdvance(key.meaning) + 1.7 * line_height
+            if x and x + width - trailing_space > self.width():
+                x = 0.0
+                y += line_height
+            boxes.append(QRectF(x, y, width, line_height))
+            x += width
+        return boxes
+
+    def _fit_height(self) -> None:
+        boxes = self._key_boxes()
+        self.setFixedHeight(int(boxes[-1].bottom() if boxes else self._scale_height()))

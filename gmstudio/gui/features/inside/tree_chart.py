@@ -1,4 +1,4 @@
-"""A branch-and-bound tree as a picture, with the root on top."""
+"""Draws a branch-and-bound tree, with the root on top."""
 
 from collections.abc import Callable
 
@@ -8,39 +8,56 @@ from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen
 
 from gmstudio.core.arrays import Array
 from gmstudio.gui.features.inside.chart import Chart
+from gmstudio.gui.features.inside.scale import HIGHLIGHT_COLOUR, Key
 from gmstudio.gui.widgets.painting import draw_lines
 from gmstudio.gui.widgets.theme import line_scale, marker_scale, small_font
 from gmstudio.solvers.insight import NodeState, SearchTree
 
-LOOKS = {  # a character like the mark, its colour, and its name
-    NodeState.SPLIT: ("●", "#8a8f98", "split"),
-    NodeState.OPEN: ("○", "#2E9BDA", "open"),
-    NodeState.ACTIVE: ("■", "#E69F00", "at work"),
-    NodeState.PRUNED: ("✕", "#D55E00", "pruned"),
+NODE_KEYS = {  # in the order of painting
+    NodeState.SPLIT: Key("●", "split", "#8a8f98"),
+    NodeState.OPEN: Key("○", "open", "#2E9BDA"),
+    NodeState.ACTIVE: Key("■", "at work", "#E69F00"),
+    NodeState.PRUNED: Key("✕", "pruned", "#D55E00"),
 }
-PINNED, FORBIDDEN, LIT = "#009E73", "#CC79A7", "#00C8E0"
-_REACH = 12.0
+PINNED_COLOUR = "#009E73"
+FORBIDDEN_COLOUR = "#CC79A7"
+
+_REACH = 12.0  # pixels within which a click finds a node
+_OVERHANG = 5  # pixels beyond the widget, within which a node is still drawn
+_FEWEST_LEVELS = 3
+_MANY_NODES = 500  # in view; with more, branches are solid hairlines, which are quicker to draw
 _MOST_LABELS = 150
+_FEWEST_DIGITS = 4
+_USUAL_DIGITS = 5
+_MOST_DIGITS = 7
 
 
 def lay_out(parent: Array) -> Array:
-    """Each leaf gets a column, and each node the middle of its leaves. Parents come before their children."""
+    """Return the (nodes, 2) places: each leaf gets a column, and each node the middle of its leaves.
+
+    Parents must come before their children.
+    """
     parents = parent.tolist()
-    leaves = [0] * len(parents)
-    for node in range(len(parents) - 1, -1, -1):
-        leaves[node] = leaves[node] or 1
+    count = len(parents)
+    leaves = [0] * count
+    for node in reversed(range(count)):
+        leaves[node] = max(leaves[node], 1)
         if node:
             leaves[parents[node]] += leaves[node]
-    left, free, depth = ([0] * len(parents) for _ in range(3))
-    for node, above in enumerate(parents[1:], 1):
-        left[node] = free[node] = free[above]
-        free[above] += leaves[node]
+    first_column = [0] * count
+    free_column = [0] * count  # where a node's next child begins
+    depth = [0] * count
+    for node in range(1, count):
+        above = parents[node]
+        first_column[node] = free_column[above]
+        free_column[node] = free_column[above]
+        free_column[above] += leaves[node]
         depth[node] = depth[above] + 1
-    return np.column_stack([np.add(left, np.divide(leaves, 2)), np.add(depth, 0.5)])
+    return np.column_stack([np.add(first_column, np.divide(leaves, 2)), np.add(depth, 0.5)])
 
 
 def path_to(tree: SearchTree, node: int) -> list[int]:
-    """The nodes whose decisions hold in a node, from the top; the root decides nothing."""
+    """Return the nodes whose decisions hold in a node, from the top. The root decides nothing."""
     path = []
     while node > 0:
         path.append(node)
@@ -48,98 +65,139 @@ def path_to(tree: SearchTree, node: int) -> list[int]:
     return path[::-1]
 
 
+def _digits_to_tell_apart(bounds: Array) -> int:
+    finite = bounds[np.isfinite(bounds)]
+    spread = np.ptp(finite) if len(finite) else 0
+    if not spread:
+        return _USUAL_DIGITS
+    shared_digits = np.log10(np.abs(finite).max() / spread)
+    return int(np.clip(2.5 + shared_digits, _FEWEST_DIGITS, _MOST_DIGITS))
+
+
+def _paint_branches(
+    painter: QPainter, tree: SearchTree, pixels: Array, nodes: Array, width: float, dotted: bool
+) -> None:
+    """Join nodes to their parents. ``dotted`` is for the branches that forbid a match."""
+    forbidden_style = Qt.PenStyle.DotLine if dotted else Qt.PenStyle.SolidLine
+    for pinned, colour, style in (
+        (True, PINNED_COLOUR, Qt.PenStyle.SolidLine),
+        (False, FORBIDDEN_COLOUR, forbidden_style),
+    ):
+        children = nodes[tree.pinned[nodes] == pinned]
+        stroke = QPen(QColor(colour), width, style)
+        draw_lines(painter, pixels[tree.parent[children]], pixels[children], stroke)
+
+
+def _paint_rings(painter: QPainter, pixels: Array, radius: float, colour: QColor) -> None:
+    painter.setBrush(Qt.BrushStyle.NoBrush)
+    painter.setPen(QPen(colour, 1.8 * line_scale()))
+    for x, y in pixels.tolist():
+        painter.drawEllipse(QPointF(x, y), radius, radius)
+
+
 class TreeChart(Chart):
+    """Shows a tree's nodes with their bounds, and reports the node that is clicked."""
+
     picked = Signal(int)  # a node, or -1
 
-    def __init__(self, describe: Callable[[int], str]) -> None:
+    def __init__(self, describe_node: Callable[[int], str]) -> None:
         super().__init__()
         self.tree: SearchTree | None = None
         self.places = np.empty((0, 2))
-        self._node, self._lit, self._describe = 0, np.empty(0, int), describe
+        self._current_node = 0
+        self._highlighted = np.empty(0, int)
+        self._describe_node = describe_node
         self.setAccessibleName("Branch-and-bound tree")
 
-    def show_tree(self, tree: SearchTree, node: int, lit: Array) -> None:
+    def show_tree(self, tree: SearchTree, current_node: int, highlighted: Array) -> None:
         if self.tree is None or not np.array_equal(tree.parent, self.tree.parent):
             self.places = lay_out(tree.parent)
-            self.extent = np.array([2 * self.places[0, 0], max(self.places[:, 1].max() + 0.5, 3)])
-        self.tree, self._node, self._lit = tree, node, lit
+            columns = 2 * self.places[0, 0]  # the root is in the middle
+            levels = max(self.places[:, 1].max() + 0.5, _FEWEST_LEVELS)
+            self.extent = np.array([columns, levels])
+        self.tree = tree
+        self._current_node = current_node
+        self._highlighted = highlighted
         self.update()
 
     def area(self) -> QRectF:
         margin = 10 * marker_scale()
         return QRectF(self.rect()).adjusted(margin, margin, -margin, -margin)
 
-    def node_at(self, at: Array) -> int:
-        distance = np.linalg.norm(self.to_screen(self.places) - at, axis=1)
-        return int(distance.argmin()) if distance.min(initial=np.inf) <= _REACH else -1
+    def node_at(self, pixel: Array) -> int:
+        """Return the nearest node within reach of a pixel, or -1."""
+        distances = np.linalg.norm(self.to_screen(self.places) - pixel, axis=1)
+        return int(distances.argmin()) if distances.min(initial=np.inf) <= _REACH else -1
 
-    def click(self, at: Array) -> None:
-        self.picked.emit(self.node_at(at))
+    def click(self, pixel: Array) -> None:
+        self.picked.emit(self.node_at(pixel))
 
-    def hint(self, at: Array) -> str:
-        return self._describe(node) if (node := self.node_at(at)) >= 0 else ""
+    def hint(self, pixel: Array) -> str:
+        node = self.node_at(pixel)
+        return self._describe_node(node) if node >= 0 else ""
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        if (tree := self.tree) is None:
+        tree = self.tree
+        if tree is None:
             return
-        at, scale = self.to_screen(self.places), line_scale()
-        seen = np.flatnonzero(((at > -5) & (at < (self.width() + 5, self.height() + 5))).all(axis=1))
-        radius = float(np.clip(0.33 * np.sqrt(self.unit.prod()), 1.5, 5 * marker_scale()))
-        path = np.array(path_to(tree, self._node), int)
+        pixels = self.to_screen(self.places)
+        far_corner = (self.width() + _OVERHANG, self.height() + _OVERHANG)
+        visible = np.flatnonzero(((pixels > -_OVERHANG) & (pixels < far_corner)).all(axis=1))
+        radius = float(np.clip(0.33 * np.sqrt(self.cell_size.prod()), 1.5, 5 * marker_scale()))
+        branch_width = 1.2 * line_scale() if len(visible) < _MANY_NODES else 0.0
+        dotted = len(visible) <= _MANY_NODES
+        path = np.array(path_to(tree, self._current_node), int)
         with QPainter(self) as painter:
             painter.fillRect(self.rect(), self.palette().base())
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            for nodes, width in ((np.arange(1, len(at)), 1.2 * scale * (len(seen) < 500)), (path, 3 * scale)):
-                for pinned, colour in ((True, PINNED), (False, FORBIDDEN)):
-                    own = nodes[tree.pinned[nodes] == pinned]
-                    style = Qt.PenStyle.SolidLine if pinned or len(seen) > 500 else Qt.PenStyle.DotLine
-                    draw_lines(painter, at[tree.parent[own]], at[own], QPen(QColor(colour), width, style))
-            for state in LOOKS:
-                self._paint_nodes(painter, at[seen[tree.state[seen] == state]], state, radius)
-            painter.setBrush(Qt.BrushStyle.NoBrush)
-            for ringed, ink in ((self._lit, QColor(LIT)), ([self._node], self.palette().text().color())):
-                painter.setPen(QPen(ink, 1.8 * scale))
-                for x, y in at[ringed].tolist():
-                    painter.drawEllipse(QPointF(x, y), radius + 4, radius + 4)
-            self._paint_bounds(painter, tree, at, seen, radius)
+            _paint_branches(painter, tree, pixels, np.arange(1, len(pixels)), branch_width, dotted)
+            _paint_branches(painter, tree, pixels, path, 3 * line_scale(), dotted)
+            for state in NODE_KEYS:
+                nodes = visible[tree.state[visible] == state]
+                self._paint_nodes(painter, pixels[nodes], state, radius)
+            _paint_rings(painter, pixels[self._highlighted], radius + 4, QColor(HIGHLIGHT_COLOUR))
+            _paint_rings(painter, pixels[[self._current_node]], radius + 4, self.palette().text().color())
+            self._paint_bounds(painter, tree, pixels, visible, radius)
 
-    def _paint_nodes(self, painter: QPainter, places: Array, state: NodeState, r: float) -> None:
-        colour = QColor(LOOKS[state][1])
-        painter.setPen(QPen(colour, max(1.0, r / 2.6)))
+    def _paint_nodes(self, painter: QPainter, pixels: Array, state: NodeState, radius: float) -> None:
+        colour = QColor(NODE_KEYS[state].colour)
+        painter.setPen(QPen(colour, max(1.0, radius / 2.6)))
         painter.setBrush(self.palette().base() if state == NodeState.OPEN else colour)
-        for x, y in places.tolist():
+        for x, y in pixels.tolist():
             if state == NodeState.PRUNED:
-                painter.drawLines([QLineF(x - r, y - r, x + r, y + r), QLineF(x - r, y + r, x + r, y - r)])
+                falling = QLineF(x - radius, y - radius, x + radius, y + radius)
+                rising = QLineF(x - radius, y + radius, x + radius, y - radius)
+                painter.drawLines([falling, rising])
             elif state == NodeState.ACTIVE:
-                painter.drawRect(QRectF(x - r, y - r, 2 * r, 2 * r))
+                painter.drawRect(QRectF(x - radius, y - radius, 2 * radius, 2 * radius))
             else:
-                painter.drawEllipse(QPointF(x, y), 0.8 * r, 0.8 * r)
+                painter.drawEllipse(QPointF(x, y), 0.8 * radius, 0.8 * radius)
 
-    def _paint_bounds(self, painter: QPainter, tree: SearchTree, at: Array, seen: Array, r: float) -> None:
-        """Beside or under each node, where that covers nothing."""
+    def _paint_bounds(
+        self, painter: QPainter, tree: SearchTree, pixels: Array, visible: Array, radius: float
+    ) -> None:
+        """Write each node's bound beside or under it, where that covers no node and no other bound."""
         painter.setFont(small_font(self))
         painter.setPen(self.palette().text().color())
-        metrics, plate = painter.fontMetrics(), self.palette().base().color()
-        plate.setAlpha(190)
-        finite = tree.bound[np.isfinite(tree.bound)]
-        spread = np.ptp(finite) if len(finite) else 0
-        digits = int(np.clip(2.5 + np.log10(np.abs(finite).max() / spread), 4, 7)) if spread else 5
-        taken = np.hstack([at[seen] - r, at[seen] + r])
-        for node in dict.fromkeys([self._node, *seen[:_MOST_LABELS].tolist()]):
+        metrics = painter.fontMetrics()
+        height = metrics.height() - 2
+        background = self.palette().base().color()
+        background.setAlpha(190)
+        digits = _digits_to_tell_apart(tree.bound)
+        taken = np.hstack([pixels[visible] - radius, pixels[visible] + radius])  # left, top, right, bottom
+        for node in dict.fromkeys([self._current_node, *visible[:_MOST_LABELS].tolist()]):
             text = f"{tree.bound[node]:.{digits}g}".replace("inf", "∞")
-            (x, y), width, height = at[node], metrics.horizontalAdvance(text) + 2, metrics.height() - 2
-            for left, top in (
-                (x + r + 5, y - height / 2),
-                (x - r - 5 - width, y - height / 2),
-                (x - width / 2, y + r + 2),
-            ):
-                box, rect = (
-                    np.array([left, top, left + width, top + height]),
-                    QRectF(left, top, width, height),
-                )
+            width = metrics.horizontalAdvance(text) + 2
+            x, y = pixels[node]
+            to_the_right = (x + radius + 5, y - height / 2)
+            to_the_left = (x - radius - 5 - width, y - height / 2)
+            below = (x - width / 2, y + radius + 2)
+            for left, top in (to_the_right, to_the_left, below):
+                box = np.array([left, top, left + width, top + height])
+                rect = QRectF(left, top, width, height)
                 covers = ((taken[:, :2] < box[2:]) & (taken[:, 2:] > box[:2])).all(axis=1).any()
                 if QRectF(self.rect()).contains(rect) and not covers:
                     taken = np.vstack([taken, box])
-                    painter.fillRect(rect, plate)
+                    painter.fillRect(rect, background)
                     painter.drawText(rect, Qt.AlignmentFlag.AlignCenter, text)
                     break

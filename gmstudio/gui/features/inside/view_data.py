@@ -1,4 +1,4 @@
-"""A solver's numbers for points and candidates, in the terms of the project and the selection."""
+"""Translates between a solver's numbers for points and the project's images, names and selection."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -18,19 +18,20 @@ class RunPoints:
     """The points of one run, numbered through its images. Later edits do not change it."""
 
     def __init__(self, task: Task) -> None:
-        self.task, project = task, task.project
+        project = task.project
+        self.task = task
         self.keys = list(task.images)
         self.points = [project.points(key) for key in self.keys]
         sizes = [len(points) for points in self.points]
-        self.offsets = np.cumsum([0, *sizes])
-        self.image = np.repeat(np.arange(len(sizes)), sizes)
+        self.offsets = np.cumsum([0, *sizes])  # the number of each image's first point
+        self.image = np.repeat(np.arange(len(sizes)), sizes)  # per point: an index into keys
         self.ids = np.concatenate([points.ids for points in self.points])
         self.solver = task.solver
         self._stems = short_names([project.pictures[key].path.stem for key in self.keys])
 
     @cached_property
     def candidates(self) -> Array:
-        """(m, 2) points."""
+        """The (m, 2) points of the candidates, with the lower number first."""
         return self.task.candidates
 
     @cached_property
@@ -38,19 +39,29 @@ class RunPoints:
         return np.concatenate([pair.costs.unary for pair in self.task.pairs.values()])
 
     def span(self, key: int) -> slice:
-        """The points of an image; none if it had no part in the run."""
+        """Return the numbers of an image's points. The span is empty if the image was not in the run."""
         if key not in self.keys:
             return slice(0, 0)
-        place = self.keys.index(key)
-        return slice(*self.offsets[place : place + 2].tolist())
+        image = self.keys.index(key)
+        return slice(int(self.offsets[image]), int(self.offsets[image + 1]))
+
+    def candidates_between(self, one: slice, other: slice) -> Array:
+        """Return the indices of the candidates between two images, given by their spans."""
+        starts = sorted([one.start, other.start])
+        stops = sorted([one.stop, other.stop])
+        return np.flatnonzero(((self.candidates >= starts) & (self.candidates < stops)).all(axis=1))
 
     def member(self, point: int) -> PointRef:
+        """Return the key of a point's image, and the point's id in it."""
         return self.keys[self.image[point]], int(self.ids[point])
 
     def numbers(self, members: Iterable[PointRef]) -> Array:
-        """Of those that had a part in the run."""
+        """Return the sorted numbers of those of the project's points that were in the run."""
         keys, ids = np.array(list(members), np.int64).reshape(-1, 2).T
-        return np.flatnonzero(np.isin(np.take(self.keys, self.image) << 32 | self.ids, keys << 32 | ids))
+        # A key and an id are packed into one integer, so that np.isin can compare the pairs.
+        wanted = keys << 32 | ids
+        in_run = np.take(self.keys, self.image) << 32 | self.ids
+        return np.flatnonzero(np.isin(in_run, wanted))
 
     def name(self, point: int) -> str:
         return self.points[self.image[point]].name(int(self.ids[point]))
@@ -65,29 +76,28 @@ class RunPoints:
 
 @dataclass(frozen=True, eq=False)
 class ViewData:
-    """All that a view draws from."""
+    """Holds all that a view draws from: one iteration of a run, and what the window shows."""
 
-    frame: RunPoints
+    run_points: RunPoints
     progress: Progress
     insight: Insight
-    shown: tuple[int, ...]
-    selected: Array  # points
+    shown: tuple[int, ...]  # the keys of the images on show
+    selected: Array  # the numbers of the selected points
 
     def describe(self, *points: int) -> str:
-        """Points of one image."""
-        names = " – ".join(map(self.frame.name, points))  # noqa: RUF001
-        return f"{names} in {self.frame.image_name(points[0], self.shown)}"
+        """Name points of one image, as in "nose in A"."""
+        names = " – ".join(map(self.run_points.name, points))  # noqa: RUF001
+        return f"{names} in {self.run_points.image_name(points[0], self.shown)}"
 
     def touches(self, rows: Array) -> Array:
-        """Per row of points: whether one of them is selected."""
+        """Return for each row of points whether one of them is selected."""
         return np.asarray(np.isin(rows, self.selected).any(axis=1))
 
     def matched(self, links: Array) -> Array:
-        """Per link within one pair of images, in the solver's order: whether it is in the best matching."""
-        frame, labeling = self.frame, self.progress.labeling
+        """Return which (m, 2) links are in the best matching. All join two images, in the solver's order."""
         if not len(links):
             return np.zeros(0, bool)
-        images = frame.image[links[0]]
-        labels = frame.task.by_pair(labeling)[tuple(images.tolist())]
-        rows = links - frame.offsets[images]
+        images = self.run_points.image[links[0]]
+        labels = self.run_points.task.by_pair(self.progress.labeling)[tuple(images.tolist())]
+        rows = links - self.run_points.offsets[images]
         return np.asarray(labels[rows[:, 0]] == rows[:, 1])

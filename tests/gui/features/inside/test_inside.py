@@ -68,7 +68,7 @@ def test_the_heat_map_shows_the_beliefs_and_shares_the_selection(user):
     assert [float(text.replace("ruled out", "inf")) for text in column(view.listing, 1)] == pytest.approx(
         own, rel=0.01
     )
-    assert list(view.map.cells.lit[1]) == [2]
+    assert list(view.map.cells.highlighted[1]) == [2]
     QTest.mouseClick(view.map, LEFT, PLAIN, point(view.map.to_screen(np.array([5.5, 3.5]))))
     assert user.state.selection == {(0, 3), (1, 5)}
     user.choose(view.order, "Matches on the diagonal")
@@ -117,7 +117,7 @@ def test_the_listed_parts_of_a_qaplib_problem_add_up_to_its_gap(user, tmp_path):
     painted = user.picture()
     click_row(user, view.listing, 0)
     assert user.state.selection == {divmod(int(end), 6) for end in view.ends[0]}
-    assert view.listing.rows[0].lit
+    assert view.listing.rows[0].highlighted
     user.state.select([])
     user.press("Alt+4")
     assert user.picture() != painted
