@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 from PySide6.QtCore import QObject, Signal
 
@@ -17,7 +18,10 @@ from gmstudio.project.document.pairing import Pair
 from gmstudio.project.document.project import Project
 
 TIME_LIMIT = 3.0  # seconds for each solve, until the user asks for more
-_SETTLING = 0.08  # seconds before work begins, so that dragging the cursor starts none
+LONGER_SEARCH_FACTOR = 10
+_START_DELAY = 0.08  # seconds before work begins, so that dragging the cursor starts none
+_WORKING = "Working it out…"
+_NO_TRUTH = "With equal labels or a true homography, this says whether model or solver is at fault."
 _HINT = (
     "Select a match to see what speaks for it. To ask about a pair that you expected, "
     "click its point in one image, and Shift-click that in the other."
@@ -26,19 +30,32 @@ _HINT = (
 
 @dataclass(frozen=True, eq=False)
 class _Subject:
-    """Whose matches are on show."""
+    """The matching that is to be explained: a project's own, or a solver's for that project."""
 
     project: Project
     pair: Pair
-    joint: bool
+    joint: bool  # whether the pair was matched as part of a set
     labeling: Any = None  # a solver's, in place of the project's
 
     def same_problem(self, other: "_Subject") -> bool:
-        return (self.pair, self.joint) == (other.pair, other.joint) and self.project.same_work(other.project)
+        return self.pair == other.pair and self.joint == other.joint and self.project.same_work(other.project)
+
+    def same_matching(self, other: "_Subject") -> bool:
+        return self.same_problem(other) and self.labeling is other.labeling
+
+
+class _Opened(NamedTuple):
+    """The inquiries for a subject."""
+
+    subject: _Subject
+    of_project: Inquiry  # slow to open, so it is reused for other labelings of the same problem
+    of_shown: Inquiry | None  # None if the matches on show do not fit the problem
 
 
 @dataclass(frozen=True, eq=False)
 class Answer:
+    """What a link costs, and the best matching that decides otherwise about it, once one is found."""
+
     inquiry: Inquiry
     link: SetLink
     breakdown: Breakdown
@@ -48,6 +65,8 @@ class Answer:
 
 
 class Explainer(QObject):
+    """Keeps an answer about the selection, and a diagnosis against the ground truth, up to date."""
+
     changed = Signal()
 
     def __init__(self, session: Session) -> None:
@@ -60,12 +79,12 @@ class Explainer(QObject):
         self.answer: Answer | None = None
         self.diagnosis: Diagnosis | None = None
         self.message = ""  # why there is no answer
-        self.truth_message = ""  # or no diagnosis
+        self.truth_message = ""  # why there is no diagnosis
         self.time_limit = TIME_LIMIT
         self._active = False
         self._subject: _Subject | None = None
         self._inquiry: Inquiry | None = None
-        self._opened: tuple[_Subject, Inquiry] | None = None
+        self._opened: _Opened | None = None
         self._opening = session.workers.new(self)
         self._asking = session.workers.new(self)
         self._judging = session.workers.new(self)
@@ -89,12 +108,11 @@ class Explainer(QObject):
     @property
     def may_improve(self) -> bool:
         """Whether a search has ended without a proof."""
-        found = self.answer and self.answer.alternative
-        unproven = (found and not found.proven) or (self.diagnosis and not self.diagnosis.certain)
-        return bool(unproven) and not (self.solving or self.judging)
+        unproven = self._answer_is_unproven() or self._diagnosis_is_uncertain()
+        return unproven and not (self.solving or self.judging)
 
     def activate(self, active: bool) -> None:
-        """Nothing is worked out or kept while the view is closed."""
+        """Say whether the Why tab is in sight. While it is not, nothing is worked out or kept."""
         self._active = active
         self._forget()
         self._opened = None
@@ -102,60 +120,82 @@ class Explainer(QObject):
         self.changed.emit()
 
     def search_longer(self) -> None:
-        self.time_limit *= 10
-        if self.answer and self.answer.alternative and not self.answer.alternative.proven:
+        self.time_limit *= LONGER_SEARCH_FACTOR
+        if self._answer_is_unproven():
             self._ask()
-        if self.diagnosis and not self.diagnosis.certain:
+        if self._diagnosis_is_uncertain():
             self._judge()
 
-    def _on_show(self) -> _Subject | str:
-        """Or else why nothing can be explained."""
-        runner, project, pair = self._runner, self._state.project, self._state.pair
+    def _answer_is_unproven(self) -> bool:
+        return bool(self.answer and self.answer.alternative and not self.answer.alternative.proven)
+
+    def _diagnosis_is_uncertain(self) -> bool:
+        return bool(self.diagnosis and not self.diagnosis.certain)
+
+    def _subject_on_show(self) -> _Subject | str:
+        """Return the matching on show, or a message that says why nothing can be explained."""
+        runner = self._runner
+        project = self._state.project
+        pair = self._state.pair
         if pair is None:
             return "Open two images, and press Match."
         if runner.busy and not (runner.resting or self._timeline.past):
             return "The solver is running. Pause it to ask about the matching so far."
-        if runner.run and (progress := self._timeline.past or runner.progress):
+        progress = self._timeline.past or runner.progress
+        if runner.run and progress:
             task = runner.run.task
             if set(pair) <= set(task.images):
-                own = pair if task.is_set else (task.images[0], task.images[1])
-                return _Subject(task.project, own, task.is_set, progress.labeling)
+                solved_pair = pair if task.is_set else (task.images[0], task.images[1])
+                return _Subject(task.project, solved_pair, task.is_set, progress.labeling)
         joint = is_joint(project, pair)
-        if not (project.set_result if joint else self._state.pairing.links or self._state.pairing.outcome):
+        pairing = self._state.pairing
+        result = project.set_result if joint else (pairing.links or pairing.outcome)
+        if not result:
             return "Press Match, and then select a match to see what speaks for it."
         # A model need not be symmetric, so swapped images are explained in the order of their solve.
-        return _Subject(project, pair[::-1] if pair[::-1] in project.pairings else pair, joint)
+        swapped = pair[::-1]
+        return _Subject(project, swapped if swapped in project.pairings else pair, joint)
 
     def _follow(self) -> None:
+        """Start again if another matching has come on show."""
         if not self._active:
             return
-        subject, before = self._on_show(), self._subject
+        subject = self._subject_on_show()
         if isinstance(subject, str):
-            if before or subject != self.message:
+            if self._subject or subject != self.message:
                 self._forget()
                 self._say(subject)
-        elif not (before and before.same_problem(subject) and before.labeling is subject.labeling):
-            self._forget()
-            self._subject, opened = subject, self._opened
-            known = opened[1] if opened and opened[0].same_problem(subject) else None
-            self._say("Working it out…")
-            self._opening.call(lambda: self._open(subject, known), self._enter, _SETTLING)
+            return
+        if self._subject and self._subject.same_matching(subject):
+            return
+        self._forget()
+        self._subject = subject
+        reusable = None
+        if self._opened and self._opened.subject.same_problem(subject):
+            reusable = self._opened.of_project
+        self._say(_WORKING)
+        self._opening.call(lambda: self._open(subject, reusable), self._receive_inquiries, _START_DELAY)
 
     def _forget(self) -> None:
-        self._subject = self._inquiry = self.answer = self.diagnosis = None
-        self.message = self.truth_message = ""
+        self._subject = None
+        self._inquiry = None
+        self.answer = None
+        self.diagnosis = None
+        self.message = ""
+        self.truth_message = ""
         for worker in (self._opening, self._asking, self._judging):
             worker.cancel()
 
-    def _open(self, subject: _Subject, known: Inquiry | None) -> tuple[Inquiry, Inquiry | None]:
-        """The project's own inquiry, and the one into the matches on show if they answer its problem."""
+    def _open(self, subject: _Subject, reusable: Inquiry | None) -> _Opened:
+        """Open the inquiries. This runs in the background."""
         self._kernels.wait()
-        own = known or open_inquiry(subject.project, self._state.cache, subject.pair, subject.joint)
-        shown = own if subject.labeling is None else own.at(subject.labeling)
-        return own, shown if shown.case.feasible else None
+        of_project = reusable or open_inquiry(subject.project, self._state.cache, subject.pair, subject.joint)
+        of_shown = of_project if subject.labeling is None else of_project.at(subject.labeling)
+        return _Opened(subject, of_project, of_shown if of_shown.case.feasible else None)
 
-    def _enter(self, opened: tuple[Inquiry, Inquiry | None]) -> None:
-        self._opened, self._inquiry = (self._subject, opened[0]) if self._subject else None, opened[1]
+    def _receive_inquiries(self, opened: _Opened) -> None:
+        self._opened = opened
+        self._inquiry = opened.of_shown
         if self._inquiry is None:
             self._say("The matches on show do not fit the model as it is now. Press Match.")
             return
@@ -170,41 +210,43 @@ class Explainer(QObject):
             self._ask()
 
     def _ask(self) -> None:
-        inquiry, pair, limit = self._inquiry, self._state.pair, self.time_limit
-        side_points = sorted(self._state.selection)
+        """Start on the answer about the selection, which must be one point, or one in each image."""
+        inquiry = self._inquiry
+        pair = self._state.pair
         if inquiry is None or pair is None:
             return
+        side_points = sorted(self._state.selection)
+        sides = [side for side, _ in side_points]
         members = [(pair[side], point) for side, point in side_points]
-        if [side for side, _ in side_points] not in ([0], [1], [0, 1]):
+        if sides not in ([0], [1], [0, 1]):
             self._say(_HINT)
         elif any(point not in inquiry.project.points(key).id_set for key, point in members):
             self._say("This point was not part of the run on show.")
         else:
-            self._say("Working it out…")
-            self._asking.stream(lambda: _answering(inquiry, pair, members, limit), self._hear, (str,))
+            self._say(_WORKING)
+            work = partial(_iter_answers, inquiry, pair, members, self.time_limit)
+            self._asking.stream(work, self._receive_answers, (str,))
 
-    def _hear(self, items: list[Answer | str]) -> None:
-        if isinstance(last := items[-1], str):
-            self._say(last)
+    def _receive_answers(self, items: list[Answer | str]) -> None:
+        newest = items[-1]
+        if isinstance(newest, str):
+            self._say(newest)
         else:
-            self.answer = last
+            self.answer = newest
             self._say("")
 
     def _judge(self) -> None:
-        inquiry, limit = self._inquiry, self.time_limit
+        work = partial(_iter_diagnoses, self._inquiry, self.time_limit)
+        self._judging.stream(work, self._receive_diagnoses)
 
-        def work() -> Iterator[Diagnosis | str]:
-            if inquiry and (known := truth_of(inquiry)):
-                yield from iter_diagnose(inquiry.case, known, limit)
-            else:
-                yield "With equal labels or a true homography, this says whether model or solver is at fault."
-
-        def hear(items: list[Diagnosis | str]) -> None:
-            last = items[-1]
-            self.diagnosis = None if isinstance(last, str) else last
-            self._say_of_truth(last if isinstance(last, str) else "")
-
-        self._judging.stream(work, hear)
+    def _receive_diagnoses(self, items: list[Diagnosis | str]) -> None:
+        newest = items[-1]
+        if isinstance(newest, str):
+            self.diagnosis = None
+            self._say_of_truth(newest)
+        else:
+            self.diagnosis = newest
+            self._say_of_truth("")
 
     def _say(self, message: str) -> None:
         self.message = message
@@ -215,15 +257,38 @@ class Explainer(QObject):
         self.changed.emit()
 
 
-def _answering(inquiry: Inquiry, pair: Pair, members: list[PointRef], limit: float) -> Iterator[Answer | str]:
-    p, q = sorted(map(inquiry.keys.index, pair))
-    compared, case = (p, q) in inquiry.case.model, inquiry.case.with_pair((p, q))
-    inquiry, points = replace(inquiry, case=case), sorted(map(inquiry.point, members))
-    link = (points[0], points[1]) if len(points) == 2 else case.link_of(points[0], p + q - points[0][0])
-    if link is None or not (compared or len(points) == 2 or case.holds(link)):
+def _iter_diagnoses(inquiry: Inquiry | None, time_limit: float) -> Iterator[Diagnosis | str]:
+    """Yield ever surer diagnoses, or a message if there is no ground truth."""
+    truth = truth_of(inquiry) if inquiry else None
+    if inquiry and truth:
+        yield from iter_diagnose(inquiry.case, truth, time_limit)
+    else:
+        yield _NO_TRUTH
+
+
+def _iter_answers(
+    inquiry: Inquiry, pair: Pair, members: list[PointRef], time_limit: float
+) -> Iterator[Answer | str]:
+    """Yield the costs of the selected link at once, and then again with ever better alternatives."""
+    first, second = sorted(map(inquiry.keys.index, pair))
+    compared = (first, second) in inquiry.case.model
+    case = inquiry.case.with_pair((first, second))
+    inquiry = replace(inquiry, case=case)
+    points = sorted(map(inquiry.point, members))
+    one_point = len(points) == 1
+    link: SetLink | None
+    if one_point:
+        image, _ = points[0]
+        link = case.link_of(points[0], second if image == first else first)
+    else:
+        link = (points[0], points[1])
+    matched = link is not None and case.holds(link)
+    guessed = one_point and not matched
+    if link is None or (guessed and not compared):
         yield "This point is unmatched, and has no candidate in the other image. " + _HINT
         return
-    matched = case.holds(link)
-    yield (answer := Answer(inquiry, link, case.breakdown(link), compared, len(points) == 1 and not matched))
-    for found in (case.iter_without if matched else case.iter_forcing)(link, limit):
-        yield replace(answer, alternative=found)
+    answer = Answer(inquiry, link, case.breakdown(link), compared, guessed)
+    yield answer
+    iter_alternatives = case.iter_without if matched else case.iter_forcing
+    for alternative in iter_alternatives(link, time_limit):
+        yield replace(answer, alternative=alternative)
