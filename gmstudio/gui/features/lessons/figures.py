@@ -8,6 +8,7 @@ from gmstudio.gui.features.lessons.context import LessonContext
 from gmstudio.gui.features.lessons.goals import progress_on_show, tree_view
 from gmstudio.project.analysis.accuracy import judge, label_truth, set_accuracy
 from gmstudio.project.analysis.pair_quality import broken_cycles
+from gmstudio.project.document.grouping import PointRef
 from gmstudio.project.solve.pair import PairTask
 from gmstudio.project.solve.recording import Recording
 from gmstudio.solvers.driver import Progress
@@ -17,60 +18,78 @@ Figures = dict[str, Any]
 
 
 def read_figures(context: LessonContext) -> Figures:
+    """Return all figures that the window has now, by the names that the texts use."""
     figures = _of_set(context) if context.session.state.project.is_set else {}
-    if (snapshot := context.session.timeline.snapshot) and (progress := progress_on_show(context)):
-        figures |= _of_run(context.session.timeline.recording, progress)
-        if isinstance(snapshot.task, PairTask):
-            figures |= _of_matching(snapshot.task, progress) | _of_selection(context, snapshot.task, progress)
-        if progress.insight:
-            figures |= _of_insight(context, progress.insight, snapshot.task.problem)
+    timeline = context.session.timeline
+    progress = progress_on_show(context)
+    if timeline.snapshot is None or progress is None:
+        return figures
+    task = timeline.snapshot.task
+    figures |= _of_run(timeline.recording, progress)
+    if isinstance(task, PairTask):
+        figures |= _of_matching(task, progress)
+        figures |= _of_selection(context, task, progress)
+    if progress.insight:
+        figures |= _of_insight(context, progress.insight, task.problem)
     return figures
 
 
 def _of_run(recording: Recording, progress: Progress) -> Figures:
     curves = progress.curves or {}
-    figures = {name.replace(" ", "_"): value for name, value in curves.items()} | {
-        "iteration": progress.iteration,
-        "energy": progress.energy,
-        "bound": progress.lower_bound,
-        "gap": progress.energy - progress.lower_bound,
-    }
-    if (current := recording.curves.get("current bound")) is not None:
-        figures["dips"] = int((np.diff(current) < 0).sum())
+    figures: Figures = {name.replace(" ", "_"): value for name, value in curves.items()}
+    figures["iteration"] = progress.iteration
+    figures["energy"] = progress.energy
+    figures["bound"] = progress.lower_bound
+    figures["gap"] = progress.energy - progress.lower_bound
+    if "current bound" in recording.curves:
+        figures["dips"] = int((np.diff(recording.curves["current bound"]) < 0).sum())
     return figures
 
 
 def _of_matching(task: PairTask, progress: Progress) -> Figures:
-    if (verdict := judge(task.project, task.pair, task.links(progress.labeling))) is None:
+    """Count the right and wrong matches, and give the true matching's energy if the problem allows it."""
+    verdict = judge(task.project, task.pair, task.links(progress.labeling))
+    if verdict is None:
         return {}
+    problem = task.problem
     figures: Figures = {name: len(links) for name, links in vars(verdict).items()}
-    rows = task.project.rows(task.pair, sorted(label_truth(task.project, task.pair)))
-    truth = np.full(task.problem.n_left, -1)
-    truth[rows[:, 0]] = rows[:, 1]
-    if (task.problem.find(rows) >= 0).all() and (not task.problem.complete or len(rows) == len(truth)):
-        figures["true_energy"] = task.problem.energy(truth)
-    return figures | {"points": task.problem.n_left}
+    figures["points"] = problem.n_left
+    true_rows = task.project.rows(task.pair, sorted(label_truth(task.project, task.pair)))
+    all_are_candidates = (problem.find(true_rows) >= 0).all()
+    matches_enough = not problem.complete or len(true_rows) == problem.n_left
+    if all_are_candidates and matches_enough:
+        true_labeling = np.full(problem.n_left, -1)
+        true_labeling[true_rows[:, 0]] = true_rows[:, 1]
+        figures["true_energy"] = problem.energy(true_labeling)
+    return figures
 
 
 def _of_selection(context: LessonContext, task: PairTask, progress: Progress) -> Figures:
-    """The costs of the selected match: its own, and those that it shares with the other matches."""
-    links, costs = context.session.state.selected_links(), task.problem.costs
-    if not links or (own := task.problem.find(task.project.rows(task.pair, links[:1]))[0]) < 0:
+    """Give the selected match's unary cost, and the sum of those that it shares with the other matches."""
+    links = context.session.state.selected_links()
+    if not links:
         return {}
+    candidate = task.problem.find(task.project.rows(task.pair, links[:1]))[0]
+    if candidate < 0:
+        return {}
+    costs = task.problem.costs
     chosen = progress.labeling[costs.left] == costs.right
-    shared = ((costs.first == own) & chosen[costs.second]) | ((costs.second == own) & chosen[costs.first])
-    return {"unary": float(costs.unary[own]), "pair": float(costs.pair[shared].sum())}
+    as_first = (costs.first == candidate) & chosen[costs.second]
+    as_second = (costs.second == candidate) & chosen[costs.first]
+    return {"unary": float(costs.unary[candidate]), "pair": float(costs.pair[as_first | as_second].sum())}
 
 
 def _of_insight(context: LessonContext, insight: Insight, problem: Any) -> Figures:
     figures: Figures = {}
-    if gap := insight.gap:
-        figures["parts"] = float(gap.points.sum() + gap.edge_parts.sum())
-    if tree := insight.tree:
+    if insight.gap:
+        figures["parts"] = float(insight.gap.points.sum() + insight.gap.edge_parts.sum())
+    tree = insight.tree
+    if tree:
         figures["nodes"] = tree.total
         figures["pruned"] = int((tree.state == NodeState.PRUNED).sum())
-        figures["open"] = int((tree.state <= NodeState.ACTIVE).sum())
-        if (view := tree_view(context)) and 0 <= view.node < len(tree.bound):
+        figures["open"] = int(np.isin(tree.state, (NodeState.OPEN, NodeState.ACTIVE)).sum())
+        view = tree_view(context)
+        if view and 0 <= view.node < len(tree.bound):
             figures["node_bound"] = float(tree.bound[view.node])
     if insight.disagreement is not None:
         figures["disputed"] = int((insight.disagreement > 0).sum())
@@ -85,19 +104,23 @@ def _of_insight(context: LessonContext, insight: Insight, problem: Any) -> Figur
 
 
 def _of_set(context: LessonContext) -> Figures:
-    project, cycle = context.session.state.project, context.session.track_state.cycle
+    project = context.session.state.project
     count = len(project.pictures)
     figures: Figures = {
         "images": count,
         "pairs": count * (count - 1) // 2,
         "cycles": len(broken_cycles(project)),
     }
-    if accuracy := set_accuracy(project):
+    accuracy = set_accuracy(project)
+    if accuracy:
         figures["precision"], figures["recall"] = accuracy
+
+    def name(member: PointRef) -> str:
+        key, point = member
+        return f"{project.points(key).name(point)} in {project.pictures[key].path.stem}"
+
+    cycle = context.session.track_state.cycle
     if cycle:
-        names = [
-            f"{project.points(key).name(point)} in {project.pictures[key].path.stem}"
-            for key, point in (*cycle.path, *filter(None, [cycle.end]))
-        ]
-        figures["chain"] = " → ".join(names if cycle.end else [*names, "no point of the first image"])
+        end = name(cycle.end) if cycle.end else "no point of the first image"
+        figures["chain"] = " → ".join([*map(name, cycle.path), end])
     return figures

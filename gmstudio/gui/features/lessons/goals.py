@@ -14,35 +14,54 @@ from gmstudio.solvers.insight import BRANCH, Insight, NodeState
 
 
 class Goal(NamedTuple):
-    reached: Callable[[LessonContext], object]
-    do: Callable[[LessonContext], object]
+    """Something that the window should show."""
+
+    reached: Callable[[LessonContext], object]  # its result counts as true or false
+    do: Callable[[LessonContext], object]  # takes one action towards it; several may be needed
 
 
-def run_settings(settings: Settings) -> tuple[object, ...]:
-    """What decides a lesson's run. Settings also keep the values of solvers and presets not in use."""
-    solvers = settings.solver, settings.solver_parameters(), settings.set_solver
-    joint = settings.set_solvers.get(settings.set_solver)
-    joint = None if joint is None or joint == type(joint)() else joint
-    costs = None if settings.preset == AUTOMATIC else settings.model_parameters(settings.preset)
-    model = settings.preset, costs, settings.detector.descriptor
-    return *solvers, joint, *model, settings.graph, settings.sets, settings.run
+def same_run_settings(one: Settings, other: Settings) -> bool:
+    """Return whether two settings give the same run, whatever they keep for unused solvers and presets."""
+    return _settings_in_use(one) == _settings_in_use(other)
 
 
-def progress_on_show(context: LessonContext) -> Progress | None:
-    """Unless it is left from a run with other settings."""
-    snapshot, settings = context.session.timeline.snapshot, context.session.state.project.settings
-    if snapshot is None or context.session.runner.run is None:
-        return None
+def _settings_in_use(settings: Settings) -> tuple[object, ...]:
+    set_parameters = settings.set_solvers.get(settings.set_solver)
+    if set_parameters is not None and set_parameters == type(set_parameters)():
+        set_parameters = None  # stored defaults are the same as none
+    model_parameters = None if settings.preset == AUTOMATIC else settings.model_parameters(settings.preset)
     return (
-        snapshot.progress if run_settings(snapshot.task.project.settings) == run_settings(settings) else None
+        settings.solver,
+        settings.solver_parameters(),
+        settings.set_solver,
+        set_parameters,
+        settings.preset,
+        model_parameters,
+        settings.detector.descriptor,
+        settings.graph,
+        settings.sets,
+        settings.run,
     )
 
 
-def insight_on_show(context: LessonContext) -> Insight | None:
-    return progress.insight if (progress := progress_on_show(context)) else None
+def progress_on_show(context: LessonContext) -> Progress | None:
+    """Return the iteration on show, unless it is left from a run with other settings."""
+    session = context.session
+    snapshot = session.timeline.snapshot
+    if snapshot is None or session.runner.run is None:
+        return None
+    if not same_run_settings(snapshot.task.project.settings, session.state.project.settings):
+        return None
+    return snapshot.progress
 
 
-def _match(context: LessonContext) -> None:
+def _insight_on_show(context: LessonContext) -> Insight | None:
+    progress = progress_on_show(context)
+    return progress.insight if progress else None
+
+
+def _run_to_end(context: LessonContext) -> None:
+    """Resume a paused run that has the right settings, or else start a new one."""
     runner = context.session.runner
     runner.set_playback(rate=math.inf, events=frozenset())
     if runner.paused and progress_on_show(context):
@@ -52,22 +71,22 @@ def _match(context: LessonContext) -> None:
         context.shell.commands["match"].trigger()
 
 
-def finished(whole: Callable[[Progress], object] = lambda _: True) -> Goal:
-    """A run has ended. ``whole`` tells by its last iteration that it was not stopped too early."""
+def finished(is_complete: Callable[[Progress], object] = lambda _: True) -> Goal:
+    """Ask for an ended run. ``is_complete`` tells by its last iteration that it was not stopped early."""
 
     def reached(context: LessonContext) -> object:
         last = context.session.timeline.recording.last
-        return not context.session.runner.busy and progress_on_show(context) and last and whole(last)
+        return not context.session.runner.busy and progress_on_show(context) and last and is_complete(last)
 
-    return Goal(reached, _match)
+    return Goal(reached, _run_to_end)
 
 
 def stepped(least: int) -> Goal:
-    """A run rests after at least so many iterations."""
+    """Ask for a run that is paused after at least so many iterations."""
 
-    def count(context: LessonContext) -> int:
-        progress = context.session.runner.resting and progress_on_show(context)
-        return progress.iteration if progress else 0
+    def reached(context: LessonContext) -> object:
+        progress = progress_on_show(context)
+        return context.session.runner.resting and progress and progress.iteration >= least
 
     def do(context: LessonContext) -> None:
         if not context.session.runner.paused:
@@ -75,13 +94,13 @@ def stepped(least: int) -> Goal:
         else:
             context.shell.commands["step"].trigger()
 
-    return Goal(lambda context: count(context) >= least, do)
+    return Goal(reached, do)
 
 
 def rewound(
     target: Callable[[LessonContext], int], least: Callable[[LessonContext], int] = lambda _: 1
 ) -> Goal:
-    """The cursor is in the past, at or after ``least``."""
+    """Ask for a rewind to the iteration ``least`` or a later one. "Do it for me" goes to ``target``."""
 
     def reached(context: LessonContext) -> object:
         progress = progress_on_show(context)
@@ -91,63 +110,70 @@ def rewound(
 
 
 def first_branch(context: LessonContext) -> int:
+    """Return the iteration at which the recorded run first branched."""
     recording = context.session.timeline.recording
     return int(recording.rows[recording.rows_with(BRANCH)[0], 0])
 
 
 def viewing(view: str) -> Goal:
+    """Ask for a view of the Inside panel, with something to show."""
     return Goal(
-        lambda context: context.inside.current == view and insight_on_show(context),
+        lambda context: context.inside.current == view and _insight_on_show(context),
         lambda context: context.shell.commands[f"inside {view}"].trigger(),
     )
 
 
 def checked(command: str) -> Goal:
+    """Ask for a checkable command to be switched on."""
     return Goal(
         lambda context: context.shell.commands[command].isChecked(),
         lambda context: context.shell.commands.check(command, True),
     )
 
 
-def present() -> Goal:
-    return Goal(
-        lambda context: not context.session.timeline.in_past,
-        lambda context: context.progress.playback.seek(None),
-    )
-
-
 def tree_view(context: LessonContext) -> TreeView | None:
+    """Return the tree view, if it is the one on show."""
     view = context.inside.views.get(context.inside.current or "")
     return view if isinstance(view, TreeView) else None
 
 
-def pruned_node() -> Goal:
-    def pruned(context: LessonContext) -> list[int]:
-        """Those that a bound has closed; others have no matching at all."""
-        if not ((insight := insight_on_show(context)) and (tree := insight.tree)):
+def pruned_node_chosen() -> Goal:
+    def pruned_nodes(context: LessonContext) -> list[int]:
+        """Return the nodes that a bound has closed. Other pruned ones hold no matching at all."""
+        insight = _insight_on_show(context)
+        tree = insight.tree if insight else None
+        if tree is None:
             return []
         return np.flatnonzero((tree.state == NodeState.PRUNED) & np.isfinite(tree.bound)).tolist()
 
-    def click(context: LessonContext) -> None:
-        if view := tree_view(context):
-            view.choose(pruned(context)[0])
+    def reached(context: LessonContext) -> bool:
+        view = tree_view(context)
+        return view is not None and view.node in pruned_nodes(context)
 
-    return Goal(lambda context: (view := tree_view(context)) and view.node in pruned(context), click)
+    def choose(context: LessonContext) -> None:
+        view = tree_view(context)
+        if view:
+            view.choose(pruned_nodes(context)[0])
+
+    return Goal(reached, choose)
 
 
-def wrong_match() -> Goal:
+def wrong_match_selected() -> Goal:
     def is_selected(context: LessonContext) -> object:
-        links, verdict = context.session.state.selected_links(), context.shell.truth.verdict
+        links = context.session.state.selected_links()
+        verdict = context.shell.truth.verdict
         return verdict and len(links) == 1 and links[0] in verdict.wrong
 
     def select(context: LessonContext) -> None:
-        if verdict := context.shell.truth.verdict:
-            context.session.state.select([(0, min(verdict.wrong)[0])])
+        verdict = context.shell.truth.verdict
+        if verdict:
+            point_in_a, _ = min(verdict.wrong)
+            context.session.state.select([(0, point_in_a)])
 
     return Goal(is_selected, select)
 
 
-def details() -> Goal:
+def details_shown() -> Goal:
     return Goal(
         lambda context: context.progress.curves.isVisible(),
         lambda context: context.shell.panel_of(context.progress.curves).bring_up(),
@@ -155,20 +181,25 @@ def details() -> Goal:
 
 
 def each_pair_matched() -> Goal:
+    """Ask for a set whose pairs were matched apart, which leaves broken cycles."""
+
     def reached(context: LessonContext) -> object:
-        return (
-            not (context.session.runner.busy or context.session.state.project.set_result)
-            and context.session.track_state.cycles
-        )
+        session = context.session
+        matched_jointly = session.state.project.set_result
+        return not session.runner.busy and not matched_jointly and session.track_state.cycles
 
-    return Goal(reached, _match)
+    return Goal(reached, _run_to_end)
 
 
-def broken_cycle() -> Goal:
+def broken_cycle_shown() -> Goal:
     return Goal(
         lambda context: context.session.track_state.cycle,
         lambda context: context.shell.commands["next cycle"].trigger(),
     )
 
 
-PRESENT, PROVEN = present(), finished(lambda last: last.optimal)
+PRESENT = Goal(
+    lambda context: not context.session.timeline.in_past,
+    lambda context: context.progress.playback.seek(None),
+)
+PROVEN = finished(lambda last: last.optimal)

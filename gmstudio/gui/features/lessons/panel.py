@@ -29,6 +29,8 @@ def _paragraph() -> QLabel:
 
 
 class LessonPanel(QWidget):
+    """Shows one step of a lesson, with a button for each of the lesson's actions."""
+
     def __init__(self, actions: dict[str, QAction]) -> None:
         super().__init__()
         self.title = plain_label(wrap=True)
@@ -56,7 +58,7 @@ class LessonPanel(QWidget):
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
 
     def show_step(self, title: str, place: str, state: str, task: str, finding: str, done: bool) -> None:
-        """``task`` and ``finding`` are markup. Until the step is ``done``, the finding is only a hint."""
+        """Show a step. ``task`` and ``finding`` are rich text, and the finding is greyed until ``done``."""
         if task != self.task.text():
             self._scroll.verticalScrollBar().setValue(0)
         self.title.setText(title)

@@ -19,28 +19,42 @@ from gmstudio.core.files import packaged_folder
 
 @dataclass(frozen=True)
 class LessonText:
+    """The words of one lesson. Tasks and findings are templates, by the name of their step."""
+
     title: str
     summary: str
     tasks: dict[str, str]
     findings: dict[str, str]
 
 
+def _paragraphs(section: str) -> list[str]:
+    """Split a section into its heading and paragraphs, each joined into one line."""
+    return [" ".join(paragraph.split()) for paragraph in section.strip("# \n").split("\n\n")]
+
+
 @cache
 def lesson_text(name: str) -> LessonText:
     source = (packaged_folder("resources") / "lessons" / f"{name}.md").read_text("utf-8")
-    head, *steps = (
-        [" ".join(paragraph.split()) for paragraph in section.strip("# \n").split("\n\n")]
-        for section in source.split("\n## ")
-    )
-    tasks, findings = ({step[0]: step[part] for step in steps} for part in (1, 2))
-    return LessonText(head[0], head[1], tasks, findings)
+    head, *sections = source.split("\n## ")
+    title, summary = _paragraphs(head)[:2]
+    tasks = {}
+    findings = {}
+    for section in sections:
+        step, task, finding = _paragraphs(section)[:3]
+        tasks[step] = task
+        findings[step] = finding
+    return LessonText(title, summary, tasks, findings)
 
 
-def markup(text: str, figures: Mapping[str, Any], actions: Mapping[str, QAction]) -> str:
-    def key(found: re.Match[str]) -> str:
-        keys = (key.toString(QKeySequence.SequenceFormat.NativeText) for key in actions[found[1]].shortcuts())
+def markup(template: str, figures: Mapping[str, Any], actions: Mapping[str, QAction]) -> str:
+    """Turn a template into rich text, with its figures and its commands' keys filled in."""
+
+    def shortest_key(found: re.Match[str]) -> str:
+        shortcuts = actions[found[1]].shortcuts()
+        keys = [shortcut.toString(QKeySequence.SequenceFormat.NativeText) for shortcut in shortcuts]
         return f"<b>{html.escape(min(keys, key=len))}</b>"
 
-    text = html.escape(text.format_map(figures), quote=False)
+    text = html.escape(template.format_map(figures), quote=False)
     text = re.sub(r"(?<![\w-])-(?=\d)", "\N{MINUS SIGN}", text)  # a hyphen could end a line
-    return re.sub(r"\[\[(.+?)\]\]", key, re.sub(r"\*\*(.+?)\*\*", r"<b>\1</b>", text))
+    text = re.sub(r"\*\*(.+?)\*\*", r"<b>\1</b>", text)
+    return re.sub(r"\[\[(.+?)\]\]", shortest_key, text)
