@@ -1,4 +1,4 @@
-"""The transport's buttons, and the frame that marks the images as the past."""
+"""The playback buttons, and the frame that marks the images as the past."""
 
 import math
 
@@ -13,8 +13,14 @@ SPEEDS = (math.inf, 100, 30, 10, 3, 1)  # iterations per second
 PAST_COLOUR = "#E69F00"
 
 
+def _speed_text(rate: float) -> str:
+    if rate == math.inf:
+        return "Full speed"
+    return "1 step/s" if rate == 1 else f"{rate} steps/s"
+
+
 class TransportBar(QWidget):
-    """None of its parts takes the keyboard from the images."""
+    """Holds the playback buttons, the speed and the "Pause on" menu. None takes the keys from the images."""
 
     def __init__(self, actions: list[QAction], pauses: QMenu) -> None:
         super().__init__()
@@ -25,7 +31,7 @@ class TransportBar(QWidget):
         for button, action in zip(self.buttons, actions, strict=True):
             button.setDefaultAction(action)
         self.speed = QComboBox()
-        self.speed.addItems(["Full speed", *(f"{rate} step{'s' * (rate > 1)}/s" for rate in SPEEDS[1:])])
+        self.speed.addItems([_speed_text(rate) for rate in SPEEDS])
         self.speed.setAccessibleName("Speed")
         self.speed.setToolTip(tooltip("Slow motion (< and >). Waiting does not count as the solver's time."))
         self.pause_on = QPushButton(flat=True)
@@ -37,10 +43,9 @@ class TransportBar(QWidget):
         self._pauses = pauses
 
     def show_options(self, playback_options: PlaybackOptions) -> None:
+        slow_enough = [n for n, rate in enumerate(SPEEDS) if rate <= playback_options.rate]
         self.speed.blockSignals(True)
-        self.speed.setCurrentIndex(
-            next((n for n, rate in enumerate(SPEEDS) if rate <= playback_options.rate), len(SPEEDS) - 1)
-        )
+        self.speed.setCurrentIndex(min(slow_enough, default=len(SPEEDS) - 1))
         self.speed.blockSignals(False)
         count = sum(action.isChecked() for action in self._pauses.actions())
         self.pause_on.setText(f"Pause on ({count})" if count else "Pause on")
@@ -51,7 +56,8 @@ class PastFrame(QFrame):
 
     def __init__(self, images: QWidget, pair: QWidget, present: QAction) -> None:
         super().__init__(images)
-        self._images, self._pair = images, pair
+        self._images = images
+        self._pair = pair
         self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
         self.setStyleSheet(f"border: 3px solid {PAST_COLOUR};")
         self.button = QPushButton(images)
@@ -65,16 +71,23 @@ class PastFrame(QFrame):
         self.button.hide()
 
     def show_past(self, iteration: int | None, newest: int) -> None:
-        if iteration:
+        """Show the frame for an earlier iteration, or hide it for None."""
+        in_past = bool(iteration)
+        if in_past:
             self.button.setText(
                 f"The past: iteration {iteration:,} of {newest:,}.  Return to the present (F8)"
             )
             self._place()
-        if bool(iteration) == self.isHidden():
-            for watched in (self._images, self._pair):
-                (watched.installEventFilter if iteration else watched.removeEventFilter)(self)
-            self.setVisible(bool(iteration))
-            self.button.setVisible(bool(iteration))
+        was_in_past = not self.isHidden()
+        if in_past == was_in_past:
+            return
+        for watched in (self._images, self._pair):
+            if in_past:
+                watched.installEventFilter(self)
+            else:
+                watched.removeEventFilter(self)
+        self.setVisible(in_past)
+        self.button.setVisible(in_past)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() in (QEvent.Type.Resize, QEvent.Type.LayoutRequest):
@@ -82,7 +95,8 @@ class PastFrame(QFrame):
         return False
 
     def _place(self) -> None:
-        area, button = self._images.rect(), self.button
+        area = self._images.rect()
+        button = self.button
         self.setGeometry(area)
         button.setFont(self._images.font())  # a style sheet stops it from being inherited
         button.adjustSize()

@@ -8,6 +8,8 @@ from gmstudio.core.arrays import Array
 from gmstudio.solvers.base import OPTIMALITY_TOLERANCE
 from gmstudio.solvers.convention import Convention
 
+ITERATION_COLUMN, SECONDS_COLUMN, _ENERGY_COLUMN, _BOUND_COLUMN = range(4)  # the columns of Recording.rows
+
 _MOST_DRAWN = 700  # rows, about one per pixel and a half
 
 
@@ -23,35 +25,47 @@ class Chart(NamedTuple):
 
 
 def bounds_chart(rows: Array, convention: Convention) -> Chart:
-    values = np.where(np.isfinite(rows[:, 2:]), convention.sign * rows[:, 2:], np.nan)
+    """Chart the energy and the bound of a recording's rows, with the convention's sign and names."""
+    energy_and_bound = rows[:, [_ENERGY_COLUMN, _BOUND_COLUMN]]
+    values = np.where(np.isfinite(energy_and_bound), convention.sign * energy_and_bound, np.nan)
     return Chart(convention.value, (convention.value, convention.bound), values, shaded=True)
 
 
 def gap_chart(rows: Array) -> Chart:
-    """A closed gap rests on the line below which the matching counts as optimal."""
-    floor = OPTIMALITY_TOLERANCE * np.maximum(1, np.abs(rows[:, 2]))
-    values = np.log10(np.column_stack([np.maximum(rows[:, 2] - rows[:, 3], floor), floor]))
+    """Chart the gap. A closed gap rests on the line below which the matching counts as optimal."""
+    energy = rows[:, _ENERGY_COLUMN]
+    floor = OPTIMALITY_TOLERANCE * np.maximum(1, np.abs(energy))
+    gap = np.maximum(energy - rows[:, _BOUND_COLUMN], floor)
+    values = np.log10(np.column_stack([gap, floor]))
     values[~np.isfinite(values[:, 0])] = np.nan
     return Chart("gap", ("gap", "proven optimal"), values, marked=0, logarithmic=True)
 
 
 def accuracy_chart(rates: Array) -> Chart:
+    """Chart the (n, 2) precision and recall, which run from 0 to 1."""
     return Chart("percent", ("precision", "recall"), 100 * rates, marked=0)
 
 
 def drawn_rows(x: Array, within: tuple[float, float] | None) -> Array:
-    """The indices of as many rows as can be told apart, between both ends of the run."""
+    """Return the indices of as many rows as can be told apart ``within`` a range, and of both ends."""
     if len(x) <= _MOST_DRAWN:
         return np.arange(len(x))
     start, end = within or (x[0], x[-1])
     places = np.linspace(start, end, _MOST_DRAWN)
-    return np.union1d(np.minimum(x.searchsorted(places), len(x) - 1), [0, len(x) - 1])
+    last = len(x) - 1
+    return np.union1d(np.minimum(x.searchsorted(places), last), [0, last])
 
 
 def stairs(x: Array, y: Array) -> tuple[Array, Array]:
-    """The corners of a curve that keeps each value until the next."""
+    """Return the x and y of the corners of a curve that keeps each value until the next."""
     known = ~np.isnan(y)
-    x, y = x[known], y[known]
+    x = x[known]
+    y = y[known]
     turns = np.ones(len(y), bool)
     turns[1:-1] = y[1:-1] != y[:-2]
     return np.repeat(x[turns], 2)[1:], np.repeat(y[turns], 2)[:-1]
+
+
+def thin_out(items: Array, most: int) -> Array:
+    """Return evenly spaced items, no more than ``most``."""
+    return items[:: len(items) // most + 1]

@@ -1,13 +1,15 @@
-"""The transport: pause, step, slow motion and rewind, with their commands."""
+"""The playback controls: pause, step, slow motion and rewind, with their commands."""
 
 import math
 import time
 from functools import partial
 
 from PySide6.QtCore import QObject, QTimer
+from PySide6.QtWidgets import QMenu
 
 from gmstudio.gui.features.progress.bar import SPEEDS, PastFrame, TransportBar
 from gmstudio.gui.features.progress.bounds_plot import BoundsPlot
+from gmstudio.gui.features.progress.chart import ITERATION_COLUMN
 from gmstudio.gui.session.session import Session
 from gmstudio.gui.shell.frame import Shell
 from gmstudio.gui.widgets.theme import icon
@@ -20,10 +22,17 @@ _PAUSES = {  # by command: text, keys and events
     "pause on cuts": ("Cutting planes", "Shift+F8", {CYCLE_FACTORS, THIRD_ORDER_FACTORS}),
     "pause on restart": ("A restart", "Shift+F9", {RESTART}),
 }
-_PLAY_SECONDS, _SLOWEST_PLAY = (
-    5.0,
-    3.0,
-)  # a recording at full speed: its length, and least iterations a second
+_BUTTON_ICONS = {  # by command, from left to right
+    "previous event": "previous-event",
+    "step back": "step-back",
+    "pause": "pause",
+    "step": "step",
+    "next event": "next-event",
+}
+_MENU = "Solve/playback"
+_PLAY_TICK_MS = 30
+_PLAY_SECONDS = 5.0  # that a whole recording takes at full speed ...
+_SLOWEST_PLAY = 3.0  # ... unless that would be fewer iterations per second than this
 
 
 class Playback(QObject):
@@ -36,11 +45,17 @@ class Playback(QObject):
         self._timeline = session.timeline
         self._banner = shell.banner
         self._commands = shell.commands
-        self._player = QTimer(self, interval=30)
+        self._player = QTimer(self, interval=_PLAY_TICK_MS)
         self._player.timeout.connect(self._play_on)
-        self._played = 0.0, 0.0  # up to which iteration, and when
+        self._played_iterations = 0.0  # with the fraction that has not yet moved the cursor
+        self._played_at = 0.0  # by time.perf_counter
         self._icons = {"Pause": icon("pause"), "Resume": icon("resume"), "Play": icon("resume")}
-        self.bar = self._add_commands(bounds)
+        self._add_run_commands()
+        self._add_rewind_commands()
+        self._add_speed_commands()
+        pause_menu = self._add_pause_menu()
+        self._add_plot_commands(bounds)
+        self.bar = self._make_bar(pause_menu)
         self.frame = PastFrame(shell.centre, shell.canvas, self._commands["present"])
         bounds.sought.connect(self.seek)
         self.bar.speed.currentIndexChanged.connect(lambda n: self._runner.set_playback(rate=SPEEDS[n]))
@@ -60,139 +75,163 @@ class Playback(QObject):
     def toggle(self) -> None:
         """Pause or resume the run; without one, or in its past in slow motion, play the recording."""
         runner = self._runner
+        past = self._timeline.past
+        slow_motion_in_past = past and runner.playback_options.rate < math.inf
         if self.playing:
             self._player.stop()
-        elif runner.pausable and not (self._timeline.past and runner.playback_options.rate < math.inf):
+        elif runner.pausable and not slow_motion_in_past:
             self.seek(None)
             runner.pause(not runner.paused)
         else:
-            self.seek(start := self._timeline.past.iteration if self._timeline.past else 1)
-            self._played = start, time.perf_counter()
-            self._player.start()
+            self._play_from(past.iteration if past else 1)
         self._show_state()
 
     def step(self) -> None:
-        """One iteration on: in the recording, in the run, or as the first of a new run."""
+        """Go one iteration on: in the recording, in the run, or as the first of a new run."""
         runner = self._runner
         if self._timeline.past:
             self.seek(self._timeline.recording.after(self._timeline.past.iteration))
         elif runner.pausable:
-            runner.pause(steps=int(runner.paused))
+            runner.pause(steps=1 if runner.paused else 0)
         else:
             self._banner.hide()
             runner.match(paused=True)
 
     def jump(self, forward: bool) -> None:
-        """To the nearest event of those to pause on, or else to the nearest better matching."""
+        """Go to the nearest event of those to pause on, or else to the nearest better matching."""
         recording = self._timeline.recording
-        events = recording.rows[
-            recording.rows_with(*self._runner.playback_options.events or [BETTER]), 0
-        ].astype(int)
+        events = self._runner.playback_options.events or [BETTER]
+        iterations = recording.rows[recording.rows_with(*events), ITERATION_COLUMN].astype(int)
+        current = self._iteration
         if forward:
-            shown = (recording.at(n).iteration for n in events[events > self._iteration].tolist())
-            self.seek(next((n for n in shown if n > self._iteration), None))
+            # A thinned recording may answer with an earlier iteration, which would be no step forward.
+            reachable = (recording.at(n).iteration for n in iterations[iterations > current].tolist())
+            self.seek(next((n for n in reachable if n > current), None))
         else:
-            self.seek(int(events[events < self._iteration].max(initial=1)))
+            self.seek(int(iterations[iterations < current].max(initial=1)))
 
     @property
     def _iteration(self) -> int:
+        """The iteration on show, or 0 without a run."""
         shown = self._timeline.past or self._timeline.recording.last
         return shown.iteration if shown else 0
 
-    def _play_on(self) -> None:
-        runner, last, now = self._runner, self._timeline.recording.last, time.perf_counter()
-        if last is None or (rate := runner.playback_options.rate) == math.inf:
-            rate = max(last.iteration / _PLAY_SECONDS if last else 0, _SLOWEST_PLAY)
-        self._played = self._played[0] + rate * (now - self._played[1]), now
-        if int(self._played[0]) != self._iteration:
-            self._timeline.seek(int(self._played[0]))
-            if not self._timeline.past:
-                runner.pause(False)
+    def _play_from(self, iteration: int) -> None:
+        self.seek(iteration)
+        self._played_iterations = iteration
+        self._played_at = time.perf_counter()
+        self._player.start()
 
-    def _change_speed(self, by: int) -> None:
-        self.bar.speed.setCurrentIndex(min(max(self.bar.speed.currentIndex() + by, 0), len(SPEEDS) - 1))
+    def _play_rate(self) -> float:
+        """Return the iterations per second at which the recording plays."""
+        last = self._timeline.recording.last
+        if last is None:
+            return _SLOWEST_PLAY
+        rate = self._runner.playback_options.rate
+        return max(last.iteration / _PLAY_SECONDS, _SLOWEST_PLAY) if rate == math.inf else rate
+
+    def _play_on(self) -> None:
+        now = time.perf_counter()
+        self._played_iterations += self._play_rate() * (now - self._played_at)
+        self._played_at = now
+        iteration = int(self._played_iterations)
+        if iteration != self._iteration:
+            self._timeline.seek(iteration)
+            if not self._timeline.past:  # at the recording's end, a paused run takes over
+                self._runner.pause(False)
+
+    def _slow_down(self, notches: int) -> None:
+        index = self.bar.speed.currentIndex() + notches
+        self.bar.speed.setCurrentIndex(min(max(index, 0), len(SPEEDS) - 1))
 
     def _pause_on(self, events: set[str], wanted: bool) -> None:
         chosen = self._runner.playback_options.events
         self._runner.set_playback(events=chosen | events if wanted else chosen - events)
 
+    def _toggle_text(self) -> str:
+        if self.playing:
+            return "Pause"
+        if self._runner.paused:
+            return "Resume"
+        return "Pause" if self._runner.pausable else "Play"
+
     def _show_state(self) -> None:
-        runner, last, action = self._runner, self._timeline.recording.last, self._commands["pause"]
-        if not self._timeline.past:
+        past = self._timeline.past
+        last = self._timeline.recording.last
+        options = self._runner.playback_options
+        if not past:
             self._player.stop()
-        text = "Resume" if runner.paused else "Pause" if runner.pausable else "Play"
-        if (text := "Pause" if self.playing else text) != action.text():
+        action = self._commands["pause"]
+        text = self._toggle_text()
+        if text != action.text():
             action.setText(text)
             action.setIcon(self._icons[text])
         for name, (_, _, events) in _PAUSES.items():
-            self._commands[name].setChecked(events <= runner.playback_options.events)
-        self.bar.show_options(runner.playback_options)
-        self.frame.show_past(
-            self._timeline.past.iteration if self._timeline.past else None, last.iteration if last else 0
-        )
+            self._commands[name].setChecked(events <= options.events)
+        self.bar.show_options(options)
+        self.frame.show_past(past.iteration if past else None, last.iteration if last else 0)
 
-    def _add_commands(self, bounds: BoundsPlot) -> TransportBar:
-        runner, commands = self._runner, self._commands
-        add = partial(commands.add, "Solve/playback")
+    def _add_run_commands(self) -> None:
+        runner = self._runner
 
+        def can_toggle() -> bool:
+            return runner.pausable or (len(self._timeline.recording) > 1 and not runner.busy)
+
+        def can_step() -> bool:
+            return runner.pausable or (self._state.pair is not None and not runner.busy)
+
+        tip = "Pause or resume the solver; after a run, play its recording"
+        self._commands.add(_MENU, "pause", "", "P", self.toggle, can_toggle, tip=tip)
+        tip = "One iteration on; without a run, start one that is paused"
+        self._commands.add(_MENU, "step", "Step", ".", self.step, can_step, tip=tip)
+
+    def _add_rewind_commands(self) -> None:
         def has_past() -> bool:
-            return self._iteration > 1 and not runner.repairing
+            return self._iteration > 1 and not self._runner.repairing
 
-        add(
-            "pause",
-            "",
-            "P",
-            self.toggle,
-            lambda: runner.pausable or (len(self._timeline.recording) > 1 and not runner.busy),
-            tip="Pause or resume the solver; after a run, play its recording",
-        )
-        add(
-            "step",
-            "Step",
-            ".",
-            self.step,
-            lambda: runner.pausable or (self._state.pair and not runner.busy),
-            tip="One iteration on; without a run, start one that is paused",
-        )
+        def in_past() -> bool:
+            return self._timeline.in_past
+
+        add = partial(self._commands.add, _MENU)
         add("step back", "Step back", ",", lambda: self.seek(self._iteration - 1), has_past)
-        for name, keys, forward in (("previous", "F6", False), ("next", "F7", True)):
-            add(
-                f"{name} event",
-                f"{name.title()} event",
-                keys,
-                partial(self.jump, forward),
-                (lambda: self._timeline.past) if forward else has_past,
-                tip=f'To the {name} better matching, or event chosen in "Pause on"',
-            )
-        add("present", "Return to the present", "F8", lambda: self.seek(None), lambda: self._timeline.past)
-        add(
-            "slower",
-            "Slower",
-            "<",
-            partial(self._change_speed, 1),
-            lambda: runner.playback_options.rate != SPEEDS[-1],
-        )
-        add(
-            "faster",
-            "Faster",
-            ">",
-            partial(self._change_speed, -1),
-            lambda: runner.playback_options.rate != SPEEDS[0],
-        )
-        pauses = commands.add_submenu("Solve/playback", "Pause on")
+        tip = 'To the previous better matching, or event chosen in "Pause on"'
+        add("previous event", "Previous event", "F6", partial(self.jump, False), has_past, tip=tip)
+        tip = 'To the next better matching, or event chosen in "Pause on"'
+        add("next event", "Next event", "F7", partial(self.jump, True), in_past, tip=tip)
+        add("present", "Return to the present", "F8", lambda: self.seek(None), in_past)
+
+    def _add_speed_commands(self) -> None:
+        def can_slow_down() -> bool:
+            return self._runner.playback_options.rate != SPEEDS[-1]
+
+        def can_speed_up() -> bool:
+            return self._runner.playback_options.rate != SPEEDS[0]
+
+        self._commands.add(_MENU, "slower", "Slower", "<", partial(self._slow_down, 1), can_slow_down)
+        self._commands.add(_MENU, "faster", "Faster", ">", partial(self._slow_down, -1), can_speed_up)
+
+    def _add_pause_menu(self) -> QMenu:
+        menu = self._commands.add_submenu(_MENU, "Pause on")
         for name, (text, keys, events) in _PAUSES.items():
-            commands.add(pauses, name, text, keys, partial(self._pause_on, events), checked=False)
+            self._commands.add(menu, name, text, keys, partial(self._pause_on, events), checked=False)
+        return menu
+
+    def _add_plot_commands(self, bounds: BoundsPlot) -> None:
         for name, text, keys, box in (
             ("plot axis", "Plot by time or iterations", "Ctrl+F7", bounds.across),
             ("plot quantity", "Plot the next quantity", "Ctrl+F8", bounds.quantity),
         ):
-            add(name, text, keys, partial(bounds.choose_next, box), lambda: self._state.shown)
-        buttons = [commands[name] for name in ("previous event", "step back", "pause", "step", "next event")]
-        for action, name in zip(
-            buttons, ("previous-event", "step-back", "pause", "step", "next-event"), strict=True
-        ):
-            action.setIcon(icon(name))
+            self._commands.add(
+                _MENU, name, text, keys, partial(bounds.choose_next, box), lambda: self._state.shown
+            )
+
+    def _make_bar(self, pause_menu: QMenu) -> TransportBar:
+        actions = []
+        for name, icon_name in _BUTTON_ICONS.items():
+            action = self._commands[name]
+            action.setIcon(icon(icon_name))
             action.setIconVisibleInMenu(False)
-        commands.add_tool("pause", "solve", 20)
-        commands.add_tool("step", "solve", 21)
-        return TransportBar(buttons, pauses)
+            actions.append(action)
+        self._commands.add_tool("pause", "solve", 20)
+        self._commands.add_tool("step", "solve", 21)
+        return TransportBar(actions, pause_menu)

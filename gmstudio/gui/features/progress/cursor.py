@@ -8,13 +8,15 @@ from gmstudio.gui.features.progress.bar import PAST_COLOUR
 
 
 class PlotCursor(QObject):
-    """The left button drags it from anywhere in the plot. What lies after it is veiled."""
+    """Marks the iteration on show, and veils what follows. The left button drags it from anywhere."""
 
     dragged = Signal(float)  # to this x
 
     def __init__(self, view: pg.PlotWidget) -> None:
         super().__init__(view)
-        self._view, self._box, self._held = view, view.getPlotItem().getViewBox(), False
+        self._view = view
+        self._box = view.getPlotItem().getViewBox()
+        self._held = False
         self.line = pg.InfiniteLine(pen=pg.mkPen(PAST_COLOUR, width=2))
         self.line.addMarker("^", 0.0, 9)
         self.line.addMarker("v", 1.0, 9)
@@ -25,7 +27,7 @@ class PlotCursor(QObject):
         view.viewport().installEventFilter(self)
 
     def place(self, x: float | None, end: float = 0.0) -> None:
-        """None hides it."""
+        """Put the cursor at ``x`` and veil the plot from there to ``end``. None hides the cursor."""
         self.line.setVisible(x is not None)
         self._veil.setVisible(x is not None and x < end)
         self._box.setCursor(Qt.CursorShape.ArrowCursor if x is None else Qt.CursorShape.SplitHCursor)
@@ -37,10 +39,11 @@ class PlotCursor(QObject):
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if not isinstance(event, QMouseEvent):
             return False
-        at, was_held = self._view.mapToScene(event.position().toPoint()), self._held
+        in_scene = self._view.mapToScene(event.position().toPoint())
+        was_held = self._held
         if event.button() == Qt.MouseButton.LeftButton:
             pressed = event.type() != QEvent.Type.MouseButtonRelease
-            self._held = pressed and self._box.sceneBoundingRect().contains(at)
+            self._held = pressed and self._box.sceneBoundingRect().contains(in_scene)
         if self._held:
-            self.dragged.emit(self._box.mapSceneToView(at).x())
+            self.dragged.emit(self._box.mapSceneToView(in_scene).x())
         return self._held or was_held

@@ -4,27 +4,42 @@ from collections.abc import Sequence
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QBoxLayout, QWidget
 
 from gmstudio.core.arrays import Array
+from gmstudio.gui.features.progress.chart import ITERATION_COLUMN, thin_out
 from gmstudio.gui.session.timeline import Timeline
 from gmstudio.gui.widgets.plots import ThemedPlot
 from gmstudio.gui.widgets.theme import plain_label, type_scale
 from gmstudio.solvers.convention import describe_amount
+from gmstudio.solvers.driver import Progress
 from gmstudio.solvers.insight import RESTART
 
 RESTART_COLOUR = "#D55E00"
-_MOST_PLOTS, _MOST_ROWS, _MOST_MARKS = 4, 1000, 200
-_LOGARITHMIC = ("residual", "step size", "change")
+_CURVE_COLOUR = "#2E9BDA"
+_MOST_PLOTS = 4
+_MOST_ROWS = 1000
+_MOST_MARKS = 200
+_FEW_ROWS = 30  # with fewer, each value gets a dot
+_NARROW_AXIS_WIDTH = 46
+_LOGARITHMIC_WORDS = ("residual", "step size", "change")  # in the name of a curve
+_HINT = "Solvers such as mpgm and dd plot their objective, sparsity or step size here."
+
+
+def _is_logarithmic(name: str, values: Array) -> bool:
+    return any(word in name for word in _LOGARITHMIC_WORDS) and bool((values > 0).any())
 
 
 class _Plot(ThemedPlot):
+    """Shows one curve with a caption, the restarts, and a line at the iteration on show."""
+
     def __init__(self) -> None:
         super().__init__("iteration", "")
-        ink = "#2E9BDA"
-        self.curve = self.plot.plot(pen=pg.mkPen(ink, width=2), symbolBrush=ink, symbolSize=5, symbolPen=None)
+        self.curve = self.plot.plot(
+            pen=pg.mkPen(_CURVE_COLOUR, width=2), symbolBrush=_CURVE_COLOUR, symbolSize=5, symbolPen=None
+        )
         self.restarts = self.plot.plot(
             pen=None, symbol="t1", symbolSize=9, symbolBrush=RESTART_COLOUR, symbolPen=None
         )
@@ -40,32 +55,32 @@ class _Plot(ThemedPlot):
         self.setMinimumSize(60, 90)
 
     def draw(self, iterations: Array, values: Array, restarts: Array, logarithmic: bool) -> None:
-        rows = np.flatnonzero(values > 0 if logarithmic else np.isfinite(values))
-        restarts = np.intersect1d(restarts, rows)
-        restarts = restarts[:: len(restarts) // _MOST_MARKS + 1]
-        rows = np.union1d(rows[:: len(rows) // _MOST_ROWS + 1], [*restarts, *rows[-1:]]).astype(int)
+        """Draw the values by iteration. ``restarts`` are indices into both."""
+        drawable = np.flatnonzero(values > 0 if logarithmic else np.isfinite(values))
+        restarts = thin_out(np.intersect1d(restarts, drawable), _MOST_MARKS)
+        rows = np.union1d(thin_out(drawable, _MOST_ROWS), [*restarts, *drawable[-1:]]).astype(int)
         if logarithmic != self.plot.getAxis("left").logMode:
             self.curve.setData([], [])
             self.restarts.setData([], [])
             self.plot.setLogMode(y=logarithmic)
-        self.curve.setSymbol("o" if len(rows) < 30 else None)
+        self.curve.setSymbol("o" if len(rows) < _FEW_ROWS else None)
         self.curve.setData(iterations[rows], values[rows])
         self.restarts.setData(iterations[restarts], values[restarts])
 
 
 class Curves(QWidget):
-    """The named curves, or the first few, with a line at the moment on show. A click rewinds."""
+    """Plots a solver's curves. A click on one rewinds the run to that iteration.
+
+    With ``names``, it shows those curves in a compact form for a side panel. Without, it shows the first few.
+    """
 
     def __init__(self, timeline: Timeline, names: Sequence[str] = (), upright: bool = False) -> None:
         super().__init__()
         self.plots: list[_Plot] = []  # made when first needed, which keeps the start quick
         self._timeline = timeline
         self._names = names
-        self._drawn: tuple[object, int] | None = None
-        self._hint = plain_label(
-            "" if names else "Solvers such as mpgm and dd plot their objective, sparsity or step size here.",
-            muted=True,
-        )
+        self._drawn: tuple[object, int] | None = None  # the recording, and its last iteration
+        self._hint = plain_label("" if names else _HINT, muted=True)
         direction = QBoxLayout.Direction.TopToBottom if upright else QBoxLayout.Direction.LeftToRight
         self._layout = QBoxLayout(direction, self)
         self._layout.setContentsMargins(0 if names else 6, 0, 0, 0)
@@ -77,33 +92,49 @@ class Curves(QWidget):
         self._draw()
 
     def _add_plot(self) -> None:
-        self.plots.append(plot := _Plot())
+        plot = _Plot()
+        self.plots.append(plot)
         self._layout.addWidget(plot, 1)
-        plot.view.scene().sigMouseClicked.connect(
-            lambda click: self._timeline.seek(round(plot.plot.vb.mapSceneToView(click.scenePos()).x()))
-        )
+        plot.view.scene().sigMouseClicked.connect(lambda click: self._seek(plot, click.scenePos()))
+
+    def _seek(self, plot: _Plot, in_scene: QPointF) -> None:
+        self._timeline.seek(round(plot.plot.vb.mapSceneToView(in_scene).x()))
+
+    def _show_plots(self, count: int) -> None:
+        while len(self.plots) < count:
+            self._add_plot()
+        self._hint.setVisible(count == 0 and not self._names)
+        for n, plot in enumerate(self.plots):
+            plot.setVisible(n < count)
 
     def _draw(self) -> None:
         if not self.isVisible():
             return
-        recording, snapshot = self._timeline.recording, self._timeline.snapshot
-        curves = recording.curves
-        names = [name for name in self._names or curves if name in curves][:_MOST_PLOTS] if snapshot else []
-        while len(self.plots) < len(names):
-            self._add_plot()
-        self._hint.setVisible(not names and not self._names)
-        for n, plot in enumerate(self.plots):
-            plot.setVisible(n < len(names))
+        snapshot = self._timeline.snapshot
         if snapshot is None:
+            self._show_plots(0)
             return
-        before, self._drawn = self._drawn, (recording, int(recording.rows[-1, 0]))
+        recording = self._timeline.recording
+        curves = recording.curves
+        wanted = self._names or curves
+        names = [name for name in wanted if name in curves][:_MOST_PLOTS]
+        self._show_plots(len(names))
+        iterations = recording.rows[:, ITERATION_COLUMN]
+        previously_drawn = self._drawn
+        self._drawn = (recording, int(iterations[-1]))
         for name, plot in zip(names, self.plots, strict=False):
-            if before != self._drawn:
-                logarithmic = any(word in name for word in _LOGARITHMIC) and bool((curves[name] > 0).any())
-                plot.draw(recording.rows[:, 0], curves[name], recording.rows_with(RESTART), logarithmic)
-            value = (snapshot.progress.curves or {}).get(name)
-            if self._names:  # there is little room
-                plot.plot.getAxis("left").setWidth(46 * type_scale())
-            brief = name.replace("constraint ", "") if self._names else name
-            plot.caption.setText(brief if value is None else f"{brief}: {describe_amount(value)}")
-            plot.now.setPos(snapshot.progress.iteration)
+            if self._drawn != previously_drawn:
+                values = curves[name]
+                plot.draw(iterations, values, recording.rows_with(RESTART), _is_logarithmic(name, values))
+            self._mark_iteration(plot, name, snapshot.progress)
+
+    def _mark_iteration(self, plot: _Plot, name: str, progress: Progress) -> None:
+        caption = name
+        if self._names:  # there is little room
+            plot.plot.getAxis("left").setWidth(_NARROW_AXIS_WIDTH * type_scale())
+            caption = name.replace("constraint ", "")
+        value = (progress.curves or {}).get(name)
+        if value is not None:
+            caption += f": {describe_amount(value)}"
+        plot.caption.setText(caption)
+        plot.now.setPos(progress.iteration)

@@ -12,6 +12,8 @@ from gmstudio.gui.shell.tab_corner import TabCorner
 
 @dataclass(frozen=True)
 class RunViews:
+    """The parts of this feature that lessons and scripts work with."""
+
     bounds: BoundsPlot
     curves: Curves
     playback: Playback
