@@ -1,15 +1,23 @@
-"""The File menu."""
+"""The File menu, with one function for each group of entries."""
 
+from collections.abc import Iterable
 from functools import partial
 
+from PySide6.QtWidgets import QMenu
+
 from gmstudio.formats.problems import PROBLEM_SUFFIXES
-from gmstudio.gui.features.files.exporter import Exporter
+from gmstudio.gui.features.files.importer import Importer
 from gmstudio.gui.features.files.locator import Locator
 from gmstudio.gui.features.files.opener import Opener
+from gmstudio.gui.features.files.picture_exporter import PictureExporter
+from gmstudio.gui.features.files.point_exporter import PointExporter
+from gmstudio.gui.features.files.run_exporter import RunExporter, has_recorded_run
 from gmstudio.gui.features.files.saver import Saver
 from gmstudio.gui.session.session import Session
+from gmstudio.gui.session.state import AppState
 from gmstudio.gui.shell.frame import Shell
 from gmstudio.gui.widgets import dialogs
+from gmstudio.gui.widgets.commands import Commands
 from gmstudio.gui.widgets.preferences import Preferences
 from gmstudio.models.synthetic import SyntheticParameters
 from gmstudio.models.synthetic_sets import SyntheticSetParameters
@@ -20,115 +28,194 @@ from gmstudio.project.io.find_images import POINT_SUFFIXES
 from gmstudio.project.io.project_file import PROJECT_SUFFIX
 from gmstudio.project.io.samples import SAMPLES
 
-_POINT_PATTERNS = " ".join(f"*{suffix}" for suffix in POINT_SUFFIXES)
-_POINT_FILES = f"Files of points ({_POINT_PATTERNS})"
+
+def _patterns(suffixes: Iterable[str]) -> str:
+    return " ".join(f"*{suffix}" for suffix in suffixes)
+
+
+_DOCUMENT_PATTERNS = _patterns([PROJECT_SUFFIX, BATCH_SUFFIX, PRESET_SUFFIX, *PROBLEM_SUFFIXES])
+_OPENABLE_FILES = f"Images, projects, problems and presets ({dialogs.IMAGE_PATTERNS} {_DOCUMENT_PATTERNS})"
+_POINT_FILES = f"Files of points ({_patterns(POINT_SUFFIXES)})"
 
 
 def add_file_commands(session: Session, shell: Shell, opener: Opener, saver: Saver, locator: Locator) -> None:
+    """Fill the File menu from top to bottom, and add its toolbar buttons."""
     state = session.state
     commands = shell.commands
-    add = partial(commands.add, "File/open")
-    exporter = Exporter(session, shell)
-    opener.importer.offered.connect(shell.banner.show_offer)
-    opener.importer.truth_loaded.connect(lambda: commands.check("truth", True))
-    last_synthetic: dict[str, SyntheticParameters | SyntheticSetParameters] = {
+    commands.add("File/open", "new", "New project", "Ctrl+N", saver.start_afresh)
+    _add_open(shell, opener)
+    _add_recent(commands, opener)
+    _add_samples(commands, opener)
+    _add_synthetic(shell, opener)
+    _add_save(state, commands, saver)
+    commands.add(
+        "File/open", "locate", "Locate missing image…", "Ctrl+Shift+L", locator.locate, locator.missing_images
+    )
+    _add_point_imports(state, shell, opener.importer)
+    _add_homography_import(state, shell)
+    point_exporter = PointExporter(session, shell)
+    _add_match_exports(state, commands, point_exporter)
+    _add_track_exports(state, commands, point_exporter)
+    _add_warp_exports(state, shell)
+    _add_picture_exports(session, shell)
+    _add_run_exports(session, shell)
+    commands.add("File/quit", "quit", "Quit", "Ctrl+Q", shell.close)
+    commands.add_tool("open", "document", 0)
+    commands.add_tool("save", "document", 1)
+
+
+def _add_open(shell: Shell, opener: Opener) -> None:
+    def open_files() -> None:
+        paths = dialogs.ask_files(shell, "Open", f"{_OPENABLE_FILES};;{_POINT_FILES}")
+        if paths:
+            opener.open(paths)
+
+    def open_folder() -> None:
+        folder = dialogs.ask_folder(shell, "Open a folder of images")
+        if folder:
+            opener.open([folder])
+
+    add = partial(shell.commands.add, "File/open")
+    add("open", "Open…", "Ctrl+O", open_files, tip="Open images or a project")
+    add("open folder", "Open folder…", "Ctrl+Shift+O", open_folder, tip="Open all images of a folder")
+
+
+def _add_recent(commands: Commands, opener: Opener) -> None:
+    menu = commands.add_submenu("File/open", "Open recent")
+    menu.aboutToShow.connect(partial(_list_recent, menu, opener))
+
+
+def _list_recent(menu: QMenu, opener: Opener) -> None:
+    menu.clear()
+    for path in Preferences().recent_files():
+        text = str(path).replace("&", "&&")  # a single & would mark a shortcut
+        menu.addAction(text, partial(opener.open, [path]))
+    if menu.isEmpty():
+        menu.addAction("No projects yet").setEnabled(False)
+
+
+def _add_samples(commands: Commands, opener: Opener) -> None:
+    add = partial(commands.add, commands.add_submenu("File/open", "Open sample"))
+    for number, (name, sample) in enumerate(SAMPLES.items(), 1):
+        add(f"sample {name}", sample.title, f"Ctrl+Alt+{number}", partial(opener.open_sample, name))
+
+
+def _add_synthetic(shell: Shell, opener: Opener) -> None:
+    last_params: dict[str, SyntheticParameters | SyntheticSetParameters] = {
         "Synthetic problem": SyntheticParameters(),
         "Synthetic set": SyntheticSetParameters(),
     }
 
-    def open_files() -> None:
-        others = " ".join(
-            f"*{suffix}" for suffix in (PROJECT_SUFFIX, BATCH_SUFFIX, PRESET_SUFFIX, *PROBLEM_SUFFIXES)
-        )
-        if paths := dialogs.ask_files(
-            shell,
-            "Open",
-            f"Images, projects, problems and presets ({dialogs.IMAGE_PATTERNS} {others});;{_POINT_FILES}",
-        ):
-            opener.open(paths)
+    def generate(title: str) -> None:
+        params = dialogs.ask_parameters(shell, title, last_params[title])
+        if params is None:
+            return
+        last_params[title] = params
+        opener.open_synthetic(params)
+        shell.commands.check("graph", False)  # a complete graph would hide everything else
+        shell.commands.check("truth", True)
 
-    def open_folder() -> None:
-        if path := dialogs.ask_folder(shell, "Open a folder of images"):
-            opener.open([path])
+    add = partial(shell.commands.add, "File/open")
+    add("synthetic", "Synthetic problem…", "Ctrl+Shift+N", partial(generate, "Synthetic problem"))
+    add("synthetic set", "Synthetic set…", "Ctrl+Alt+N", partial(generate, "Synthetic set"))
 
+
+def _add_save(state: AppState, commands: Commands, saver: Saver) -> None:
+    add = partial(commands.add, "File/open", when=lambda: state.shown)
+    add("save", "Save", "Ctrl+S", saver.save, tip="Save the project")
+    add("save as", "Save as…", "Ctrl+Shift+S", saver.save_as)
+
+
+def _add_point_imports(state: AppState, shell: Shell, importer: Importer) -> None:
     def import_points() -> None:
-        if paths := dialogs.ask_files(shell, "Import points", _POINT_FILES):
-            opener.importer.add(paths, ask=True)
+        paths = dialogs.ask_files(shell, "Import points", _POINT_FILES)
+        if paths:
+            importer.add(paths, ask=True)
 
     def load_points(side: int) -> None:
-        if path := dialogs.ask_file(shell, f"Points of {state.pictures[side].path.name}", _POINT_FILES):
-            opener.importer.load_points(side, path)
+        path = dialogs.ask_file(shell, f"Points of {state.pictures[side].path.name}", _POINT_FILES)
+        if path:
+            importer.load_points(side, path)
 
-    def has_points() -> bool:
-        return any(len(picture.points) for picture in state.pictures)
+    add = partial(shell.commands.add, "File/import")
+    add("import", "Import…", "Ctrl+Shift+P", import_points, tip="Points and matches from another tool")
+    add("load points 0", "Load points for A…", "Ctrl+I", partial(load_points, 0), lambda: state.shown)
+    add("load points 1", "Load points for B…", "Ctrl+Shift+I", partial(load_points, 1), lambda: state.pair)
 
-    def has_pins() -> bool:
-        return any(own.pinned_links for own in state.project.pairings.values())
 
-    def list_recent() -> None:
-        recent.clear()
-        for path in Preferences().recent_files():
-            recent.addAction(str(path).replace("&", "&&"), partial(opener.open, [path]))
-        if recent.isEmpty():
-            recent.addAction("No projects yet").setEnabled(False)
-
-    def make_synthetic(title: str) -> None:
-        if params := dialogs.ask_parameters(shell, title, last_synthetic[title]):
-            last_synthetic[title] = params
-            opener.open_synthetic(params)
-            commands.check("graph", False)  # it is complete
-            commands.check("truth", True)
-
-    def load_truth() -> None:
+def _add_homography_import(state: AppState, shell: Shell) -> None:
+    def load() -> None:
         path = dialogs.ask_file(shell, "True homography from A to B", "Three rows of three numbers (*)")
         if path and state.pair:
             state.document.edit("Load homography", load_homography(state.project, state.pair, path))
-            commands.check("truth", True)
+            shell.commands.check("truth", True)
 
-    add("new", "New project", "Ctrl+N", saver.start_afresh)
-    add("open", "Open…", "Ctrl+O", open_files, tip="Open images or a project")
-    add("open folder", "Open folder…", "Ctrl+Shift+O", open_folder, tip="Open all images of a folder")
-    recent = commands.add_submenu("File/open", "Open recent")
-    recent.aboutToShow.connect(list_recent)
-    samples = commands.add_submenu("File/open", "Open sample")
-    for n, (name, sample) in enumerate(SAMPLES.items(), 1):
-        commands.add(
-            samples, f"sample {name}", sample.title, f"Ctrl+Alt+{n}", partial(opener.open_sample, name)
-        )
-    add("synthetic", "Synthetic problem…", "Ctrl+Shift+N", partial(make_synthetic, "Synthetic problem"))
-    add("synthetic set", "Synthetic set…", "Ctrl+Alt+N", partial(make_synthetic, "Synthetic set"))
-    add("save", "Save", "Ctrl+S", saver.save, lambda: state.shown, tip="Save the project")
-    add("save as", "Save as…", "Ctrl+Shift+S", saver.save_as, lambda: state.shown)
-    add("locate", "Locate missing image…", "Ctrl+Shift+L", locator.locate, locator.missing)
-    add = partial(commands.add, "File/import")
-    add("import", "Import…", "Ctrl+Shift+P", import_points, tip="Points and matches from another tool")
-    for side, keys in enumerate(("Ctrl+I", "Ctrl+Shift+I")):
-        text, present = f"Load points for {'AB'[side]}…", lambda side=side: side < len(state.shown)
-        add(f"load points {side}", text, keys, partial(load_points, side), present)
-    add("homography", "Load true homography…", "Ctrl+Alt+I", load_truth, lambda: state.pair)
+    add = partial(shell.commands.add, "File/import")
+    add("homography", "Load true homography…", "Ctrl+Alt+I", load, lambda: state.pair)
+
+
+def _shows_points(state: AppState) -> bool:
+    return any(len(picture.points) for picture in state.pictures)
+
+
+def _add_match_exports(state: AppState, commands: Commands, exporter: PointExporter) -> None:
+    export_all = partial(exporter.export, whole_set=False, confirmed_only=False)
+    export_pins = partial(exporter.export, whole_set=False, confirmed_only=True)
     add = partial(commands.add, "File/export")
-    for name, text, keys, whole_set, confirmed_only, when in (
-        ("export", "matches", "Ctrl+E", False, False, lambda: state.pair and has_points()),
-        ("export confirmed", "confirmed matches", "Ctrl+K", False, True, lambda: state.pairing.pinned_links),
-        ("export tracks", "tracks", "Ctrl+T", True, False, lambda: len(state.tracks) or has_points()),
-        ("export confirmed tracks", "confirmed tracks", "Ctrl+Shift+K", True, True, has_pins),
-    ):
-        add(name, f"Export {text}…", keys, partial(exporter.export, whole_set, confirmed_only), when)
+    add("export", "Export matches…", "Ctrl+E", export_all, lambda: state.pair and _shows_points(state))
     add(
-        "export warp",
-        "Export warped image…",
-        "Ctrl+Shift+E",
-        shell.warp.export_image,
-        lambda: state.pairing.links,
+        "export confirmed",
+        "Export confirmed matches…",
+        "Ctrl+K",
+        export_pins,
+        lambda: state.pairing.pinned_links,
     )
-    add(
-        "export transform",
-        "Export transform…",
-        "Ctrl+Alt+E",
-        shell.warp.export_transform,
-        lambda: state.pairing.links,
-    )
-    add = partial(commands.add, "File/quit")
-    add("quit", "Quit", "Ctrl+Q", shell.close)
-    commands.add_tool("open", "document", 0)
-    commands.add_tool("save", "document", 1)
+
+
+def _add_track_exports(state: AppState, commands: Commands, exporter: PointExporter) -> None:
+    def has_tracks_or_points() -> bool:
+        return len(state.tracks) > 0 or _shows_points(state)
+
+    def has_pins() -> bool:
+        return any(pairing.pinned_links for pairing in state.project.pairings.values())
+
+    export_all = partial(exporter.export, whole_set=True, confirmed_only=False)
+    export_pins = partial(exporter.export, whole_set=True, confirmed_only=True)
+    add = partial(commands.add, "File/export")
+    add("export tracks", "Export tracks…", "Ctrl+T", export_all, has_tracks_or_points)
+    add("export confirmed tracks", "Export confirmed tracks…", "Ctrl+Shift+K", export_pins, has_pins)
+
+
+def _add_warp_exports(state: AppState, shell: Shell) -> None:
+    add = partial(shell.commands.add, "File/export", when=lambda: state.pairing.links)
+    add("export warp", "Export warped image…", "Ctrl+Shift+E", shell.warp.export_image)
+    add("export transform", "Export transform…", "Ctrl+Alt+E", shell.warp.export_transform)
+
+
+def _add_picture_exports(session: Session, shell: Shell) -> None:
+    state = session.state
+    exporter = PictureExporter(session, shell)
+    has_run = partial(has_recorded_run, session)
+
+    def is_set() -> bool:
+        return state.project.is_set
+
+    def has_images() -> bool:
+        return bool(state.shown)
+
+    add = partial(shell.commands.add, shell.commands.add_submenu("File/export", "Export picture"))
+    add("export figure", "Matches…", "Ctrl+Alt+F", exporter.export_pair, lambda: state.pair)
+    add("export set figure", "All images, with tracks…", "Ctrl+Alt+A", exporter.export_set, is_set)
+    add("export images", "The images as on show…", "Ctrl+Alt+W", exporter.export_canvas, has_images)
+    add("export plot", "The tab on show…", "Ctrl+Alt+P", exporter.export_tab, has_images)
+    add("export view", "The inside view…", "Ctrl+Alt+V", exporter.export_inside, has_images)
+    add("export animation", "The run, animated…", "Ctrl+Alt+G", exporter.export_animation, has_run)
+
+
+def _add_run_exports(session: Session, shell: Shell) -> None:
+    state = session.state
+    exporter = RunExporter(session, shell)
+    has_run = partial(has_recorded_run, session)
+    add = partial(shell.commands.add, "File/export")
+    add("export trace", "Export trace…", "Ctrl+Alt+C", exporter.export_trace, has_run)
+    add("export problem", "Export problem…", "Ctrl+Alt+B", exporter.export_problem, lambda: state.pair)

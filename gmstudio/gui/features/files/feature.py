@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gmstudio.gui.features.files.commands import add_file_commands
-from gmstudio.gui.features.files.exports import Exports
 from gmstudio.gui.features.files.locator import Locator
 from gmstudio.gui.features.files.opener import Opener
 from gmstudio.gui.features.files.saver import Saver
@@ -15,6 +14,8 @@ from gmstudio.gui.shell.frame import Shell
 
 @dataclass(frozen=True)
 class Files:
+    """The parts of this feature that the application and the lessons use."""
+
     opener: Opener
     saver: Saver
     welcome: Welcome
@@ -22,7 +23,8 @@ class Files:
     def start(self, paths: list[Path]) -> None:
         """Offer what a crash has left behind, or else open these files."""
         self.welcome.load_pictures()
-        if not self.saver.offer_recovery() and paths:
+        recovered = self.saver.offer_recovery()
+        if paths and not recovered:
             self.opener.open(paths)
 
 
@@ -31,7 +33,8 @@ def install(session: Session, shell: Shell) -> Files:
     opener = Opener(session, shell, saver.may_discard)
     locator = Locator(session, shell.banner)
     add_file_commands(session, shell, opener, saver, locator)
-    Exports(session, shell)
+    opener.importer.offered.connect(shell.banner.show_offer)
+    opener.importer.truth_loaded.connect(lambda: shell.commands.check("truth", True))
     welcome = Welcome(shell.commands["open"], shell.commands["open folder"])
     welcome.sample_chosen.connect(opener.open_sample)
     shell.set_empty_page(welcome)

@@ -13,6 +13,7 @@ from PySide6.QtWidgets import (
     QFrame,
     QGroupBox,
     QHBoxLayout,
+    QLabel,
     QPushButton,
     QRadioButton,
     QScrollArea,
@@ -29,194 +30,250 @@ from gmstudio.project.io.import_plan import Import, Target
 from gmstudio.project.io.import_targets import on_disk, open_target
 from gmstudio.project.io.phrases import counted, listed
 
-_WIDTH, _TITLE_WIDTH = 520, 200
-_MOST_CHOICES, _IN_SIGHT = 60, 4  # images that can be chosen one by one
+_LEAST_WIDTH = 520  # pixels
+_TITLE_WIDTH = 200  # pixels for the name of an image
+_MOST_IMAGE_ROWS = 60  # with more images than this, none is chosen one by one
+_VISIBLE_IMAGE_ROWS = 4  # more than this are scrolled
+_MOST_MISSING_NAMES = 8
 _LONGEST_REMARK = 300  # characters
-_LEAVE_OUT, _OTHER_FILE = "Leave out", "Choose a file…"
 
 
 class ImportDialog(QDialog):
+    """Lets the user amend an import. Once it is accepted, ``plan`` and ``use`` hold the answers."""
+
     def __init__(self, parent: QWidget, workers: Workers, project: Project, plan: Import) -> None:
         super().__init__(parent)
-        self.plan, self._project = plan, project
         self.setWindowTitle("Import points")
+        self.plan = plan
+        self._project = project
+        self._error = ""  # why the last change of the plan failed
+        confirmed = plan.annotations.confirmed
+        self._has_suggestions = confirmed is not None and not confirmed.all()
         self._worker = workers.new(self)
         self._worker.failed.connect(self._refresh)
-        self._worker.busy_changed.connect(self._enable)
-        self.heading, self.counts = plain_label(wrap=True), plain_label(wrap=True)
-        bold = self.heading.font()
-        bold.setBold(True)
-        self.heading.setFont(bold)
-        self.heading.setText(f"{listed([file.name for file in plan.files])}: {plan.formats}")
-        self.missing, self.remarks = plain_label(wrap=True), plain_label(wrap=True)
+        self._worker.busy_changed.connect(self._enable_import)
+
+        self.heading = _heading(plan)
+        self.counts = plain_label(wrap=True)
+        self.missing = plain_label(wrap=True)
+        self.remarks = plain_label(wrap=True)
         self.remarks.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.folder_button = QPushButton("Look in a &folder…", autoDefault=False)
         self.folder_button.clicked.connect(self._look_in_folder)
-        self.boxes: dict[int, QComboBox] = {}
-        self.choices = {use: QRadioButton() for use in (AS_SAVED, PINS, TRUTH, NO_LINKS)}
-        self._links = QGroupBox()
-        box = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
-        self.import_button = box.addButton("Import", QDialogButtonBox.ButtonRole.AcceptRole)
-        box.button(QDialogButtonBox.StandardButton.Cancel).setAutoDefault(False)
-        box.accepted.connect(self.accept)
-        box.rejected.connect(self.reject)
+        self.boxes = {index: self._image_box(index) for index in _unsettled_entries(plan)}
+        self.choices = {use: self._use_button() for use in (AS_SAVED, PINS, TRUTH, NO_LINKS)}
+        self._use_group = QGroupBox()
+        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
+        self.import_button = buttons.addButton("Import", QDialogButtonBox.ButtonRole.AcceptRole)
+        buttons.button(QDialogButtonBox.StandardButton.Cancel).setAutoDefault(False)
+        buttons.accepted.connect(self.accept)
+        buttons.rejected.connect(self.reject)
+        self._lay_out(buttons)
 
-        search, uses, layout = QHBoxLayout(), QVBoxLayout(self._links), QVBoxLayout(self)
-        search.addWidget(self.missing, 1)
-        search.addWidget(self.folder_button, 0, Qt.AlignmentFlag.AlignTop)
-        for choice in self.choices.values():
-            uses.addWidget(choice)
-            if is_dark():  # Fusion derives the ring from this colour, and would draw it black on black
-                palette = choice.palette()
-                palette.setColor(QPalette.ColorRole.Window, palette.placeholderText().color().lighter(130))
-                choice.setPalette(palette)
-            choice.toggled.connect(lambda _: self._explain())
-        layout.setSpacing(10)
-        layout.addWidget(self.heading)
-        layout.addWidget(self.counts)
-        layout.addLayout(search)
-        self._add_images(layout)
-        for widget in (self._links, self.remarks):
-            layout.addWidget(widget)
-        layout.addStretch()
-        layout.addWidget(box)
-        self._trouble = ""
-        self._saved = plan.annotations.confirmed is not None and not plan.annotations.confirmed.all()
-        self.choices[AS_SAVED if self._saved else NO_LINKS if plan.by_rows else PINS].setChecked(True)
+        self.choices[self._default_use()].setChecked(True)
         self._refresh()
         self.import_button.setDefault(True)
         self.import_button.setFocus()
 
     @property
     def use(self) -> str:
+        """What the correspondences become: AS_SAVED, PINS, TRUTH or NO_LINKS."""
         return next(use for use, choice in self.choices.items() if choice.isChecked())
 
     def done(self, result: int) -> None:
         self._worker.cancel()
         super().done(result)
 
-    def _add_images(self, layout: QVBoxLayout) -> None:
-        """A choice for each image that the file does not settle."""
+    def _default_use(self) -> str:
+        if self._has_suggestions:
+            return AS_SAVED
+        return NO_LINKS if self.plan.by_rows else PINS
+
+    def _image_box(self, entry_index: int) -> QComboBox:
+        box = QComboBox()
+        box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        box.activated.connect(partial(self._choose_image, entry_index))
+        return box
+
+    def _use_button(self) -> QRadioButton:
+        button = QRadioButton()
+        if is_dark():  # Fusion derives the ring from this colour, and would draw it black on black
+            palette = button.palette()
+            palette.setColor(QPalette.ColorRole.Window, palette.placeholderText().color().lighter(130))
+            button.setPalette(palette)
+        button.toggled.connect(lambda _: self._show_remarks())
+        return button
+
+    def _lay_out(self, buttons: QDialogButtonBox) -> None:
+        missing_row = QHBoxLayout()
+        missing_row.addWidget(self.missing, 1)
+        missing_row.addWidget(self.folder_button, 0, Qt.AlignmentFlag.AlignTop)
+        uses = QVBoxLayout(self._use_group)
+        for choice in self.choices.values():
+            uses.addWidget(choice)
+        layout = QVBoxLayout(self)
+        layout.setSpacing(10)
+        layout.addWidget(self.heading)
+        layout.addWidget(self.counts)
+        layout.addLayout(missing_row)
+        if self.boxes:
+            layout.addWidget(self._image_rows())
+        layout.addWidget(self._use_group)
+        layout.addWidget(self.remarks)
+        layout.addStretch()
+        layout.addWidget(buttons)
+
+    def _image_rows(self) -> QWidget:
+        """Return the boxes for choosing images, each with its title."""
         entries = self.plan.entries
-        unsettled = [n for n, entry in enumerate(entries) if not (entry.target and entry.marked.name)]
-        if not 0 < len(unsettled) <= _MOST_CHOICES:
-            return
-        form = QFormLayout(rows := QWidget())
+        rows = QWidget()
+        form = QFormLayout(rows)
         form.setContentsMargins(0, 0, 0, 0)
-        for n in unsettled:
-            box = self.boxes[n] = QComboBox()
-            box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-            box.activated.connect(partial(self._choose, n))
-            title = "Image" if len(entries) == 1 else entries[n].title
-            label = plain_label(
-                self.fontMetrics().elidedText(title, Qt.TextElideMode.ElideMiddle, _TITLE_WIDTH)
-            )
-            label.setToolTip(tooltip(entries[n].marked.name or title))
+        for index, box in self.boxes.items():
+            title = "Image" if len(entries) == 1 else entries[index].title
+            short_title = self.fontMetrics().elidedText(title, Qt.TextElideMode.ElideMiddle, _TITLE_WIDTH)
+            label = plain_label(short_title)
+            label.setToolTip(tooltip(entries[index].marked.name or title))
             box.setAccessibleName(title)
             form.addRow(label, box)
-        if len(unsettled) <= _IN_SIGHT:
-            layout.addWidget(rows)
-            return
+        if len(self.boxes) <= _VISIBLE_IMAGE_ROWS:
+            return rows
         area = QScrollArea(widgetResizable=True)
         area.setFrameShape(QFrame.Shape.NoFrame)
         area.setWidget(rows)
-        area.setFixedHeight(round(rows.sizeHint().height() * (_IN_SIGHT + 0.5) / len(unsettled)))
-        layout.addWidget(area)
+        visible_rows = _VISIBLE_IMAGE_ROWS + 0.5  # half a row shows that there are more
+        area.setFixedHeight(round(rows.sizeHint().height() * visible_rows / len(self.boxes)))
+        return area
 
-    def _refresh(self, trouble: str = "") -> None:
-        plan, self._trouble = self.plan, trouble
-        images, points = len(plan.entries), sum(len(entry.marked.xy) for entry in plan.entries)
-        counts = f"{counted(points, 'point')} in {counted(images, 'image')}."
-        if plan.placed and (plan.missing or plan.point_count < points):
-            counts += f" {plan.point_count:,} in {counted(len(plan.placed), 'image')} will come in."
-        if replaced := plan.replaced():
-            counts += f" They replace {counted(replaced, 'point')} and their matches."
-        self.counts.setText(counts)
-        lost = [entry.title for entry in plan.missing if entry.marked.name]
-        self.missing.setText(f"Not found: {listed(lost, 8)}.")
-        for widget in (self.missing, self.folder_button):
-            widget.setVisible(bool(lost))
-        for n, box in self.boxes.items():
-            self._fill(box, plan.entries[n].target)
-        self._offer_uses()
-        self._explain()
-        self._enable()
+    def _refresh(self, error: str = "") -> None:
+        self._error = error
+        self.counts.setText(_describe_counts(self.plan))
+        self._show_missing()
+        for index, box in self.boxes.items():
+            self._fill_box(box, self.plan.entries[index].target)
+        self._show_uses()
+        self._show_remarks()
+        self._enable_import()
 
-    def _fill(self, box: QComboBox, target: Target | None) -> None:
+    def _show_missing(self) -> None:
+        titles = [entry.title for entry in self.plan.missing if entry.marked.name]
+        self.missing.setText(f"Not found: {listed(titles, _MOST_MISSING_NAMES)}.")
+        self.missing.setVisible(bool(titles))
+        self.folder_button.setVisible(bool(titles))
+
+    def _fill_box(self, box: QComboBox, target: Target | None) -> None:
+        """List no image, the project's images, the target if it is not among them, and another file."""
         pictures = self._project.pictures
         box.clear()
-        box.addItems(
-            [
-                _LEAVE_OUT if len(self.plan.entries) > 1 else "Not chosen yet",
-                *(picture.path.name for picture in pictures.values()),
-            ]
-        )
+        box.addItem("Leave out" if len(self.plan.entries) > 1 else "Not chosen yet")
+        box.addItems([picture.path.name for picture in pictures.values()])
         if target and target.key is None:
             box.addItem(target.picture.path.name)
-        if target:
-            box.setCurrentIndex(1 + [*pictures, None].index(target.key))
-        box.addItem(_OTHER_FILE)
+            box.setCurrentIndex(box.count() - 1)
+        elif target and target.key is not None:
+            box.setCurrentIndex(1 + list(pictures).index(target.key))
+        box.addItem("Choose a file…")
 
-    def _offer_uses(self) -> None:
+    def _show_uses(self) -> None:
         links = self.plan.links
         pinned = int(links.confirmed.sum())
-        texts = {
-            AS_SAVED: f"As &saved: {pinned:,} pinned and {len(links) - pinned:,} suggested",
-            PINS: "As &pins: the solver keeps them and matches the rest",
-            TRUTH: "As &ground truth: the solver's matches are compared with them",
-            NO_LINKS: "&Not at all: only the points",
-        }
-        for use, choice in self.choices.items():
-            choice.setText(texts[use])
-        self.choices[AS_SAVED].setVisible(self._saved)
-        self._links.setTitle(
-            f"Take {counted(len(links), 'correspondence')}{', row by row' * self.plan.by_rows}"
-        )
-        self._links.setVisible(len(links) > 0)
+        self.choices[AS_SAVED].setText(f"As &saved: {pinned:,} pinned and {len(links) - pinned:,} suggested")
+        self.choices[PINS].setText("As &pins: the solver keeps them and matches the rest")
+        self.choices[TRUTH].setText("As &ground truth: the solver's matches are compared with them")
+        self.choices[NO_LINKS].setText("&Not at all: only the points")
+        self.choices[AS_SAVED].setVisible(self._has_suggestions)
+        title = f"Take {counted(len(links), 'correspondence')}"
+        if self.plan.by_rows:
+            title += ", row by row"
+        self._use_group.setTitle(title)
+        self._use_group.setVisible(len(links) > 0)
 
-    def _explain(self) -> None:
+    def _show_remarks(self) -> None:
         plan = self.plan
-        remarks = [self._trouble] if self._trouble else []
-        if clash := plan.clashing:
-            remarks.append(f"{clash.path.name} is chosen twice. Choose another image for one of them.")
-        if self.choices[TRUTH].isChecked() and (renamed := plan.links.renamed):
-            remarks.append(
-                f"Ground truth is kept as equal labels, so {counted(renamed, 'label')} will change."
-            )
-        remarks += [*plan.doubts(), *plan.remarks()]
+        remarks = [self._error] if self._error else []
+        clashing = plan.clashing
+        if clashing:
+            remarks.append(f"{clashing.path.name} is chosen twice. Choose another image for one of them.")
+        if self.choices[TRUTH].isChecked() and plan.links.renamed:
+            labels = counted(plan.links.renamed, "label")
+            remarks.append(f"Ground truth is kept as equal labels, so {labels} will change.")
+        remarks += plan.doubts()
+        remarks += plan.remarks()
         self.remarks.setText("\n".join(_shortened(remark) for remark in remarks))
         self.remarks.setVisible(bool(remarks))
-        if layout := self.layout():
-            layout.activate()
-            width = max(self.width() if self.isVisible() else 0, _WIDTH, layout.minimumSize().width())
-            self.resize(width, layout.totalHeightForWidth(width))
+        self._fit_height()
 
-    def _enable(self) -> None:
-        self.import_button.setEnabled(
-            bool(self.plan.point_count) and not (self.plan.clashing or self._worker.busy)
-        )
+    def _fit_height(self) -> None:
+        layout = self.layout()
+        if layout is None:
+            return
+        layout.activate()
+        width = max(_LEAST_WIDTH, layout.minimumSize().width())
+        if self.isVisible():  # the user may have widened it
+            width = max(width, self.width())
+        self.resize(width, layout.totalHeightForWidth(width))
 
-    def _choose(self, n: int, index: int) -> None:
-        plan, project, keys = self.plan, self._project, list(self._project.pictures)
-        if index <= len(keys):
-            self._change(lambda: plan.aimed({n: Target.of(project, keys[index - 1]) if index else None}))
-        elif index == self.boxes[n].count() - 1:
-            self._fill(self.boxes[n], plan.entries[n].target)
-            if path := dialogs.ask_file(self, "Choose the image", f"Images ({dialogs.IMAGE_PATTERNS})"):
-                self._change(lambda: plan.aimed({n: open_target(project, path)}))
+    def _enable_import(self) -> None:
+        plan = self.plan
+        self.import_button.setEnabled(plan.point_count > 0 and not plan.clashing and not self._worker.busy)
+
+    def _choose_image(self, entry_index: int, item: int) -> None:
+        """Act on an item that was chosen in an entry's box. ``_fill_box`` has the order of the items."""
+        plan = self.plan
+        project = self._project
+        keys = list(project.pictures)
+        box = self.boxes[entry_index]
+        if item == 0:
+            self._change_plan(lambda: plan.aimed({entry_index: None}))
+        elif item <= len(keys):
+            self._change_plan(lambda: plan.aimed({entry_index: Target.of(project, keys[item - 1])}))
+        elif item == box.count() - 1:
+            self._fill_box(box, plan.entries[entry_index].target)  # in case the user cancels
+            path = dialogs.ask_file(self, "Choose the image", f"Images ({dialogs.IMAGE_PATTERNS})")
+            if path:
+                self._change_plan(lambda: plan.aimed({entry_index: open_target(project, path)}))
 
     def _look_in_folder(self) -> None:
-        if folder := dialogs.ask_folder(self, "The folder of the images"):
-            self._change(
-                partial(on_disk, self.plan, self._project, folder, nameless=True), f"None is in {folder}."
-            )
+        folder = dialogs.ask_folder(self, "The folder of the images")
+        if folder:
+            search = partial(on_disk, self.plan, self._project, folder, nameless=True)
+            self._change_plan(search, error_if_none_found=f"None is in {folder}.")
 
-    def _change(self, make: Callable[[], Import], in_vain: str = "") -> None:
-        def take(plan: Import) -> None:
-            before, self.plan = self.plan, plan
-            self._refresh(in_vain if len(plan.placed) == len(before.placed) else "")
+    def _change_plan(self, make_plan: Callable[[], Import], error_if_none_found: str = "") -> None:
+        """Make a new plan in the background, since that may open images."""
 
-        self._worker.call(lambda: make().prepared(), take)
+        def receive(plan: Import) -> None:
+            none_found = len(plan.placed) == len(self.plan.placed)
+            self.plan = plan
+            self._refresh(error_if_none_found if none_found else "")
+
+        self._worker.call(lambda: make_plan().prepared(), receive)
+
+
+def _heading(plan: Import) -> QLabel:
+    names = listed([file.name for file in plan.files])
+    heading = plain_label(f"{names}: {plan.formats}", wrap=True)
+    font = heading.font()
+    font.setBold(True)
+    heading.setFont(font)
+    return heading
+
+
+def _unsettled_entries(plan: Import) -> list[int]:
+    """Return the indices of the entries whose image the user may choose: it is not named, or not found."""
+    indices = [index for index, entry in enumerate(plan.entries) if not (entry.target and entry.marked.name)]
+    return indices if len(indices) <= _MOST_IMAGE_ROWS else []
+
+
+def _describe_counts(plan: Import) -> str:
+    point_count = sum(len(entry.marked.xy) for entry in plan.entries)
+    text = f"{counted(point_count, 'point')} in {counted(len(plan.entries), 'image')}."
+    if plan.placed and (plan.missing or plan.point_count < point_count):
+        text += f" {plan.point_count:,} in {counted(len(plan.placed), 'image')} will come in."
+    replaced = plan.replaced()
+    if replaced:
+        text += f" They replace {counted(replaced, 'point')} and their matches."
+    return text
 
 
 def _shortened(text: str) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
@@ -22,22 +23,32 @@ from gmstudio.project.io.find_images import is_point_file, sidecar
 from gmstudio.project.io.import_plan import Import, Target
 from gmstudio.project.io.import_points import apply_import, read_import
 from gmstudio.project.io.import_targets import locate
-from gmstudio.project.io.phrases import listed
+from gmstudio.project.io.phrases import MOST_LISTED, listed
 
 
 @dataclass(frozen=True)
-class _Arrival:
-    """What has been read, and is not in the project yet."""
+class _Incoming:
+    """What has been read from files, and is not in the project yet."""
 
     pictures: list[Picture] = field(default_factory=list)
-    side: int | None = None
-    plan: Import | None = None
-    use: str = NO_LINKS
+    side: int | None = None  # where the files were dropped
+    plan: Import | None = None  # for the files of points, if there are any
+    use: str = NO_LINKS  # what the plan's correspondences become
     notices: list[str] = field(default_factory=list)
-    sidecars: dict[Path, Path] = field(default_factory=dict)  # by image
+    sidecars: dict[Path, Path] = field(default_factory=dict)  # the file of points that lies beside an image
+
+
+class _Merged(NamedTuple):
+    """A project with the incoming images and points added."""
+
+    project: Project
+    images: list[int]  # the ids of those that are new, or have new points
+    is_new: bool  # whether it replaces the old project, and is no edit of it
 
 
 class Importer(QObject):
+    """Reads files, asks the user if there is something to decide, and then edits the project."""
+
     offered = Signal(str, str, object)  # a question, its button, and what that does
     truth_loaded = Signal()
 
@@ -50,139 +61,204 @@ class Importer(QObject):
         self._may_discard = may_discard
 
     def add(self, paths: Sequence[Path], side: int | None = None, ask: bool = False) -> None:
-        """Images, folders and files of points, dropped on a side. ``ask`` forces the dialog."""
+        """Add images, folders and files of points that were dropped on a side. ``ask`` forces the dialog."""
         state = self._state
         read = partial(self._read, state.project, state.shown, paths, side, ask)
-        self._worker.call(read, partial(self._decide, ask))
+        self._worker.call(read, partial(self._decide, ask=ask))
 
     def load_points(self, side: int, path: Path) -> None:
-        """The points of a file about one image go to this side, whatever image it names."""
-        project, shown = self._state.project, self._state.shown
+        """Load a file of points. If it is about one image, they go to this side, whatever image it names."""
+        project = self._state.project
+        shown = self._state.shown
 
-        def read() -> _Arrival:
+        def read() -> _Incoming:
             plan = read_import([path])
-            lone = len(plan.entries) == 1
-            plan = plan.aimed({0: Target.of(project, shown[side])}) if lone else locate(plan, project, shown)
-            return _Arrival(plan=plan.prepared())
+            if len(plan.entries) == 1:
+                plan = plan.aimed({0: Target.of(project, shown[side])})
+            else:
+                plan = locate(plan, project, shown)
+            return _Incoming(plan=plan.prepared())
 
-        self._worker.call(read, partial(self._decide, False))
+        self._worker.call(read, self._decide)
 
     def _read(
         self, project: Project, shown: Sequence[int], paths: Sequence[Path], side: int | None, ask: bool
-    ) -> _Arrival:
-        files = [path for path in paths if is_point_file(path)]
-        images = [path for path in paths if path not in files]
-        named = {Path(os.path.abspath(path)) for path in images}  # the others come from folders
-        plan, notices = read_import(files, across=ask) if files else None, list[str]()
-        pictures = self._state.cache.open_pictures(image_files(images))
+    ) -> _Incoming:
+        """Read the files, and find the image that each list of points belongs to. This runs on a thread."""
+        point_files = [path for path in paths if is_point_file(path)]
+        image_paths = [path for path in paths if path not in point_files]
+        plan = read_import(point_files, across=ask) if point_files else None
+        pictures = self._state.cache.open_pictures(image_files(image_paths))
+        given_points: set[Path] = set()
         if plan:
-            before = _base(project, bool(pictures))
-            project = add_pictures(before, pictures)
-            new = [key for key in project.pictures if key not in before.pictures]
-            shown = [key for key in shown if key in before.pictures]
-            pointed = shown[side] if side is not None and side < len(shown) and not new else None
-            plan = locate(plan, project, shown, new, pointed).prepared()
-        served = {target.picture.path for target in plan.placed.values()} if plan else set()
-        pictures = [p if p.path in named | served else with_csv_beside(p, notices.append) for p in pictures]
-        bare = [
-            picture.path for picture in pictures if picture.path not in served and not len(picture.points)
-        ]
-        sidecars = {} if notices else {image: file for image in bare if (file := sidecar(image))}
-        return _Arrival(pictures, side, plan, notices=notices[:3], sidecars=sidecars)
+            plan = _locate_among(plan, project, pictures, shown, side).prepared()
+            given_points = {target.picture.path for target in plan.placed.values()}
 
-    def _decide(self, ask: bool, arrival: _Arrival) -> None:
-        plan = arrival.plan
+        # Only the images from a folder take the CSV beside them unasked. The others get an offer.
+        given_by_name = {Path(os.path.abspath(path)) for path in image_paths}
+        notices: list[str] = []
+        for index, picture in enumerate(pictures):
+            if picture.path not in given_by_name and picture.path not in given_points:
+                pictures[index] = with_csv_beside(picture, notices.append)
+        sidecars = {} if notices else _find_sidecars(pictures, given_points)
+        return _Incoming(pictures, side, plan, notices=notices[:MOST_LISTED], sidecars=sidecars)
+
+    def _decide(self, incoming: _Incoming, ask: bool = False) -> None:
+        """Take what was read, refuse it, or ask the user about it."""
+        plan = incoming.plan
         if plan is None:
-            return self._adopt(arrival, *_applied(self._state.project, arrival))
-        if not ask and len(plan.entries) == len(plan.placed) == 1:
-            entry = plan.entries[0]
-            if far := describe_far(entry.marked, plan.placed[0].picture):
-                return self._state.failed.emit(f"{entry.file}: {far}")
-        if ask or plan.missing or len(plan.annotations.links) or plan.doubts():
-            project = add_pictures(_base(self._state.project, bool(arrival.pictures)), arrival.pictures)
-            dialog = ImportDialog(self._window, self._workers, project, plan)
-            agreed = dialog.exec()
-            dialog.deleteLater()
-            if agreed:
-                self._apply(replace(arrival, plan=dialog.plan, use=dialog.use))
+            self._commit(incoming, _merge(self._state.project, incoming))
+            return
+        refusal = "" if ask else _describe_misfit(plan)
+        if refusal:
+            self._state.failed.emit(refusal)
+        elif ask or plan.missing or len(plan.annotations.links) or plan.doubts():
+            self._ask_user(incoming, plan)
         else:
-            self._apply(replace(arrival, notices=[*arrival.notices, *plan.remarks()]))
+            self._merge_in_background(replace(incoming, notices=[*incoming.notices, *plan.remarks()]))
 
-    def _apply(self, arrival: _Arrival) -> None:
-        base = self._state.project
+    def _ask_user(self, incoming: _Incoming, plan: Import) -> None:
+        base = _base_project(self._state.project, adds_images=bool(incoming.pictures))
+        dialog = ImportDialog(self._window, self._workers, add_pictures(base, incoming.pictures), plan)
+        agreed = dialog.exec()
+        dialog.deleteLater()
+        if agreed:
+            self._merge_in_background(replace(incoming, plan=dialog.plan, use=dialog.use))
 
-        def finish(result: tuple[Project, list[int], bool]) -> None:
-            self._adopt(arrival, *result) if self._state.project is base else self._apply(arrival)
+    def _merge_in_background(self, incoming: _Incoming) -> None:
+        project = self._state.project
 
-        self._worker.call(partial(_applied, base, arrival), finish)
+        def receive(merged: _Merged) -> None:
+            if self._state.project is project:
+                self._commit(incoming, merged)
+            else:  # the user has edited meanwhile
+                self._merge_in_background(incoming)
 
-    def _adopt(self, arrival: _Arrival, project: Project, keys: list[int], afresh: bool) -> None:
-        state, plan = self._state, arrival.plan
-        if afresh:
+        self._worker.call(partial(_merge, project, incoming), receive)
+
+    def _commit(self, incoming: _Incoming, merged: _Merged) -> None:
+        state = self._state
+        if merged.is_new:
             if not self._may_discard():
                 return
-            state.replace_project(project)
+            state.replace_project(merged.project)
         else:
-            shown = _to_show(list(state.shown), keys, arrival.side)
-            new = len(project.pictures) > len(state.project.pictures)
-            state.document.edit(
-                "Import" if plan and not arrival.pictures else "Open images" if new else "Load points",
-                project,
-            )
+            shown = _images_to_show(state.shown, merged.images, incoming.side)
+            state.document.edit(_edit_name(incoming, state.project, merged.project), merged.project)
             state.show_images(shown)
-        if plan and arrival.use == TRUTH and len(plan.links):
-            self.truth_loaded.emit()
-        notices = [plan.summary(arrival.use), *arrival.notices] if plan else arrival.notices
-        if arrival.sidecars:
-            self._offer(arrival.sidecars, notices)
-        elif notices:
-            state.noticed.emit(" ".join(notices))
+        self._announce(incoming)
 
-    def _offer(self, sidecars: dict[Path, Path], notices: list[str]) -> None:
+    def _announce(self, incoming: _Incoming) -> None:
+        plan = incoming.plan
+        notices = incoming.notices
+        if plan:
+            if incoming.use == TRUTH and len(plan.links):
+                self.truth_loaded.emit()
+            notices = [plan.summary(incoming.use), *notices]
+        if incoming.sidecars:
+            self._offer_sidecars(incoming.sidecars, notices)
+        elif notices:
+            self._state.noticed.emit(" ".join(notices))
+
+    def _offer_sidecars(self, sidecars: dict[Path, Path], notices: list[str]) -> None:
         names = listed([file.name for file in sidecars.values()])
-        text = f"{names} {'lies beside the image' if len(sidecars) == 1 else 'lie beside the images'}."
-        self.offered.emit(" ".join([*notices, text]), "Load points", partial(self._load_sidecars, sidecars))
+        where = "lies beside the image" if len(sidecars) == 1 else "lie beside the images"
+        text = " ".join([*notices, f"{names} {where}."])
+        self.offered.emit(text, "Load points", partial(self._load_sidecars, sidecars))
 
     def _load_sidecars(self, sidecars: dict[Path, Path]) -> None:
-        project, shown = self._state.project, self._state.shown
-        keys = {picture.path: key for key, picture in project.pictures.items()}
-        owners = {file: keys[image] for image, file in sidecars.items() if image in keys}
+        project = self._state.project
+        shown = self._state.shown
+        key_of_image = {picture.path: key for key, picture in project.pictures.items()}
+        key_of_file = {file: key_of_image[image] for image, file in sidecars.items() if image in key_of_image}
 
-        def read() -> _Arrival:
-            if not owners:
+        def read() -> _Incoming:
+            if not key_of_file:
                 raise InputError("The images of these points are no longer open.")
-            plan = read_import(list(owners))
-            own = {n: Target.of(project, owners[e.file]) for n, e in enumerate(plan.entries) if e.alone}
-            return _Arrival(plan=locate(plan.aimed(own), project, shown).prepared())
+            plan = read_import(list(key_of_file))
+            targets = {
+                index: Target.of(project, key_of_file[entry.file])
+                for index, entry in enumerate(plan.entries)
+                if entry.alone
+            }
+            plan = locate(plan.aimed(targets), project, shown)
+            return _Incoming(plan=plan.prepared())
 
-        self._worker.call(read, partial(self._decide, False))
+        self._worker.call(read, self._decide)
 
 
-def _base(project: Project, with_images: bool) -> Project:
-    """Images take the place of a synthetic problem, or of a problem file."""
-    blank = project.pictures and all(picture.blank for picture in project.pictures.values())
-    return Project() if with_images and blank else project
+def _base_project(project: Project, adds_images: bool) -> Project:
+    """Return the project to add to. Images take the place of a synthetic problem, or of a problem file."""
+    pictures = project.pictures.values()
+    if adds_images and pictures and all(picture.blank for picture in pictures):
+        return Project()
+    return project
 
 
-def _applied(project: Project, arrival: _Arrival) -> tuple[Project, list[int], bool]:
-    """The new project, the images concerned, and whether it is a fresh one."""
-    plan = arrival.plan
-    opens = plan is not None and any(target.key is None for target in plan.placed.values())
-    before = _base(project, opens or bool(arrival.pictures))
-    after = add_pictures(before, arrival.pictures)
+def _locate_among(
+    plan: Import, project: Project, pictures: list[Picture], shown: Sequence[int], side: int | None
+) -> Import:
+    """Find the plan's images among those of the project and the ``pictures`` that come with it."""
+    before = _base_project(project, adds_images=bool(pictures))
+    after = add_pictures(before, pictures)
+    new_keys = [key for key in after.pictures if key not in before.pictures]
+    still_shown = [key for key in shown if key in before.pictures]
+    dropped_on = None
+    if not new_keys and side is not None and side < len(still_shown):
+        dropped_on = still_shown[side]
+    return locate(plan, after, still_shown, new_keys, dropped_on)
+
+
+def _find_sidecars(pictures: list[Picture], given_points: set[Path]) -> dict[Path, Path]:
+    """Return the file of points beside each image that has no points and is given none."""
+    sidecars = {}
+    for picture in pictures:
+        if picture.path in given_points or len(picture.points):
+            continue
+        file = sidecar(picture.path)
+        if file:
+            sidecars[picture.path] = file
+    return sidecars
+
+
+def _describe_misfit(plan: Import) -> str:
+    """Return an error if the plan is about one image and its points lie far outside it, or else ""."""
+    if len(plan.entries) != 1 or len(plan.placed) != 1:
+        return ""
+    entry = plan.entries[0]
+    reason = describe_far(entry.marked, plan.placed[0].picture)
+    return f"{entry.file}: {reason}" if reason else ""
+
+
+def _merge(project: Project, incoming: _Incoming) -> _Merged:
+    plan = incoming.plan
+    plan_opens_images = plan is not None and any(target.key is None for target in plan.placed.values())
+    before = _base_project(project, adds_images=plan_opens_images or bool(incoming.pictures))
+    after = add_pictures(before, incoming.pictures)
     keys = [key for key in after.pictures if key not in before.pictures]
     if plan:
-        after, more = apply_import(after, plan, arrival.use)
-        keys = list(dict.fromkeys(keys + more))
-    return after, keys, before is not project
+        after, keys_with_points = apply_import(after, plan, incoming.use)
+        keys = list(dict.fromkeys(keys + keys_with_points))
+    return _Merged(after, keys, is_new=before is not project)
 
 
-def _to_show(shown: list[int], keys: list[int], side: int | None) -> list[int]:
-    if set(keys) <= set(shown) or (len(shown) == 2 and set(shown) <= set(keys)):
-        return shown
-    if len(keys) > 1:
-        return keys[:2]
-    if len(shown) == 2:
-        shown[1 if side is None else side] = keys[0]
-        return shown
-    return shown + keys
+def _edit_name(incoming: _Incoming, before: Project, after: Project) -> str:
+    if incoming.plan and not incoming.pictures:
+        return "Import"
+    if len(after.pictures) > len(before.pictures):
+        return "Open images"
+    return "Load points"
+
+
+def _images_to_show(shown: Sequence[int], imported: list[int], side: int | None) -> list[int]:
+    """Return the ids of A and B after an import. A single image replaces B, or the side it was dropped on."""
+    keys = list(shown)
+    shows_pair = len(shown) == 2
+    if set(imported) <= set(shown) or (shows_pair and set(shown) <= set(imported)):
+        return keys
+    if len(imported) > 1:
+        return imported[:2]
+    if not shows_pair:
+        return keys + imported
+    keys[1 if side is None else side] = imported[0]
+    return keys

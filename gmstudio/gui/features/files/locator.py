@@ -1,6 +1,6 @@
 """Asks where a missing or changed image is. Its points stay meanwhile."""
 
-from pathlib import Path
+from functools import partial
 
 from PySide6.QtCore import QObject
 
@@ -10,50 +10,60 @@ from gmstudio.gui.widgets.banner import Banner
 from gmstudio.project.document.picture import Picture
 from gmstudio.project.edits.images import locate_picture
 
+_ADVICE = "Its points are kept. Locate the image, or choose the changed file to accept it."
+
 
 class Locator(QObject):
+    """Reports an image that cannot be read, and lets the user choose a file in its place."""
+
     def __init__(self, session: Session, banner: Banner) -> None:
         super().__init__(banner)
-        state = session.state
-        previews = session.previews
-        self._state = state
-        self._previews = previews
+        self._state = session.state
+        self._previews = session.previews
         self._banner = banner
-        self._asked: str | None = None
+        self._reported_error: str | None = None
         self._worker = session.workers.new(self)
-        self._worker.failed.connect(state.failed)
-        previews.changed.connect(self._ask)
-        state.replaced.connect(self._forget)
+        self._worker.failed.connect(self._state.failed)
+        self._previews.changed.connect(self._report_first_missing)
+        self._state.replaced.connect(self._forget_project)
 
-    def missing(self) -> list[int]:
+    def missing_images(self) -> list[int]:
+        """Return the ids of the images whose files are gone or have changed."""
         return [key for key, picture in self._state.project.pictures.items() if self._previews.error(picture)]
 
     def locate(self) -> None:
-        for key in self.missing()[:1]:
-            title = f"Locate {self._state.project.pictures[key].path.name}"
-            if path := dialogs.ask_file(self._banner.window(), title, f"Images ({dialogs.IMAGE_PATTERNS})"):
-                self._open(key, path)
+        """Ask for the file of the first missing image."""
+        missing = self.missing_images()
+        if not missing:
+            return
+        key = missing[0]
+        title = f"Locate {self._state.project.pictures[key].path.name}"
+        path = dialogs.ask_file(self._banner.window(), title, f"Images ({dialogs.IMAGE_PATTERNS})")
+        if path:
+            self._worker.call(partial(self._state.cache.open_picture, path), partial(self._use_picture, key))
 
-    def _open(self, key: int, path: Path) -> None:
-        self._worker.call(lambda: self._state.cache.open_picture(path), lambda found: self._found(key, found))
-
-    def _found(self, key: int, found: Picture) -> None:
+    def _use_picture(self, key: int, found: Picture) -> None:
         state = self._state
-        if (old := state.project.pictures.get(key)) is None:
+        old = state.project.pictures.get(key)
+        if old is None:  # it was removed while the file was read
             return
         state.document.edit("Locate image", locate_picture(state.project, key, found))
         if old.size != found.size:
-            sizes = " to ".join(f"{width} x {height}" for width, height in (old.size, found.size))
-            state.failed.emit(f"The image's size has changed from {sizes}, so its points may be misplaced.")
+            sizes = f"from {_size_text(old)} to {_size_text(found)}"
+            state.failed.emit(f"The image's size has changed {sizes}, so its points may be misplaced.")
 
-    def _forget(self) -> None:
+    def _forget_project(self) -> None:
         self._worker.cancel()
-        self._asked = None
+        self._reported_error = None
 
-    def _ask(self) -> None:
-        missing = self.missing()
-        cause = self._previews.error(self._state.project.pictures[missing[0]]) if missing else None
-        if cause and cause != self._asked:
-            advice = "Its points are kept. Locate the image, or choose the changed file to accept it."
-            self._banner.show_request(f"{cause}. {advice}", "Locate…", self.locate)
-        self._asked = cause
+    def _report_first_missing(self) -> None:
+        missing = self.missing_images()
+        error = self._previews.error(self._state.project.pictures[missing[0]]) if missing else None
+        if error and error != self._reported_error:
+            self._banner.show_request(f"{error}. {_ADVICE}", "Locate…", self.locate)
+        self._reported_error = error
+
+
+def _size_text(picture: Picture) -> str:
+    width, height = picture.size
+    return f"{width} x {height}"

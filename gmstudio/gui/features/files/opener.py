@@ -22,12 +22,9 @@ from gmstudio.project.io.project_file import PROJECT_SUFFIX, load_project
 from gmstudio.project.io.samples import SAMPLES
 
 
-def _import_preset(path: Path) -> NamedPreset:
-    install_preset(preset := read_preset(path))
-    return preset
-
-
 class Opener(QObject):
+    """Opens any file by its kind. ``may_discard`` is asked before the project is replaced."""
+
     def __init__(self, session: Session, window: QWidget, may_discard: Callable[[], bool]) -> None:
         super().__init__(window)
         self.importer = Importer(session, window, may_discard)
@@ -36,59 +33,73 @@ class Opener(QObject):
         self._may_discard = may_discard
 
     def open(self, paths: Sequence[Path], side: int | None = None) -> None:
-        """Open a project, problem or preset, or add images, folders and points.
+        """Open the first batch, project, problem or preset among the paths, or else add them all.
 
-        ``side`` is where they were dropped.
+        Images, folders and files of points are added. ``side`` is where they were dropped.
         """
         for path in paths:
+            suffix = path.suffix.lower()
             if is_batch(path):
-                return self._worker.call(partial(open_batch, path), self._review_batch)
-            if (suffix := path.suffix.lower()) == PROJECT_SUFFIX:
-                return self._worker.call(partial(load_project, path), partial(self._replace, path=path))
+                self._worker.call(partial(open_batch, path), self._review_batch)
+                return
+            if suffix == PROJECT_SUFFIX:
+                self._worker.call(partial(load_project, path), partial(self._replace_project, path=path))
+                return
             if suffix in PROBLEM_SUFFIXES or (suffix == ".txt" and len(paths) == 1):
-                return self._worker.call(
-                    partial(self._read_problem, path), partial(self._take_problem, paths, side)
-                )
+                self._worker.call(partial(self._read_problem, path), partial(self._use_problem, paths, side))
+                return
             if suffix == PRESET_SUFFIX:
-                return self._worker.call(partial(_import_preset, path), self._use_preset)
+                self._worker.call(partial(_import_preset, path), self._use_preset)
+                return
         self.importer.add(paths, side)
 
-    def _read_problem(self, path: Path) -> Project | None:
-        """None if the file holds points instead. A .dat or .txt file may be either."""
-        text = path.suffix.lower() == ".txt"
-        try:
-            return None if text and recognise(path) else problem_project(self._state.cache, path)
-        except InputError:
-            if text or recognise(path):
-                return None
-            raise
-
-    def _take_problem(self, paths: Sequence[Path], side: int | None, project: Project | None) -> None:
-        self.importer.add(paths, side) if project is None else self._replace(project)
-
-    def _review_batch(self, batch: OpenedBatch) -> None:
-        if self._may_discard():
-            self._state.replace_project(batch.project, batch.path)
-            self._state.show_images(next(iter(batch.project.pairings), self._state.shown))
-            self._state.noticed.emit(batch.notice)
-
     def open_sample(self, name: str) -> None:
-        self._worker.call(lambda: SAMPLES[name].open(self._state.cache), self._replace)
-
-    def _replace(self, project: Project, path: Path | None = None) -> None:
-        if self._may_discard():
-            self._state.replace_project(project, path and path.absolute())
+        self._worker.call(lambda: SAMPLES[name].open(self._state.cache), self._replace_project)
 
     def open_synthetic(self, params: SyntheticParameters | SyntheticSetParameters) -> None:
         if isinstance(params, SyntheticSetParameters):
-            self._replace(synthetic_set_project(params))
+            self._replace_project(synthetic_set_project(params))
         else:
-            self._replace(synthetic_project(params))
+            self._replace_project(synthetic_project(params))
+
+    def _read_problem(self, path: Path) -> Project | None:
+        """Return the problem as a project, or None if the file holds points. A .dat or .txt may be either."""
+        is_text = path.suffix.lower() == ".txt"
+        try:
+            if is_text and recognise(path):
+                return None
+            return problem_project(self._state.cache, path)
+        except InputError:
+            if is_text or recognise(path):
+                return None
+            raise
+
+    def _use_problem(self, paths: Sequence[Path], side: int | None, project: Project | None) -> None:
+        if project is None:
+            self.importer.add(paths, side)
+        else:
+            self._replace_project(project)
+
+    def _review_batch(self, batch: OpenedBatch) -> None:
+        if not self._may_discard():
+            return
+        self._state.replace_project(batch.project, batch.path)
+        first_pair = next(iter(batch.project.pairings), self._state.shown)
+        self._state.show_images(first_pair)
+        self._state.noticed.emit(batch.notice)
+
+    def _replace_project(self, project: Project, path: Path | None = None) -> None:
+        if self._may_discard():
+            self._state.replace_project(project, path.absolute() if path else None)
 
     def _use_preset(self, preset: NamedPreset) -> None:
         state = self._state
-        state.document.edit(
-            "Change settings", state.project.with_settings(preset.applied_to(state.project.settings))
-        )
+        state.change_settings(preset.applied_to(state.project.settings))
         state.presets_changed.emit()
         state.noticed.emit(f"The preset {preset.name} is in use, and is now among your presets.")
+
+
+def _import_preset(path: Path) -> NamedPreset:
+    preset = read_preset(path)
+    install_preset(preset)
+    return preset
