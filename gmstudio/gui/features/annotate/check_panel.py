@@ -1,5 +1,6 @@
 """The Check tab: the warp's settings, ground truth, and each image's brightness and contrast."""
 
+from collections.abc import Callable, Iterable
 from functools import partial
 
 import numpy as np
@@ -24,67 +25,34 @@ from gmstudio.gui.widgets.commands import Commands
 from gmstudio.gui.widgets.theme import plain_label
 from gmstudio.project.edits.points import set_display
 
-_LEGEND = "Blue: right. Red triangles, dashed: wrong. Yellow, dash-dotted: missed."
-
-
-def _checkbox(action: QAction) -> QCheckBox:
-    box = QCheckBox(action.text())
-    box.setToolTip(action.toolTip())
-    box.clicked.connect(action.trigger)
-    action.toggled.connect(box.setChecked)
-    return box
+_TRUTH_LEGEND = "Blue: right. Red triangles, dashed: wrong. Yellow, dash-dotted: missed."
+_SLIDER_STEPS = 100  # from the middle of a slider, which is 0, to its end, which is 1
+_SLIDER_NAMES = ("Brightness", "Contrast")
 
 
 class CheckPanel(QWidget):
+    """Holds the controls for checking matches by eye, and sums up residuals and ground truth."""
+
     def __init__(self, state: AppState, warp: WarpView, truth: GroundTruth, commands: Commands) -> None:
         super().__init__()
-        self._state, self._warp, self._truth = state, warp, truth
-        self.kinds, self.styles = QComboBox(), QComboBox()
-        for box, names, choose in ((self.kinds, KINDS, warp.set_kind), (self.styles, STYLES, warp.set_style)):
-            box.addItems(list(names))
-            box.textActivated.connect(choose)
-        self.kinds.setAccessibleName("Transform")
-        self.styles.setAccessibleName("How the warp is shown")
-        self.residuals, self.verdict = plain_label(wrap=True, muted=True), plain_label(wrap=True, muted=True)
-        self.sliders = [[QSlider(Qt.Orientation.Horizontal) for _ in range(2)] for _ in range(2)]
+        self._state = state
+        self._warp = warp
+        self._truth = truth
+        self.kinds = _choice_box("Transform", KINDS, warp.set_kind)
+        self.styles = _choice_box("How the warp is shown", STYLES, warp.set_style)
+        self.residuals = plain_label(wrap=True, muted=True)
+        self.verdict = plain_label(wrap=True, muted=True)
+        self.sliders = [self._make_sliders(side) for side in (0, 1)]  # brightness and contrast of each side
 
-        choices = QHBoxLayout()
-        choices.addWidget(self.kinds, 1)
-        choices.addWidget(self.styles, 1)
-        left = QGridLayout()
-        left.addLayout(choices, 0, 1)
-        for row, name in enumerate(("warp", "residuals", "truth")):
-            left.addWidget(_checkbox(commands[name]), row, 0)
-        left.addWidget(self.residuals, 1, 1)
-        left.addWidget(self.verdict, 2, 1)
-        left.setColumnStretch(1, 1)
         columns = QHBoxLayout()
         columns.setSpacing(24)
-        columns.addLayout(left, 3)
+        columns.addLayout(self._lay_out_checks(commands), 3)
         columns.addLayout(self._lay_out_sliders(), 2)
         layout = QVBoxLayout(self)
         layout.addLayout(columns)
         layout.addStretch()
         for signal in (state.changed, warp.changed, truth.changed):
             signal.connect(self._refresh)
-
-    def _lay_out_sliders(self) -> QGridLayout:
-        grid = QGridLayout()
-        grid.setSpacing(6)
-        for side, sliders in enumerate(self.sliders):
-            grid.addWidget(plain_label("AB"[side]), side + 1, 0)
-            for column, (name, slider) in enumerate(zip(("Brightness", "Contrast"), sliders, strict=True), 1):
-                if side == 0:
-                    grid.addWidget(plain_label(name), 0, column)
-                slider.setRange(-100, 100)
-                slider.setAccessibleName(f"{name} of {'AB'[side]}")
-                slider.valueChanged.connect(lambda _, side=side: self._adjust(side))
-                grid.addWidget(slider, side + 1, column)
-            reset = QToolButton()
-            reset.setText("Reset")
-            reset.clicked.connect(partial(self._set_display, side, 0.0, 0.0))
-            grid.addWidget(reset, side + 1, 3)
-        return grid
 
     def showEvent(self, event: QShowEvent) -> None:
         self._warp.watch(self)
@@ -93,28 +61,97 @@ class CheckPanel(QWidget):
     def hideEvent(self, event: QHideEvent) -> None:
         self._warp.watchers.discard(self)
 
-    def _adjust(self, side: int) -> None:
-        self._set_display(side, *(slider.value() / 100 for slider in self.sliders[side]))
+    def _make_sliders(self, side: int) -> list[QSlider]:
+        sliders = []
+        for name in _SLIDER_NAMES:
+            slider = QSlider(Qt.Orientation.Horizontal)
+            slider.setRange(-_SLIDER_STEPS, _SLIDER_STEPS)
+            slider.setAccessibleName(f"{name} of {'AB'[side]}")
+            slider.valueChanged.connect(lambda _: self._apply_sliders(side))
+            sliders.append(slider)
+        return sliders
+
+    def _lay_out_checks(self, commands: Commands) -> QGridLayout:
+        warp_choices = QHBoxLayout()
+        warp_choices.addWidget(self.kinds, 1)
+        warp_choices.addWidget(self.styles, 1)
+        grid = QGridLayout()
+        grid.addLayout(warp_choices, 0, 1)
+        for row, name in enumerate(("warp", "residuals", "truth")):
+            grid.addWidget(_action_checkbox(commands[name]), row, 0)
+        grid.addWidget(self.residuals, 1, 1)
+        grid.addWidget(self.verdict, 2, 1)
+        grid.setColumnStretch(1, 1)
+        return grid
+
+    def _lay_out_sliders(self) -> QGridLayout:
+        grid = QGridLayout()
+        grid.setSpacing(6)
+        for column, name in enumerate(_SLIDER_NAMES, 1):
+            grid.addWidget(plain_label(name), 0, column)
+        for side, sliders in enumerate(self.sliders):
+            reset = QToolButton()
+            reset.setText("Reset")
+            reset.clicked.connect(partial(self._set_display, side, 0.0, 0.0))
+            for column, widget in enumerate([plain_label("AB"[side]), *sliders, reset]):
+                grid.addWidget(widget, side + 1, column)
+        return grid
+
+    def _apply_sliders(self, side: int) -> None:
+        brightness, contrast = self.sliders[side]
+        self._set_display(side, brightness.value() / _SLIDER_STEPS, contrast.value() / _SLIDER_STEPS)
 
     def _set_display(self, side: int, brightness: float, contrast: float) -> None:
-        for key in self._state.shown[side : side + 1]:
-            project = set_display(self._state.project, key, brightness, contrast)
-            self._state.document.edit("Brightness and contrast", project, merge=("display", key))
+        if side >= len(self._state.shown):
+            return
+        key = self._state.shown[side]
+        project = set_display(self._state.project, key, brightness, contrast)
+        self._state.document.edit("Brightness and contrast", project, merge=("display", key))
 
     def _refresh(self) -> None:
-        warp, verdict = self._warp, self._truth.verdict
-        self.kinds.setCurrentText(warp.kind)
-        self.styles.setCurrentText(warp.style)
-        lengths = np.linalg.norm(warp.fit.residuals, axis=1) if warp.fit else np.empty(0)
-        text = warp.obstacle
-        if len(lengths := lengths[np.isfinite(lengths)]):
-            text = f"Median {np.median(lengths):.2f} px, largest {lengths.max():.2f} px"
-            text += ", each with its own match left out." if warp.kind == SPLINE else "."
-        self.residuals.setText(text)
-        self.verdict.setText(
-            f"{verdict}.\n{_LEGEND}" if verdict else "From equal labels, or a loaded homography."
-        )
-        for picture, sliders in zip(self._state.pictures, self.sliders, strict=False):
-            for slider, value in zip(sliders, (picture.brightness, picture.contrast), strict=True):
-                with QSignalBlocker(slider):
-                    slider.setValue(round(100 * value))
+        self.kinds.setCurrentText(self._warp.kind)
+        self.styles.setCurrentText(self._warp.style)
+        self.residuals.setText(_describe_residuals(self._warp))
+        verdict = self._truth.verdict
+        if verdict:
+            self.verdict.setText(f"{verdict}.\n{_TRUTH_LEGEND}")
+        else:
+            self.verdict.setText("From equal labels, or a loaded homography.")
+        for picture, (brightness, contrast) in zip(self._state.pictures, self.sliders, strict=False):
+            _move_silently(brightness, picture.brightness)
+            _move_silently(contrast, picture.contrast)
+
+
+def _choice_box(name: str, choices: Iterable[str], choose: Callable[[str], None]) -> QComboBox:
+    box = QComboBox()
+    box.setAccessibleName(name)
+    box.addItems(list(choices))
+    box.textActivated.connect(choose)
+    return box
+
+
+def _action_checkbox(action: QAction) -> QCheckBox:
+    box = QCheckBox(action.text())
+    box.setToolTip(action.toolTip())
+    box.clicked.connect(action.trigger)
+    action.toggled.connect(box.setChecked)
+    return box
+
+
+def _move_silently(slider: QSlider, value: float) -> None:
+    with QSignalBlocker(slider):
+        slider.setValue(round(_SLIDER_STEPS * value))
+
+
+def _describe_residuals(warp: WarpView) -> str:
+    """Sum up the lengths of the residuals, or say why there are none."""
+    if not warp.fit:
+        return warp.obstacle
+    lengths = np.linalg.norm(warp.fit.residuals, axis=1)
+    lengths = lengths[np.isfinite(lengths)]
+    if len(lengths) == 0:
+        return warp.obstacle
+    text = f"Median {np.median(lengths):.2f} px, largest {lengths.max():.2f} px"
+    if warp.kind == SPLINE:
+        text += ", each with its own match left out"
+    return f"{text}."

@@ -1,5 +1,6 @@
 """The Edit menu, with the tools and the arrow keys."""
 
+from collections.abc import Callable
 from functools import partial
 
 from PySide6.QtCore import Qt
@@ -11,81 +12,121 @@ from gmstudio.gui.canvas.tools import AddTool, EdgeTool, LinkTool, RegionTool, S
 from gmstudio.gui.canvas.widget import Tool
 from gmstudio.gui.features.annotate.review import Review
 from gmstudio.gui.session.session import Session
+from gmstudio.gui.session.state import AppState, SidePoint
 from gmstudio.gui.shell.frame import Shell
+from gmstudio.gui.widgets.commands import Commands
 
-_ARROWS: dict[int, tuple[int, int]] = {
+_ARROW_DIRECTIONS: dict[int, tuple[int, int]] = {
     Qt.Key.Key_Left: (-1, 0),
     Qt.Key.Key_Right: (1, 0),
     Qt.Key.Key_Up: (0, -1),
     Qt.Key.Key_Down: (0, 1),
 }
+_NUDGE_PIXELS = 1.0
+_FINE_NUDGE_PIXELS = 0.1  # with Shift
 
 
 def add_edit_commands(session: Session, shell: Shell, review: Review, loupe: Loupe) -> None:
-    state, canvas, editor, commands = session.state, shell.canvas, session.editor, shell.commands
-    document, add = state.document, partial(commands.add, "Edit/history")
+    """Fill the Edit menu, add its toolbar buttons, and let the arrow keys move points."""
+    rename = partial(_rename_point, session, shell, review)
+    _add_history(session.state, shell.commands)
+    _add_tools(session, shell, rename)
+    _add_selection(session, shell, review, rename)
+    _add_nudging(session, shell, review, loupe)
 
-    def rename() -> None:
-        if side_point := review.side_point:
-            points = state.pictures[side_point[0]].points
-            label, agreed = QInputDialog.getText(
-                shell, "Rename", "Label:", text=points.labels[points.row(side_point[1])]
-            )
-            if agreed:
-                editor.rename(side_point, label.strip())
+
+def _add_history(state: AppState, commands: Commands) -> None:
+    document = state.document
+
+    def name_edits() -> None:
+        commands["undo"].setText(_history_text("Undo", document.undo_name))
+        commands["redo"].setText(_history_text("Redo", document.redo_name))
+
+    add = partial(commands.add, "Edit/history")
+    add("undo", "Undo", "Ctrl+Z", document.undo, lambda: document.undo_name)
+    add("redo", "Redo", "Ctrl+Shift+Z; Ctrl+Y", document.redo, lambda: document.redo_name)
+    commands.add_tool("undo", "document", 2)
+    commands.add_tool("redo", "document", 3)
+    state.changed.connect(name_edits)
+
+
+def _history_text(verb: str, edit_name: str | None) -> str:
+    return f"{verb} {edit_name.lower()}" if edit_name else verb
+
+
+def _add_tools(session: Session, shell: Shell, rename: Callable[[], None]) -> None:
+    canvas = shell.canvas
+    editor = session.editor
+    first_tool = SelectTool(canvas, editor, rename)
+    group = QActionGroup(shell)
+
+    def add(name: str, text: str, keys: str, tool: Tool) -> None:
+        use = partial(_use_tool, shell, tool)
+        tip = tool.__doc__ or ""
+        action = shell.commands.add("Edit/tools", name, text, keys, use, checked=tool is first_tool, tip=tip)
+        group.addAction(action)
+
+    add("select", "Select and move", "S", first_tool)
+    add("add", "Add points", "A", AddTool(canvas, editor, rename))
+    add("link", "Link two points", "L", LinkTool(canvas, editor))
+    add("edges", "Edit graph edges", "E", EdgeTool(canvas, editor))
+    add("region", "Detect in a region", "R", RegionTool(canvas, editor))
+    canvas.use(first_tool)
+    for order, name in enumerate(("select", "add", "link")):
+        shell.commands.add_tool(name, "tools", order, name.capitalize())
+
+
+def _use_tool(shell: Shell, tool: Tool, _checked: bool) -> None:
+    """Switch to a tool, and show the layers that it edits."""
+    shell.canvas.use(tool)
+    shell.canvas.setFocus()
+    shell.commands.check("points", True)
+    if isinstance(tool, EdgeTool):
+        shell.commands.check("graph", True)
+
+
+def _add_selection(session: Session, shell: Shell, review: Review, rename: Callable[[], None]) -> None:
+    state = session.state
 
     def select_all() -> None:
-        state.select(
-            (side, point) for side, p in enumerate(state.pictures) for point in p.points.ids.tolist()
-        )
+        side_points: list[SidePoint] = []
+        for side, picture in enumerate(state.pictures):
+            side_points += [(side, point) for point in picture.points.ids.tolist()]
+        state.select(side_points)
 
     def escape() -> None:
-        canvas.abandon()
+        shell.canvas.abandon()
         state.select([])
         shell.banner.hide()
 
-    def use(tool: Tool, _: bool) -> None:
-        canvas.use(tool)
-        canvas.setFocus()
-        commands.check("points", True)
-        if isinstance(tool, EdgeTool):
-            commands.check("graph", True)
-
-    def nudge(event: QKeyEvent) -> None:
-        if event.key() in _ARROWS and state.selection:
-            step = 0.1 if event.modifiers() & Qt.KeyboardModifier.ShiftModifier else 1.0
-            editor.nudge(*(step * part for part in _ARROWS[event.key()]))
-            loupe.watch(review.side_point)
-            event.accept()
-
-    def name_history() -> None:
-        commands["undo"].setText(f"Undo {(document.undo_name or '').lower()}".strip())
-        commands["redo"].setText(f"Redo {(document.redo_name or '').lower()}".strip())
-
-    add("undo", "Undo", "Ctrl+Z", document.undo, lambda: document.undo_name)
-    add("redo", "Redo", "Ctrl+Shift+Z; Ctrl+Y", document.redo, lambda: document.redo_name)
-    add = partial(commands.add, "Edit/tools")
-    tools = (
-        ("select", "Select and move", "S", SelectTool(canvas, editor, rename)),
-        ("add", "Add points", "A", AddTool(canvas, editor, rename)),
-        ("link", "Link two points", "L", LinkTool(canvas, editor)),
-        ("edges", "Edit graph edges", "E", EdgeTool(canvas, editor)),
-        ("region", "Detect in a region", "R", RegionTool(canvas, editor)),
-    )
-    group = QActionGroup(shell)
-    for name, text, keys, tool in tools:
-        group.addAction(
-            add(name, text, keys, partial(use, tool), checked=name == "select", tip=tool.__doc__ or "")
-        )
-    canvas.use(tools[0][3])
-    add = partial(commands.add, "Edit/selection")
+    add = partial(shell.commands.add, "Edit/selection")
     add("select all", "Select all points", "Ctrl+A", select_all, lambda: state.shown)
     add("escape", "Deselect", "Esc", escape)
     add("rename", "Rename point…", "F2", rename, lambda: review.side_point)
-    add("delete", "Delete points", "Del; Backspace", editor.delete_selection, lambda: state.selection)
-    commands.add_tool("undo", "document", 2)
-    commands.add_tool("redo", "document", 3)
-    for order, name in enumerate(("select", "add", "link")):
-        commands.add_tool(name, "tools", order, name.capitalize())
-    canvas.key_pressed.connect(nudge)
-    state.changed.connect(name_history)
+    add("delete", "Delete points", "Del; Backspace", session.editor.delete_selection, lambda: state.selection)
+
+
+def _rename_point(session: Session, shell: Shell, review: Review) -> None:
+    side_point = review.side_point
+    if side_point is None:
+        return
+    side, point = side_point
+    points = session.state.pictures[side].points
+    old_label = points.labels[points.row(point)]
+    label, agreed = QInputDialog.getText(shell, "Rename", "Label:", text=old_label)
+    if agreed:
+        session.editor.rename(side_point, label.strip())
+
+
+def _add_nudging(session: Session, shell: Shell, review: Review, loupe: Loupe) -> None:
+    def nudge(event: QKeyEvent) -> None:
+        if event.key() not in _ARROW_DIRECTIONS or not session.state.selection:
+            return
+        fine = event.modifiers() & Qt.KeyboardModifier.ShiftModifier
+        step = _FINE_NUDGE_PIXELS if fine else _NUDGE_PIXELS
+        dx, dy = _ARROW_DIRECTIONS[event.key()]
+        session.editor.nudge(step * dx, step * dy)
+        loupe.watch(review.side_point)
+        event.accept()
+
+    shell.canvas.key_pressed.connect(nudge)

@@ -8,6 +8,7 @@ from gmstudio.gui.features.annotate.edit_commands import add_edit_commands
 from gmstudio.gui.features.annotate.match_table import MatchTable
 from gmstudio.gui.features.annotate.review import Review
 from gmstudio.gui.features.annotate.review_commands import add_review_commands
+from gmstudio.gui.features.annotate.review_overlay import add_review_overlays
 from gmstudio.gui.features.annotate.view_commands import add_view_commands
 from gmstudio.gui.session.session import Session
 from gmstudio.gui.shell.frame import Shell
@@ -15,6 +16,8 @@ from gmstudio.gui.shell.frame import Shell
 
 @dataclass(frozen=True)
 class Annotate:
+    """The parts of this feature that can be reached from the window."""
+
     review: Review
     loupe: Loupe
     table: MatchTable
@@ -24,6 +27,7 @@ class Annotate:
 def install(session: Session, shell: Shell) -> Annotate:
     review = Review(session, shell.canvas)
     review.changed.connect(shell.commands.refresh)
+    add_review_overlays(shell.canvas, review)
     loupe = Loupe(shell.canvas)
     add_edit_commands(session, shell, review, loupe)
     add_review_commands(session, shell, review)

@@ -1,16 +1,15 @@
-"""The review loop: jump to what is doubtful, show the next-best partners, and flash what a repair changed."""
+"""The review loop: jump to what is doubtful, find the next-best partners, and flash what a repair changed."""
 
 import time
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from PySide6.QtCore import QObject, Qt, QTimer, Signal
-from PySide6.QtGui import QPainter
+from PySide6.QtCore import QObject, QTimer, Signal
 
-from gmstudio.gui.canvas.widget import Canvas, Layer
+from gmstudio.gui.canvas.widget import Canvas
 from gmstudio.gui.session.session import Session
 from gmstudio.gui.session.state import SidePoint
-from gmstudio.gui.widgets.painting import GREEN, WHITE, YELLOW, draw_badge, draw_lines, draw_ring, pen
-from gmstudio.gui.widgets.viewport import position
 from gmstudio.project.analysis.review import most_doubtful, most_doubtful_in_set, next_best, reviews_whole_set
 from gmstudio.project.document.grouping import PointRef
 from gmstudio.project.document.pairing import Link, Pair
@@ -20,83 +19,92 @@ from gmstudio.project.solve.task import Task
 from gmstudio.solvers.confidence import Margins, margins
 
 _FLASH_SECONDS = 1.5
+_FLASH_FRAME_MS = 40
 _MOST_FLASHES = 200
-_CONTEXT = 6  # points that stay in view around the one under review
+_ASSESS_DELAY_SECONDS = 0.05  # lets more urgent work go first
+
+_NEIGHBOURS_IN_VIEW = 6  # points that stay in view around the one under review
+_NEIGHBOUR_REACH = 0.45  # the farthest of them is this share of the view's shorter side from its centre
+_LEAST_RADIUS = 40  # pixels of the image that stay in view around the point
+_LEAST_ZOOM = 1.5  # times the scale at which the image fits
+
+
+class _Assessment(NamedTuple):
+    """The margins of a project's matches, which rank the other partners of each point."""
+
+    project: Project
+    task: Task
+    margins: Margins
 
 
 class Review(QObject):
-    changed = Signal()
+    """Leads the user from one doubtful match to the next. ``review_overlay`` draws what it offers."""
+
+    changed = Signal()  # the alternatives
 
     def __init__(self, session: Session, canvas: Canvas) -> None:
         super().__init__(canvas)
-        runner = session.runner
+        self.alternatives: list[Link] = []  # the next-best matches of the point under review, best first
+        self.flashing: list[Link] = []  # the matches that a repair has just made
         self._canvas = canvas
         self._state = session.state
-        self._runner = runner
+        self._runner = session.runner
         self._editor = session.editor
-        self.alternatives: list[Link] = []
-        self.flashing: list[Link] = []
-        self._flashed_at = 0.0
-        self._seen: set[int] = set()
-        self._seen_in_set: set[PointRef] = set()
         self._shown = self._state.shown
-        self._assessed: tuple[Project, Task, Margins] | None = None
+        self._seen: set[int] = set()  # the points of A that this round has shown
+        self._seen_in_set: set[PointRef] = set()
+        self._assessment: _Assessment | None = None
         self._worker = session.workers.new(self)
-        self._fade = QTimer(self, interval=40)
-        self._fade.timeout.connect(self._fade_out)
-        canvas.add_overlay(self._paint_flashes, Layer.OVER_SELECTION)
-        canvas.add_overlay(self._paint_alternatives, Layer.OVER_SELECTION)
-        for signal in (self._state.changed, self._state.selection_changed, runner.changed):
+        self._flashed_at = 0.0
+        self._flash_timer = QTimer(self, interval=_FLASH_FRAME_MS)
+        self._flash_timer.timeout.connect(self._advance_flash)
+        for signal in (self._state.changed, self._state.selection_changed, self._runner.changed):
             signal.connect(self._refresh)
-        self._state.replaced.connect(self._forget)
+        self._state.replaced.connect(self._forget_pair)
         self._state.replaced.connect(self._seen_in_set.clear)
-        runner.solved.connect(self._on_solved)
+        self._runner.solved.connect(self._on_solved)
 
     @property
     def side_point(self) -> SidePoint | None:
         """The point under review: the only selected one."""
-        return next(iter(self._state.selection)) if len(self._state.selection) == 1 else None
+        selection = self._state.selection
+        return next(iter(selection)) if len(selection) == 1 else None
+
+    @property
+    def flash_remaining(self) -> float:
+        """The share of the flash that is still to come, from 1 down to 0."""
+        elapsed = time.monotonic() - self._flashed_at
+        return max(0.0, 1 - elapsed / _FLASH_SECONDS)
 
     def next_doubtful(self) -> None:
         """Go to the least confident suggestion that this round has not shown yet."""
-        pairing, pair = self._state.pairing, self._state.pair
-        if pair and reviews_whole_set(self._state.project, pair) and self._next_in_set():
+        pair = self._state.pair
+        if pair and reviews_whole_set(self._state.project, pair) and self._go_to_next_in_set():
             return
-        if (link := most_doubtful(pairing, self._seen)) is None:
+        link = most_doubtful(self._state.pairing, self._seen)
+        if link is None:  # begin another round
             self._seen.clear()
-            link = most_doubtful(pairing)
+            link = most_doubtful(self._state.pairing)
         if link is None:
             self._state.noticed.emit("No suggestion is left to review.")
             return
         self._seen.add(link[0])
-        self._state.select([(0, link[0])])
-        self.zoom_to(link)
-
-    def _next_in_set(self) -> bool:
-        """The same through all images: B is the doubtful point's image, and A that of its track's hub."""
-        state = self._state
-        if (found := most_doubtful_in_set(state.project, self._seen_in_set)) is None:
-            self._seen_in_set.clear()
-            found = most_doubtful_in_set(state.project)
-        if found:
-            hub, member = found
-            self._seen_in_set.add(member)
-            if state.shown != (hub[0], member[0]):
-                state.show_images([hub[0], member[0]])
-            state.select([(0, hub[1])])
-            self.zoom_to((hub[1], member[1]))
-        return bool(found)
+        self._go_to(link)
 
     def zoom_to(self, link: Link) -> None:
         """Centre both views on a match, near enough to judge it and far enough to see its neighbours."""
-        views, sides = self._canvas.views, self._canvas.overlay.sides
-        centres = [side.xy[side.points.row(point)] for side, point in zip(sides, link, strict=True)]
-        zoom = []
-        for view, side, centre in zip(views, sides, centres, strict=True):
-            reach = np.sort(np.abs(side.xy - centre).max(axis=1))[: _CONTEXT + 1][-1]
-            zoom.append(0.45 * min(view.rect.width(), view.rect.height()) / max(reach, 40) / view.fit_scale)
+        views = self._canvas.views
+        centres = []
+        zooms = []
+        for view, side, point in zip(views, self._canvas.overlay.sides, link, strict=True):
+            centre = side.xy[side.points.row(point)]
+            reach = _NEIGHBOUR_REACH * min(view.rect.width(), view.rect.height())
+            scale = reach / _neighbourhood_radius(side.xy, centre)
+            centres.append(centre)
+            zooms.append(scale / view.fit_scale)
+        zoom = max(_LEAST_ZOOM, min(zooms))
         for view, centre in zip(views, centres, strict=True):
-            view.look_at(centre, max(1.5, min(zoom)) * view.fit_scale)
+            view.look_at(centre, zoom * view.fit_scale)
         self._canvas.redraw()
 
     def choose(self, number: int) -> None:
@@ -106,76 +114,92 @@ class Review(QObject):
         elif number <= len(self.alternatives):
             self._editor.pin([self.alternatives[number - 1]], "Choose partner")
 
-    def _forget(self) -> None:
-        self._seen, self.flashing, self._assessed = set(), [], None
+    def _go_to(self, link: Link) -> None:
+        self._state.select([(0, link[0])])
+        self.zoom_to(link)
 
-    def _on_solved(self, new: list[Link]) -> None:
+    def _go_to_next_in_set(self) -> bool:
+        """Show the set's next doubtful point as B, and its track's hub as A. Return whether there is one."""
+        state = self._state
+        found = most_doubtful_in_set(state.project, self._seen_in_set)
+        if found is None:  # begin another round
+            self._seen_in_set.clear()
+            found = most_doubtful_in_set(state.project)
+        if found is None:
+            return False
+        hub, member = found
+        hub_image, hub_point = hub
+        member_image, member_point = member
+        self._seen_in_set.add(member)
+        if state.shown != (hub_image, member_image):
+            state.show_images([hub_image, member_image])
+        self._go_to((hub_point, member_point))
+        return True
+
+    def _forget_pair(self) -> None:
+        self._seen = set()
+        self.flashing = []
+        self._assessment = None
+
+    def _on_solved(self, new_links: list[Link]) -> None:
         solution = self._runner.solution
         if solution and solution.margins and solution.task.images == self._state.pair:
-            self._assessed = solution.project, solution.task, solution.margins
-        if new and self._runner.repairing:
-            self.flashing, self._flashed_at = new[:_MOST_FLASHES], time.monotonic()
-            self._fade.start()
+            self._assessment = _Assessment(solution.project, solution.task, solution.margins)
+        if new_links and self._runner.repairing:
+            self.flashing = new_links[:_MOST_FLASHES]
+            self._flashed_at = time.monotonic()
+            self._flash_timer.start()
+
+    def _advance_flash(self) -> None:
+        if self.flash_remaining == 0:
+            self.flashing = []
+            self._flash_timer.stop()
+        self._canvas.update()
 
     def _refresh(self) -> None:
-        state, side_point, before = self._state, self.side_point, self.alternatives
-        if state.shown != self._shown:
-            self._shown = state.shown
-            self._forget()
-        self.alternatives, project, pair = [], state.project, state.pair
-        if side_point and pair and self._assessed and self._assessed[0].same_work(project):
-            self.alternatives = next_best(*self._assessed[1:], *side_point)
-        elif self._runner.busy and not self._runner.solving_set:  # it will bring margins of its own
-            self._worker.cancel()
-        elif side_point and pair and state.pairing.suggestions and not self._worker.busy:
-            self._worker.call(lambda: self._assess(project, pair), self._on_assessed, delay=0.05)
+        if self._state.shown != self._shown:
+            self._shown = self._state.shown
+            self._forget_pair()
+        before = self.alternatives
+        self.alternatives = []
+        side_point = self.side_point
+        assessment = self._assessment
+        if (
+            side_point
+            and self._state.pair
+            and assessment
+            and assessment.project.same_work(self._state.project)
+        ):
+            side, point = side_point
+            self.alternatives = next_best(assessment.task, assessment.margins, side, point)
+        else:
+            self._request_assessment()
         if self.alternatives != before:
             self.changed.emit()
             self._canvas.update()
 
-    def _assess(self, project: Project, pair: Pair) -> tuple[Project, Task, Margins]:
-        """Margins for matches that came from a file or from an undo."""
-        task = prepare(project, self._state.cache, pair)
-        return project, task, margins(task.problem, task.current_labeling())
+    def _request_assessment(self) -> None:
+        """Work out margins in the background, for matches that came from a file or from an undo."""
+        state = self._state
+        if self._runner.busy and not self._runner.solving_set:  # the solver will bring margins
+            self._worker.cancel()
+        elif self.side_point and state.pair and state.pairing.suggestions and not self._worker.busy:
+            assess = partial(self._assess, state.project, state.pair)
+            self._worker.call(assess, self._on_assessed, delay=_ASSESS_DELAY_SECONDS)
 
-    def _on_assessed(self, assessed: tuple[Project, Task, Margins]) -> None:
-        self._worker.cancel()
-        if assessed[1].images == self._state.pair:
-            self._assessed = assessed
+    def _assess(self, project: Project, pair: Pair) -> _Assessment:
+        task = prepare(project, self._state.cache, pair)
+        return _Assessment(project, task, margins(task.problem, task.current_labeling()))
+
+    def _on_assessed(self, assessment: _Assessment) -> None:
+        self._worker.cancel()  # so that it is free at once, if this assessment is outdated
+        if assessment.task.images == self._state.pair:
+            self._assessment = assessment
         self._refresh()
 
-    def _fade_out(self) -> None:
-        if time.monotonic() - self._flashed_at > _FLASH_SECONDS:
-            self.flashing = []
-            self._fade.stop()
-        self._canvas.update()
 
-    def _paint_flashes(self, painter: QPainter) -> None:
-        if not self.flashing or not self._state.pair:
-            return
-        left = max(0.0, 1 - (time.monotonic() - self._flashed_at) / _FLASH_SECONDS)
-        links = [link for link in self.flashing if link in self._state.pairing.suggestions]
-        for view, xy in zip(
-            self._canvas.views, self._state.project.ends(self._state.pair, links), strict=True
-        ):
-            for place in (places := view.to_screen(xy))[view.shows(places)]:
-                draw_ring(painter, place, 9 + 8 * left, pen(GREEN, 3, min(1.0, 2 * left)))
-
-    def _paint_alternatives(self, painter: QPainter) -> None:
-        if not (side_point := self.side_point) or not self.alternatives or self._canvas.dimmed:
-            return
-        canvas, other = self._canvas, 1 - side_point[0]
-        view, start = canvas.views[other], canvas.views[side_point[0]].clamp(canvas.place_of(side_point))
-        for number, link in enumerate(self.alternatives, 1):
-            place = canvas.place_of((other, link[other]))
-            if view.shows(place) and self._state.explaining:  # clear of what that draws
-                draw_badge(painter, place - 15, str(number), YELLOW)
-            elif view.shows(place):
-                draw_lines(painter, start[None], place[None], pen(WHITE, 1, 0.6, Qt.PenStyle.DashLine))
-                draw_ring(painter, place, 8, pen(YELLOW, 1.4))
-                draw_badge(painter, place + 13, str(number), YELLOW)
-            else:  # a hollow badge at the border, in its direction
-                outward = place - position(view.rect.center())
-                room = np.array([view.rect.width(), view.rect.height()]) / 2 - (14, 40)
-                place = position(view.rect.center()) + outward * (room / (np.abs(outward) + 1e-9)).min()
-                draw_badge(painter, place, str(number), YELLOW, filled=False)
+def _neighbourhood_radius(xy: np.ndarray, centre: np.ndarray) -> float:
+    """Return half the side of the square about ``centre`` (2,) that holds its neighbours in ``xy`` (n, 2)."""
+    distances = np.abs(xy - centre).max(axis=1)
+    nearest = np.sort(distances)[: _NEIGHBOURS_IN_VIEW + 1]  # the first is the centre itself
+    return max(float(nearest[-1]), _LEAST_RADIUS)
