@@ -60,7 +60,7 @@ def test_the_strip_follows_a_rewind_and_the_tabs_say_that_they_do_not(user):
 
 
 def test_a_match_that_waits_for_compiling_says_so_and_counts_the_seconds(user, monkeypatch):
-    monkeypatch.setattr(status, "_PATIENCE", 0)
+    monkeypatch.setattr(status, "_LONG_WAIT_SECONDS", 0)
     kernels, activity = user.window.session.kernels, user.window.status.activity
     user.sample("landmarks", match=False)
     kernels.compiling = True

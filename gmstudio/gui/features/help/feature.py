@@ -1,7 +1,8 @@
 """The Help menu. The sheet of shortcuts is made from the menus themselves."""
 
 import html
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import partial
 
 from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QKeySequence
@@ -21,56 +22,71 @@ _GESTURES = (
     ("Rename a point", "Double-click"),
     ("Zoom to a match", "Double-click its row"),
 )
-
-
-def _lasting(text: str) -> str:
-    """What a key does in general, where its menu entry says what it would do now."""
-    if text.startswith(("Undo", "Redo")):
-        return text.split()[0]
-    return "Pause, resume or play" if text in ("Pause", "Resume", "Play") else text
-
-
-def _shortcuts(menu: QMenu) -> Iterator[tuple[str, str]]:
-    submenus = {child.menuAction(): child for child in menu.findChildren(QMenu)}
-    for action in menu.actions():
-        if action in submenus:
-            yield from ((f"{action.text()}: {text}", keys) for text, keys in _shortcuts(submenus[action]))
-        elif keys := [key.toString(QKeySequence.SequenceFormat.NativeText) for key in action.shortcuts()[:2]]:
-            yield _lasting(action.text().rstrip("…")), ", ".join(keys)
-
-
-def shortcut_sheet(menus: dict[str, QMenu]) -> str:
-    sections = {title: list(_shortcuts(menu)) for title, menu in menus.items()} | {"Images": list(_GESTURES)}
-
-    def section(title: str) -> str:
-        rows = (
-            f"<tr><td>{html.escape(a)}&nbsp;&nbsp;</td><td><b>{html.escape(b)}</b></td></tr>"
-            for a, b in sections[title]
-        )
-        return f"<h3>{title}</h3><table>{''.join(rows)}</table>"
-
-    columns = (("Review", "Edit", "Solve"), ("Images", "View", "Help"), ("File", "Tracks", "Inspect"))
-    return (
-        "<table cellpadding=8><tr>"
-        + "".join(f"<td>{''.join(map(section, c))}</td>" for c in columns)
-        + "</tr></table>"
-    )
+# The sections in each column of the sheet. "Images" holds the gestures, and the others are menus.
+_SHEET_COLUMNS = (("Review", "Edit", "Solve"), ("Images", "View", "Help"), ("File", "Tracks", "Inspect"))
+_SHEET_SIZE = QSize(1120, 620)
+_MOST_SHORTCUTS = 2  # that are listed for one command
 
 
 def install(session: Session, shell: Shell) -> None:
-    def show_shortcuts() -> None:
-        dialog, browser = QDialog(shell), QTextBrowser()
-        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        dialog.setWindowTitle("Shortcuts")
-        browser.document().setDefaultStyleSheet("td { white-space: pre }")
-        browser.setLineWrapMode(QTextBrowser.LineWrapMode.NoWrap)
-        browser.setHtml(shortcut_sheet(shell.commands.menus))
-        QVBoxLayout(dialog).addWidget(browser)
-        dialog.resize(QSize(1120, 620).boundedTo(shell.size()))
-        dialog.show()
+    shell.commands.add("Help/help", "shortcuts", "Shortcuts", "F1; ?", partial(_show_shortcuts, shell))
+    shell.commands.add("Help/help", "about", "About", "Shift+F1", partial(_show_about, shell))
 
-    def about() -> None:
-        QMessageBox.about(shell, "About GM Studio", f"GM Studio {__version__} matches points between images.")
 
-    shell.commands.add("Help/help", "shortcuts", "Shortcuts", "F1; ?", show_shortcuts)
-    shell.commands.add("Help/help", "about", "About", "Shift+F1", about)
+def shortcut_sheet(menus: dict[str, QMenu]) -> str:
+    """Return an HTML table of the gestures, and of the shortcuts in these menus."""
+    sections = {title: _section_html(title, _iter_shortcuts(menu)) for title, menu in menus.items()}
+    sections["Images"] = _section_html("Images", _GESTURES)
+    cells = ""
+    for titles in _SHEET_COLUMNS:
+        column = "".join(sections[title] for title in titles)
+        cells += f"<td>{column}</td>"
+    return f"<table cellpadding=8><tr>{cells}</tr></table>"
+
+
+def _section_html(title: str, shortcuts: Iterable[tuple[str, str]]) -> str:
+    rows = "".join(
+        f"<tr><td>{html.escape(text)}&nbsp;&nbsp;</td><td><b>{html.escape(keys)}</b></td></tr>"
+        for text, keys in shortcuts
+    )
+    return f"<h3>{title}</h3><table>{rows}</table>"
+
+
+def _iter_shortcuts(menu: QMenu) -> Iterator[tuple[str, str]]:
+    """Yield the text and the keys of each command that has a shortcut, those of submenus included."""
+    submenus = {child.menuAction(): child for child in menu.findChildren(QMenu)}
+    for action in menu.actions():
+        if action in submenus:
+            for text, keys in _iter_shortcuts(submenus[action]):
+                yield f"{action.text()}: {text}", keys
+        elif action.shortcuts():
+            shortcuts = action.shortcuts()[:_MOST_SHORTCUTS]
+            keys = ", ".join(key.toString(QKeySequence.SequenceFormat.NativeText) for key in shortcuts)
+            yield _general_text(action.text().rstrip("…")), keys
+
+
+def _general_text(text: str) -> str:
+    """Return what a command does in general, if its menu entry says what it would do now."""
+    if text.startswith(("Undo", "Redo")):
+        return text.split()[0]
+    if text in ("Pause", "Resume", "Play"):
+        return "Pause, resume or play"
+    return text
+
+
+def _show_shortcuts(shell: Shell) -> None:
+    browser = QTextBrowser()
+    browser.document().setDefaultStyleSheet("td { white-space: pre }")
+    browser.setLineWrapMode(QTextBrowser.LineWrapMode.NoWrap)
+    browser.setHtml(shortcut_sheet(shell.commands.menus))
+    dialog = QDialog(shell)
+    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    dialog.setWindowTitle("Shortcuts")
+    layout = QVBoxLayout(dialog)
+    layout.addWidget(browser)
+    dialog.resize(_SHEET_SIZE.boundedTo(shell.size()))
+    dialog.show()
+
+
+def _show_about(shell: Shell) -> None:
+    QMessageBox.about(shell, "About GM Studio", f"GM Studio {__version__} matches points between images.")
