@@ -1,6 +1,7 @@
 """The state of the comparison: what is to run, and what has come of it."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 from PySide6.QtCore import QObject, Signal
@@ -15,42 +16,48 @@ from gmstudio.project.document.project import Project
 from gmstudio.project.document.settings import INDEPENDENT, RunParameters
 from gmstudio.project.solve.task import Task
 
-_USUAL = {False: ("auto", "mpgm", "rrwm", "hungarian"), True: ("auto", "sync", "cao")}
+_USUAL_PAIR_SOLVERS = ("auto", "mpgm", "rrwm", "hungarian")
+_USUAL_SET_SOLVERS = ("auto", "sync", "cao")
 
 
 class SolverList(QObject):
-    """The entries for pairs and those for sets, which the tab and the sweep share."""
+    """The solvers to compare, which the tab and the sweep share. Pairs and sets each have their list."""
 
     changed = Signal()
 
     def __init__(self, state: AppState) -> None:
         super().__init__(state)
         self._state = state
-        self._entries: dict[bool, list[Entry]] = {}
+        self._entries: dict[bool, list[Entry]] = {}  # by ``multi``, once the user has chosen
         self._params: RunParameters | None = None
         self.whole_set = True
 
     @property
     def multi(self) -> bool:
+        """Whether the solvers are compared on a whole set, and not on a pair."""
         return self.whole_set and self._state.project.is_set
 
     @property
     def pair(self) -> Pair | None:
-        """What is compared on; None for the whole set."""
-        pair = self._state.pair or (0, 1)
+        """The pair that the solvers are compared on, or None for the whole set."""
         if self.multi:
             return None
+        pair = self._state.pair or (0, 1)
         return (min(pair), max(pair)) if self._state.project.problem else pair
 
     @property
     def entries(self) -> list[Entry]:
-        """Until the user chooses: the project's solver, and some usual rivals."""
+        """The user's choice, or until then the project's solver and some usual others."""
         if self.multi in self._entries:
             return self._entries[self.multi]
-        settings, usual = self._state.project.settings, [Entry(name) for name in _USUAL[self.multi]]
+        settings = self._state.project.settings
+        usual_names = _USUAL_SET_SOLVERS if self.multi else _USUAL_PAIR_SOLVERS
+        usual = [Entry(name) for name in usual_names]
         name = settings.set_solver if self.multi else settings.solver
-        own = usual[0] if name == INDEPENDENT else Entry.of(name, settings.solver_parameters(self.multi))
-        return [own, *(entry for entry in usual if entry != own)]
+        if name == INDEPENDENT:
+            return usual
+        current = Entry.of(name, settings.solver_parameters(self.multi))
+        return [current, *(entry for entry in usual if entry != current)]
 
     @property
     def params(self) -> RunParameters:
@@ -70,57 +77,69 @@ class SolverList(QObject):
 
 
 class Comparison(TimedRunner):
+    """Runs the listed solvers one after another on the current problem, and keeps their answers."""
+
     def __init__(self, session: Session, solver_list: SolverList) -> None:
         super().__init__(session)
-        self._solver_list, self._rater = solver_list, session.workers.new(self)
         self.task: Task | None = None
         self.answers: list[Answer] = []
+        self._solver_list = solver_list
+        self._accuracy_worker = session.workers.new(self)
         self.state.replaced.connect(self._forget)
 
     def run(self) -> None:
-        solver_list, cache = self._solver_list, self.state.cache
-        entries, params, pair = solver_list.entries, solver_list.params, solver_list.pair
+        cache = self.state.cache
+        entries = self._solver_list.entries
+        params = self._solver_list.params
+        pair = self._solver_list.pair
 
-        def work(project: Project) -> Iterator[Any]:
+        def iter_work(project: Project) -> Iterator[Any]:
             project = yield from iter_detect(project, cache, pair)
             yield StatusText("Building the model")
-            yield (task := prepare_task(project, cache, pair))
+            task = prepare_task(project, cache, pair)
+            yield task
             yield StatusText("Solving")
             yield from iter_compare(task, entries, params)
 
-        self.launch(work, self._receive)
-        self._rater.cancel()
-        self.task, self.answers = None, [Answer(entry) for entry in entries]
+        self.launch(iter_work, self._receive)
+        self._accuracy_worker.cancel()
+        self.task = None
+        self.answers = [Answer(entry) for entry in entries]
         self.changed.emit()
 
     def stop(self, remark: str = "Stopped.") -> None:
-        """The entry that was running keeps its best so far."""
-        if self.busy and (task := self.task):
-            answers = self.answers
-            self._rater.call(
-                lambda: [one if one.finished else with_accuracy(task, one) for one in answers], self._show
-            )
+        """Stop the comparison. The entry that was running keeps its best answer so far."""
+        if self.busy and self.task:
+            self._accuracy_worker.call(partial(_rate_unfinished, self.task, self.answers), self._set_answers)
         super().stop(remark)
 
     def links(self, row: int) -> list[Link] | None:
-        """An answer's matches between the images on show, if it has any say on them."""
-        progress, pair = self.answers[row].progress, self.state.pair
+        """Return an answer's matches between the images on show, or None if it does not cover them."""
+        progress = self.answers[row].progress
+        pair = self.state.pair
         if self.task is None or progress is None or pair is None or self.outdated:
             return None
         return self.task.pair_links(progress.labeling, pair)
 
-    def _receive(self, item: Any) -> None:
+    def _receive(self, item: Task | list[Answer]) -> None:
         if isinstance(item, list):
             self.answers = item
         else:
             self.task = item
 
-    def _show(self, answers: list[Answer]) -> None:
+    def _set_answers(self, answers: list[Answer]) -> None:
         self.answers = answers
         self.changed.emit()
 
     def _forget(self) -> None:
-        self.task, self.answers, self.base = None, [], None
-        self._rater.cancel()
+        self.task = None
+        self.answers = []
+        self.base = None
+        self._accuracy_worker.cancel()
         self.stop("")
         self.remark = ""
+
+
+def _rate_unfinished(task: Task, answers: list[Answer]) -> list[Answer]:
+    """Give unfinished answers their accuracy, which finished ones have already."""
+    return [answer if answer.finished else with_accuracy(task, answer) for answer in answers]

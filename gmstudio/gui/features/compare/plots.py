@@ -1,99 +1,146 @@
-"""The runs of a comparison over each other, and a sweep's curves."""
+"""The plot of a comparison's runs, and the plot of a sweep."""
 
 import html
+import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QResizeEvent
 
+from gmstudio.core.arrays import Array
 from gmstudio.gui.features.compare.looks import colour, symbol
 from gmstudio.gui.widgets.plots import ThemedPlot
 from gmstudio.project.analysis.comparison import Answer, describe_value
 from gmstudio.project.analysis.sweep import SOLVER, Sweep, Trial, curve
 
-ABSCISSAE = ("log time", "time", "iterations")
-MEASURES = {  # the field of Answer, its factor, and the axis' label
-    "Accuracy": ("accuracy", 100, "accuracy (%)"),
-    "Precision": ("precision", 100, "precision (%)"),
-    "Energy": ("energy", 1, "energy"),
-    "Lower bound": ("lower_bound", 1, "lower bound"),
-    "Time": ("seconds", 1000, "milliseconds"),
+
+class Measure(NamedTuple):
+    """Something that a sweep can plot."""
+
+    field: str  # of Answer
+    factor: int  # from the field's unit to the axis' unit
+    axis_label: str
+
+
+MEASURES = {
+    "Accuracy": Measure("accuracy", 100, "accuracy (%)"),
+    "Precision": Measure("precision", 100, "precision (%)"),
+    "Energy": Measure("energy", 1, "energy"),
+    "Lower bound": Measure("lower_bound", 1, "lower bound"),
+    "Time": Measure("seconds", 1000, "milliseconds"),
 }
+X_AXES = ("log time", "time", "iterations")
+
+_ITERATION, _SECONDS, _ENERGY, _BOUND = range(4)  # the columns of Answer.history
+_LEAST_X = 1e-6  # a logarithmic axis cannot show 0
+_MOST_DECADES_FOR_ALL_TICKS = 0.8
+_MOST_DECADES_FOR_SOME_TICKS = 3
+_MOST_NAME_LENGTH = 40
+_LEGEND_SAMPLE_WIDTH = 60  # pixels that a legend's item needs besides its text
 
 
-def _look(n: int, size: int = 9) -> dict[str, object]:
-    return {"symbol": symbol(n), "symbolSize": size, "symbolBrush": colour(n), "symbolPen": None}
+def _marker_style(index: int, size: int = 9) -> dict[str, object]:
+    return {"symbol": symbol(index), "symbolSize": size, "symbolBrush": colour(index), "symbolPen": None}
 
 
-def _plain_log_ticks(plot: ThemedPlot, side: str) -> None:
-    """Plain numbers at powers of ten, and between those only while there is room."""
+def _labelled_digits(decades: float) -> str:
+    """Return the leading digits of the ticks that have room for a label, on an axis of this length."""
+    if decades < _MOST_DECADES_FOR_ALL_TICKS:
+        return "123456789"
+    if decades < _MOST_DECADES_FOR_SOME_TICKS:
+        return "125"
+    return "1"
+
+
+def _use_plain_log_ticks(plot: ThemedPlot, side: str) -> None:
+    """Label a logarithmic axis with plain numbers, such as 200, in place of powers."""
     axis = plot.plot.getAxis(side)
 
-    def strings(values: list[float], scale: float, spacing: float) -> list[str]:
-        span, texts = abs(axis.range[1] - axis.range[0]), [f"{10**value:.6g}" for value in values]
-        leading = "123456789" if span < 0.8 else "125" if span < 3 else "1"
-        return [text if text.lstrip("0.")[:1] in leading else "" for text in texts]
+    def tick_labels(exponents: list[float], scale: float, spacing: float) -> list[str]:
+        digits = _labelled_digits(abs(axis.range[1] - axis.range[0]))
+        labels = [f"{10**exponent:.6g}" for exponent in exponents]
+        return [label if label.lstrip("0.")[:1] in digits else "" for label in labels]
 
-    axis.logTickStrings = strings
+    axis.logTickStrings = tick_labels
 
 
-class RacePlot(ThemedPlot):
-    """Energies are solid and end in the entry's marker; bounds are dashed."""
+def _staircase(x: Array, y: Array) -> tuple[Array, Array]:
+    """Return the corners of a curve that holds each y until the next x."""
+    return np.repeat(x, 2)[1:], np.repeat(y, 2)[:-1]
+
+
+class ComparisonPlot(ThemedPlot):
+    """Plots each run's energy as a solid line that ends in its marker, and its bound as a dashed line."""
 
     def __init__(self) -> None:
         super().__init__("milliseconds", "energy")
-        self.curves: dict[int, tuple[pg.PlotDataItem, pg.PlotDataItem]] = {}
-        _plain_log_ticks(self, "bottom")
+        self.curves: dict[int, tuple[pg.PlotDataItem, pg.PlotDataItem]] = {}  # energy and bound, by row
+        _use_plain_log_ticks(self, "bottom")
 
-    def show_answers(self, answers: Sequence[Answer], against: str, chosen: Sequence[int]) -> None:
+    def show_answers(self, answers: Sequence[Answer], against: str, selected: Sequence[int]) -> None:
+        """Plot the answers against one of X_AXES, with thicker lines for the selected rows."""
         self.plot.clear()
         self.curves = {}
-        brief = not any(answer.seconds >= 1 for answer in answers)
-        column, unit = (0, 1) if against == "iterations" else (1, 1000 if brief else 1)
-        self.label_axes(against if column == 0 else "milliseconds" if brief else "seconds", "energy")
+        column = _SECONDS
+        factor = 1
+        if against == "iterations":
+            column = _ITERATION
+            x_label = "iterations"
+        elif any(answer.seconds >= 1 for answer in answers):
+            x_label = "seconds"
+        else:
+            factor = 1000
+            x_label = "milliseconds"
+        self.label_axes(x_label, "energy")
         self.plot.setLogMode(x=against == "log time")
-        for n, answer in enumerate(answers):
-            if not len(rows := answer.history):
-                continue
-            x, bounded = np.maximum(rows[:, column], 1e-6) * unit, np.isfinite(rows[:, 3])
-            width = 3 if n in chosen else 2
-            solid, dashed = (
-                pg.mkPen(colour(n), width=width, style=style)
-                for style in (Qt.PenStyle.SolidLine, Qt.PenStyle.DashLine)
-            )
-            self.curves[n] = (
-                self.plot.plot(np.repeat(x, 2)[1:], np.repeat(rows[:, 2], 2)[:-1], pen=solid),
-                self.plot.plot(np.repeat(x[bounded], 2)[1:], np.repeat(rows[bounded, 3], 2)[:-1], pen=dashed),
-            )
-            self.plot.plot(x[-1:], rows[-1:, 2], pen=None, **_look(n, 11))
+        for index, answer in enumerate(answers):
+            if len(answer.history):
+                x = np.maximum(answer.history[:, column], _LEAST_X) * factor
+                self._plot_run(index, x, answer.history, line_width=3 if index in selected else 2)
         self.plot.enableAutoRange()
-        self._frame([answer for answer in answers if len(answer.history)])
+        self._zoom_to_ends([answer for answer in answers if len(answer.history)])
 
-    def _frame(self, answers: list[Answer]) -> None:
-        """First answers and first bounds may be far off, and would flatten where the runs end."""
+    def _plot_run(self, index: int, x: Array, history: Array, line_width: int) -> None:
+        energies = history[:, _ENERGY]
+        bounds = history[:, _BOUND]
+        has_bound = np.isfinite(bounds)
+        solid = pg.mkPen(colour(index), width=line_width, style=Qt.PenStyle.SolidLine)
+        dashed = pg.mkPen(colour(index), width=line_width, style=Qt.PenStyle.DashLine)
+        energy_curve = self.plot.plot(*_staircase(x, energies), pen=solid)
+        bound_curve = self.plot.plot(*_staircase(x[has_bound], bounds[has_bound]), pen=dashed)
+        self.curves[index] = (energy_curve, bound_curve)
+        self.plot.plot(x[-1:], energies[-1:], pen=None, **_marker_style(index, size=11))
+
+    def _zoom_to_ends(self, answers: list[Answer]) -> None:
+        """Fit the energy axis to where the runs end, since early energies and bounds may be far off."""
         if not answers:
             return
         ends = np.array([(answer.energy, answer.lower_bound) for answer in answers])
-        everything = np.concatenate([answer.history[:, 2:] for answer in answers])
-        ends, everything = ends[np.isfinite(ends)], everything[np.isfinite(everything)]
-        if spread := np.ptp(ends):
-            low, high = max(everything.min(), ends.min() - spread), min(everything.max(), ends.max() + spread)
+        ends = ends[np.isfinite(ends)]
+        values = np.concatenate([answer.history[:, [_ENERGY, _BOUND]] for answer in answers])
+        values = values[np.isfinite(values)]
+        spread = np.ptp(ends)
+        if spread:
+            low = max(values.min(), ends.min() - spread)
+            high = min(values.max(), ends.max() + spread)
             self.plot.setYRange(low, high, padding=0.12)
 
 
 class SweepPlot(ThemedPlot):
-    """A curve per entry: the mean over the seeds, with bars for its standard error."""
+    """Plots a curve per entry: the mean over the seeds, with bars for its standard error."""
 
     def __init__(self) -> None:
         super().__init__("", "")
         self.curves: list[pg.PlotDataItem] = []
-        self.plot.legend = self.legend = self._legend_above()
-        _plain_log_ticks(self, "left")
+        self.legend = self._legend_above()
+        self.plot.legend = self.legend
+        _use_plain_log_ticks(self, "left")
 
     def _legend_above(self) -> pg.LegendItem:
-        """In the title's place, where it covers no curve."""
+        """Build a legend in the title's place, where it covers no curve."""
         legend = pg.LegendItem(
             horSpacing=10,
             labelTextColor=self.legend.labelTextColor(),
@@ -103,46 +150,72 @@ class SweepPlot(ThemedPlot):
         self.plot.layout.addItem(legend, 0, 1, Qt.AlignmentFlag.AlignHCenter)
         return legend
 
-    def show_trials(self, sweep: Sweep, trials: Sequence[Trial], measure: str, label: str) -> None:
-        field, factor, title = MEASURES[measure]
+    def show_trials(self, sweep: Sweep, trials: Sequence[Trial], measure_name: str, x_label: str) -> None:
+        """Plot one of MEASURES against the swept parameter."""
+        measure = MEASURES[measure_name]
+        logarithmic = measure.field == "seconds"
         self.plot.clear()
-        self.curves, logarithmic = [], field == "seconds"
-        self.label_axes(html.escape(label), title)
+        self.curves = []
+        self.label_axes(html.escape(x_label), measure.axis_label)
         self.plot.setLogMode(y=logarithmic)
-        named = isinstance(sweep.values[0], str | bool)
-        x = np.arange(len(sweep.values), dtype=float) if named else np.array(sweep.values, float)
-        ticks = [list(zip(x, map(describe_value, sweep.values), strict=True))]
-        self.plot.getAxis("bottom").setTicks(ticks if named else None)
-        for n, entry in enumerate(sweep.entries):
-            mean, error = (factor * values for values in curve(sweep, trials, n, field))
-            has = np.isfinite(mean)
-            name = html.escape((entry.without(sweep.axis.removeprefix(f"{SOLVER}."))).label[:40])
-            pen = pg.mkPen(colour(n), width=2)
-            self.curves.append(
-                self.plot.plot(x[has], mean[has], name=name, pen=pen, antialias=True, **_look(n))
-            )
-            if (has := has & (error > 0)).any():
-                ends = np.column_stack([mean - error, mean + error])[has].ravel()
-                ends = np.maximum(ends, np.repeat(mean[has], 2) / 10) if logarithmic else ends
-                self.plot.plot(np.repeat(x[has], 2), ends, connect="pairs", pen=pg.mkPen(colour(n), width=1))
+        categorical = isinstance(sweep.values[0], str | bool)
+        if categorical:
+            x = np.arange(len(sweep.values), dtype=float)
+            labels = [describe_value(value) for value in sweep.values]
+            ticks = [list(zip(x, labels, strict=True))]
+        else:
+            x = np.array(sweep.values, float)
+            ticks = None
+        self.plot.getAxis("bottom").setTicks(ticks)
+        swept_parameter = sweep.axis.removeprefix(f"{SOLVER}.")
+        for index, entry in enumerate(sweep.entries):
+            mean, error = (measure.factor * values for values in curve(sweep, trials, index, measure.field))
+            known = np.isfinite(mean)
+            self._plot_mean(index, entry.without(swept_parameter).label, x[known], mean[known])
+            has_bar = known & (error > 0)
+            if has_bar.any():
+                self._plot_error_bars(index, x[has_bar], mean[has_bar], error[has_bar], logarithmic)
         self._fit_legend()
         self.plot.enableAutoRange()
         if x[-1] > x[0]:
-            self.plot.setXRange(x[0], x[-1], padding=0.2 if named else 0.04)
+            self.plot.setXRange(x[0], x[-1], padding=0.2 if categorical else 0.04)
+
+    def _plot_mean(self, index: int, label: str, x: Array, mean: Array) -> None:
+        name = html.escape(label[:_MOST_NAME_LENGTH])
+        pen = pg.mkPen(colour(index), width=2)
+        self.curves.append(
+            self.plot.plot(x, mean, name=name, pen=pen, antialias=True, **_marker_style(index))
+        )
+
+    def _plot_error_bars(self, index: int, x: Array, mean: Array, error: Array, logarithmic: bool) -> None:
+        low = mean - error
+        if logarithmic:  # such an axis cannot show 0, so a bar reaches down one decade at most
+            low = np.maximum(low, mean / 10)
+        ends = np.column_stack([low, mean + error]).ravel()
+        self.plot.plot(np.repeat(x, 2), ends, connect="pairs", pen=pg.mkPen(colour(index), width=1))
+
+    def _legend_columns(self, names: list[str]) -> int:
+        """Return as many columns as fit. A wider legend would push the plot out of sight."""
+        metrics = self.fontMetrics()
+        room = self.width() - self.plot.getAxis("left").width() - 20
+        widths = [metrics.horizontalAdvance(html.unescape(name)) + _LEGEND_SAMPLE_WIDTH for name in names]
+        for columns in range(len(widths), 1, -1):
+            column_widths = [max(widths[column::columns]) for column in range(columns)]
+            if sum(column_widths) <= room:
+                return columns
+        return 1
 
     def _fit_legend(self) -> None:
-        """As many columns as there is room for: a wider legend would push the plot out of sight."""
-        if not (labels := [label for _, label in self.legend.items]):
+        items = [(sample.item, label.text) for sample, label in self.legend.items]
+        if not items:
             return
-        metrics, room = self.fontMetrics(), self.width() - self.plot.getAxis("left").width() - 20
-        widths = [metrics.horizontalAdvance(html.unescape(label.text)) + 60 for label in labels]
-        fitting = (n for n in range(len(widths), 0, -1) if sum(max(widths[k::n]) for k in range(n)) <= room)
-        columns, items = next(fitting, 1), [(sample.item, label.text) for sample, label in self.legend.items]
+        columns = self._legend_columns([name for _, name in items])
         self.legend.clear()
         self.legend.setColumnCount(columns)
         for item, name in items:
             self.legend.addItem(item, name)
-        self.plot.layout.setRowFixedHeight(0, (metrics.height() + 8) * -(-len(labels) // columns) + 14)
+        rows = math.ceil(len(items) / columns)
+        self.plot.layout.setRowFixedHeight(0, (self.fontMetrics().height() + 8) * rows + 14)
         self.plot.setGeometry(self.view.range)
 
     def resizeEvent(self, event: QResizeEvent) -> None:

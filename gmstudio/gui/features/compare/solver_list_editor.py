@@ -28,9 +28,12 @@ from gmstudio.solvers.registry import SET_SOLVERS, SOLVERS, Solver
 
 
 class SolverListEditor(QWidget):
+    """Lists the solvers to compare, above a form for the parameters of the selected one."""
+
     def __init__(self, state: AppState, solver_list: SolverList) -> None:
         super().__init__()
-        self._state, self._solver_list = state, solver_list
+        self._state = state
+        self._solver_list = solver_list
         self.whole = QCheckBox("The whole set, not just the pair on show")
         self.list = QListWidget()
         self.list.setAccessibleName("Solvers to compare")
@@ -38,28 +41,32 @@ class SolverListEditor(QWidget):
         self.list.setIconSize(QSize(16, 16))
         self.list.setMinimumHeight(84)
         self.add = button("Add", "Add a solver. Add it twice to compare its settings.")
-        self.add.setMenu(menu := QMenu(self.add))
+        menu = QMenu(self.add)
+        self.add.setMenu(menu)
         menu.setToolTipsVisible(True)
         self.duplicate = button("Duplicate", "Add this solver again, to try it with other values.")
         self.remove = button("Remove", "Leave this solver out.")
-        self.form, self._summary = ParameterForm(), plain_label("", True, True)
+        self.form = ParameterForm()
+        self._summary = plain_label(wrap=True, muted=True)
         self._lay_out()
         self.form.unfold(True)
         menu.aboutToShow.connect(self._fill_menu)
         menu.triggered.connect(lambda action: self._insert(Entry(action.text()), self.list.count()))
-        self.duplicate.clicked.connect(lambda: self._insert(solver_list.entries[self._row], self._row + 1))
+        self.duplicate.clicked.connect(self._duplicate)
         self.remove.clicked.connect(self._remove)
         self.list.currentRowChanged.connect(self._show_entry)
-        self.form.edited.connect(self._change)
+        self.form.edited.connect(self._change_parameters)
         self.whole.clicked.connect(solver_list.set_whole_set)
         solver_list.changed.connect(self._refresh)
         state.changed.connect(self._refresh)
         self._refresh()
 
     def _lay_out(self) -> None:
-        buttons, details = QHBoxLayout(), QVBoxLayout(content := QWidget())
-        for each in (self.add, self.duplicate, self.remove):
-            buttons.addWidget(each)
+        buttons = QHBoxLayout()
+        for list_button in (self.add, self.duplicate, self.remove):
+            buttons.addWidget(list_button)
+        content = QWidget()
+        details = QVBoxLayout(content)
         details.setContentsMargins(0, 0, 0, 0)
         details.addWidget(self._summary)
         details.addWidget(self.form)
@@ -87,7 +94,8 @@ class SolverListEditor(QWidget):
         return dict(SET_SOLVERS if self._solver_list.multi else SOLVERS)
 
     def _fill_menu(self) -> None:
-        (menu := self.add.menu()).clear()
+        menu = self.add.menu()
+        menu.clear()
         for name, solver in self._solvers.items():
             menu.addAction(name).setToolTip(tooltip(solver.summary))
 
@@ -96,24 +104,29 @@ class SolverListEditor(QWidget):
         self._solver_list.set_entries([*entries[:row], entry, *entries[row:]])
         self.list.setCurrentRow(row)
 
-    def _remove(self) -> None:
-        self._solver_list.set_entries(
-            [entry for n, entry in enumerate(self._solver_list.entries) if n != self._row]
-        )
+    def _duplicate(self) -> None:
+        self._insert(self._solver_list.entries[self._row], self._row + 1)
 
-    def _change(self, params: Parameters) -> None:
+    def _remove(self) -> None:
+        entries = list(self._solver_list.entries)
+        del entries[self._row]
+        self._solver_list.set_entries(entries)
+
+    def _change_parameters(self, params: Parameters) -> None:
         entries = list(self._solver_list.entries)
         entries[self._row] = Entry.of(entries[self._row].solver, params)
         self._solver_list.set_entries(entries)
 
     def _refresh(self) -> None:
-        entries, row = self._solver_list.entries, self._row
+        entries = self._solver_list.entries
+        row = self._row
         self.whole.setVisible(self._state.project.is_set)
         self.whole.setChecked(self._solver_list.whole_set)
         with QSignalBlocker(self.list):
             self.list.clear()
-            for n, entry in enumerate(entries):
-                QListWidgetItem(swatch(n), entry.label, self.list).setToolTip(tooltip(entry.label))
+            for index, entry in enumerate(entries):
+                item = QListWidgetItem(swatch(index), entry.label, self.list)
+                item.setToolTip(tooltip(entry.label))
             self.list.setCurrentRow(min(row, len(entries) - 1))
         self.remove.setEnabled(len(entries) > 1)
         self._show_entry()
@@ -126,19 +139,22 @@ class SolverListEditor(QWidget):
 
 
 class SolverListDialog(QDialog):
-    """It is accepted in order to run."""
+    """Edits the solver list and the limits of every run. Its Run button accepts the dialog."""
 
     def __init__(self, parent: QWidget, state: AppState, solver_list: SolverList) -> None:
         super().__init__(parent)
         self._solver_list = solver_list
-        self.editor, self.limits = SolverListEditor(state, solver_list), ParameterForm()
+        self.editor = SolverListEditor(state, solver_list)
+        self.limits = ParameterForm()
         self.limits.unfold(True)
         self.limits.edited.connect(solver_list.set_params)
-        self.run, close = button("Run", "Run them one after another."), button("Close", "Keep this choice.")
-        layout, bottom = QVBoxLayout(self), QHBoxLayout()
+        self.run = button("Run", "Run them one after another.")
+        close = button("Close", "Keep this choice.")
+        bottom = QHBoxLayout()
         bottom.addStretch()
         bottom.addWidget(self.run)
         bottom.addWidget(close)
+        layout = QVBoxLayout(self)
         for part in (self.editor, plain_label("For every run:"), self.limits):
             layout.addWidget(part)
         layout.addLayout(bottom)

@@ -47,29 +47,41 @@ from gmstudio.project.document.project import Project
 from gmstudio.project.document.settings import RunParameters
 from gmstudio.solvers.registry import BUILT_IN
 
-_SYNTHETIC_LIMIT = 0.5  # seconds; on noisy points a proof takes far longer than the answer
+_SYNTHETIC_TIME_LIMIT = 0.5  # seconds; on noisy points a proof takes far longer than the answer
+_SYNTHETIC_SEEDS = 5
+_MOST_SEEDS = 1000
 
 
 class SweepWindow(QDialog):
+    """Runs the listed solvers for each value of one parameter, and plots the results."""
+
     def __init__(self, session: Session, window: QWidget, solver_list: SolverList) -> None:
         super().__init__(window)
-        self._state, self._solver_list = session.state, solver_list
+        self._state = session.state
+        self._solver_list = solver_list
         self.timed_runner = TimedRunner(session)
         self.sweep: Sweep | None = None
         self.trials: list[Trial] = []
-        self._axes: dict[str, Spec] = {}
-        self._label = ""
-        self._synthetic: dict[bool, Parameters] = {multi: synthetic_kind(multi)() for multi in (False, True)}
-        self.axis, self.values, self.seeds = QComboBox(), QLineEdit(), QSpinBox()
+        self._axes: dict[str, Spec] = {}  # the parameters that can be swept
+        self._axis_label = ""
+        # The parameters of the synthetic problem, for a pair (False) and for a set (True).
+        self._synthetic_params = {multi: synthetic_kind(multi)() for multi in (False, True)}
+        self._limits: RunParameters | None = None  # once the user has set them
+        self._plotted: object = None  # what the plot was drawn from, to skip needless redraws
+        self.axis = QComboBox()
         self.axis.setMaxVisibleItems(25)
-        self.seeds.setRange(1, 1000)
-        self.synthetic, self.editor = ParameterForm(), SolverListEditor(session.state, solver_list)
+        self.values = QLineEdit()
+        self.seeds = QSpinBox()
+        self.seeds.setRange(1, _MOST_SEEDS)
+        self.synthetic = ParameterForm()
+        self.editor = SolverListEditor(session.state, solver_list)
         self.limits = ParameterForm()
         self.limits.unfold(True)
-        self._limits: RunParameters | None = None  # once the user has set them
-        self._plotted: object = None
-        self._note, self.status = plain_label("", True, True), plain_label(wrap=True)
-        self.measure, self.plot = QComboBox(), SweepPlot()
+        self._note = plain_label(wrap=True, muted=True)
+        self.pages = QTabWidget()
+        self.status = plain_label(wrap=True)
+        self.plot = SweepPlot()
+        self.measure = QComboBox()
         self.measure.addItems(list(MEASURES))
         self.measure.setAccessibleName("What to plot")
         self.run_button = button("Run", "Run every solver for every value and seed, one after another.")
@@ -77,20 +89,32 @@ class SweepWindow(QDialog):
         self.export = button("CSV…", "Save a row per run.")
         self.picture = button("Picture…", "Save the plot as PNG or SVG.")
         self._lay_out()
+        self._connect_signals()
+
+    def _connect_signals(self) -> None:
         self.axis.currentIndexChanged.connect(self._follow_axis)
-        self.synthetic.edited.connect(lambda params: self._synthetic.update({solver_list.multi: params}))
+        self.synthetic.edited.connect(self._set_synthetic_params)
         self.limits.edited.connect(self._set_limits)
         self.measure.currentIndexChanged.connect(self._show_results)
-        self.run_button.clicked.connect(lambda: self.timed_runner.stop() if self.busy else self.run())
+        self.run_button.clicked.connect(self._run_or_stop)
         self.copy.clicked.connect(lambda: copy_rows(*self._table()))
         self.export.clicked.connect(self._export)
         self.picture.clicked.connect(self._save_picture)
         self.timed_runner.changed.connect(self._show_results)
-        solver_list.changed.connect(self._list_axes)
-        session.state.changed.connect(self._list_axes)
+        self._solver_list.changed.connect(self._list_axes)
+        self._state.changed.connect(self._list_axes)
 
     def _lay_out(self) -> None:
-        form = form_layout(fields := QWidget())
+        layout = QHBoxLayout(self)
+        layout.addLayout(self._settings_column())
+        layout.addLayout(self._results_column(), 1)
+        self.run_button.setDefault(True)
+        self.setWindowTitle("Sweep a parameter")
+        self.resize(QSize(1000, 560).boundedTo(self.screen().availableSize()))
+
+    def _sweep_page(self) -> QWidget:
+        fields = QWidget()
+        form = form_layout(fields)
         add_row(form, "Parameter", self.axis, "What changes along the plot.")
         add_row(form, "Values", self.values, "A list such as 0, 0.05, 0.1, or FROM:TO:STEP such as 0:10:2.")
         add_row(
@@ -99,42 +123,47 @@ class SweepWindow(QDialog):
             self.seeds,
             "How often each run is repeated, with seeds counted up from Seed. The plot shows the mean.",
         )
-        what = QVBoxLayout(page := QWidget())
+        page = QWidget()
+        column = QVBoxLayout(page)
         for part in (fields, self.limits, self._note, self.synthetic):
-            what.addWidget(part)
-        what.addStretch()
-        self.pages = QTabWidget()
-        self.pages.addTab(page, "What to sweep")
+            column.addWidget(part)
+        column.addStretch()
+        return page
+
+    def _settings_column(self) -> QVBoxLayout:
+        self.pages.addTab(self._sweep_page(), "What to sweep")
         self.pages.addTab(self.editor, "Solvers")
         self.editor.setContentsMargins(9, 9, 9, 9)
         self.pages.setFixedWidth(48 * self.fontMetrics().averageCharWidth() + 40)
-        left, top, right, layout = QVBoxLayout(), QHBoxLayout(), QVBoxLayout(), QHBoxLayout(self)
-        left.addWidget(self.pages)
-        left.addWidget(self.run_button)
         self.run_button.setMinimumHeight(32)
-        self.run_button.setDefault(True)
+        column = QVBoxLayout()
+        column.addWidget(self.pages)
+        column.addWidget(self.run_button)
+        return column
+
+    def _results_column(self) -> QVBoxLayout:
+        top = QHBoxLayout()
         top.addWidget(self.measure)
         top.addStretch()
-        for each in (self.copy, self.export, self.picture):
-            top.addWidget(each)
-        right.addLayout(top)
-        right.addWidget(self.plot, 1)
-        right.addWidget(self.status)
-        layout.addLayout(left)
-        layout.addLayout(right, 1)
-        self.setWindowTitle("Sweep a parameter")
-        self.resize(QSize(1000, 560).boundedTo(self.screen().availableSize()))
+        for output_button in (self.copy, self.export, self.picture):
+            top.addWidget(output_button)
+        column = QVBoxLayout()
+        column.addLayout(top)
+        column.addWidget(self.plot, 1)
+        column.addWidget(self.status)
+        return column
 
     @property
     def busy(self) -> bool:
         return self.timed_runner.busy
 
     def choose(self, axis: str) -> None:
+        """Choose the parameter to sweep, by a name such as "synthetic.noise"."""
         self.axis.setCurrentIndex(self.axis.findData(axis))
 
     def run(self) -> None:
         commit_typing()
-        solver_list, axis, cache = self._solver_list, self.axis.currentData(), self._state.cache
+        axis = self.axis.currentData()
         try:
             values = parse_values(self.values.text(), self._axes[axis])
         except InputError as error:
@@ -142,23 +171,35 @@ class SweepWindow(QDialog):
             self.pages.setCurrentIndex(0)
             self.values.setFocus()
             return
-        pair, own = solver_list.pair, not axis.startswith(SYNTHETIC)
-        others = self._synthetic[solver_list.multi].values()
-        sweep = Sweep(
-            axis, values, tuple(solver_list.entries), self._run_parameters(), self.seeds.value(), others
-        )
+        entries = tuple(self._solver_list.entries)
+        synthetic = self._synthetic_params[self._solver_list.multi].values()
+        self._start(Sweep(axis, values, entries, self._run_parameters(), self.seeds.value(), synthetic))
 
-        def work(project: Project) -> Iterator[Any]:
-            if own:
+    def _start(self, sweep: Sweep) -> None:
+        cache = self._state.cache
+        pair = self._solver_list.pair
+        uses_project = sweep.group != SYNTHETIC
+
+        def iter_work(project: Project) -> Iterator[Any]:
+            if uses_project:
                 project = yield from iter_detect(project, cache, pair)
             yield StatusText("Solving")
             yield from iter_sweep(sweep, project, cache, pair)
 
-        self.sweep, self.trials, self._label = sweep, [], self._axes[axis].label.lower()
+        self.sweep = sweep
+        self.trials = []
+        self._axis_label = self._axes[sweep.axis].label.lower()
         self._plotted = None
-        self.timed_runner.launch(work, self.trials.append, of_project=own)
+        self.timed_runner.launch(iter_work, self.trials.append, of_project=uses_project)
+
+    def _run_or_stop(self) -> None:
+        if self.busy:
+            self.timed_runner.stop()
+        else:
+            self.run()
 
     def follow_solvers(self) -> None:
+        """Mark the results as outdated if they came from the user's solvers, which were just loaded anew."""
         if self.sweep and any(entry.solver not in BUILT_IN for entry in self.sweep.entries):
             self.timed_runner.outdate()
 
@@ -173,40 +214,51 @@ class SweepWindow(QDialog):
     def _set_limits(self, params: RunParameters) -> None:
         self._limits = params
 
+    def _set_synthetic_params(self, params: Parameters) -> None:
+        self._synthetic_params[self._solver_list.multi] = params
+
     def _run_parameters(self) -> RunParameters:
-        synthetic = self.axis.currentData().startswith(SYNTHETIC)
-        return self._limits or (RunParameters(_SYNTHETIC_LIMIT) if synthetic else self._solver_list.params)
+        if self._limits:
+            return self._limits
+        if self.axis.currentData().startswith(SYNTHETIC):
+            return RunParameters(_SYNTHETIC_TIME_LIMIT)
+        return self._solver_list.params
 
     def _list_axes(self) -> None:
+        """Offer the parameters of the current problem and solvers, and keep the chosen one if it remains."""
         if not self.isVisible():
             return
-        solver_list, chosen = self._solver_list, self.axis.currentData()
+        old_axis = self.axis.currentData()
+        old_axes = self._axes
         project = self._state.project if self._state.pair else Project()
-        before, self._axes = self._axes, axes(project, solver_list.pair, solver_list.entries)
-        if before == self._axes:
+        self._axes = axes(project, self._solver_list.pair, self._solver_list.entries)
+        if self._axes == old_axes:
             return
         with QSignalBlocker(self.axis):
             self.axis.clear()
-            for name, spec in self._axes.items():
-                self.axis.addItem(f"{name.partition('.')[0].capitalize()}: {spec.label}", name)
-            self.choose(chosen if chosen in self._axes else f"{SYNTHETIC}.noise")
-        if self.axis.currentData() != chosen or self._axes[chosen] is not before[chosen]:
+            for axis, spec in self._axes.items():
+                group = axis.partition(".")[0]
+                self.axis.addItem(f"{group.capitalize()}: {spec.label}", axis)
+            self.choose(old_axis if old_axis in self._axes else f"{SYNTHETIC}.noise")
+        if self.axis.currentData() != old_axis or self._axes[old_axis] is not old_axes[old_axis]:
             self._follow_axis()
 
     def _follow_axis(self) -> None:
+        """Fill the fields with the usual values for the chosen parameter."""
         axis = self.axis.currentData()
-        group, _, name = axis.partition(".")
+        group, _, swept_name = axis.partition(".")
+        is_synthetic = group == SYNTHETIC
         self.values.setText(usual_values(axis, self._axes[axis]))
         self.values.setCursorPosition(0)
-        self.seeds.setValue(5 if group == SYNTHETIC else 1)
+        self.seeds.setValue(_SYNTHETIC_SEEDS if is_synthetic else 1)
         self.limits.show_values(self._run_parameters())
-        self.synthetic.show_values(self._synthetic[self._solver_list.multi])
-        self.synthetic.setVisible(group == SYNTHETIC)
-        for key, editor in self.synthetic.editors.items():
-            self.synthetic.show_row(key, key != "seed")
-            editor.setEnabled(key != name)
+        self.synthetic.show_values(self._synthetic_params[self._solver_list.multi])
+        self.synthetic.setVisible(is_synthetic)
+        for name, editor in self.synthetic.editors.items():
+            self.synthetic.show_row(name, name != "seed")
+            editor.setEnabled(name != swept_name)
         where = "Runs on the current problem."
-        if group == SYNTHETIC:
+        if is_synthetic:
             where = "Each seed draws a new synthetic problem, with these values. The project is not used."
         self._note.setText(f"{self._axes[axis].help}\n\n{where}")
 
@@ -214,48 +266,67 @@ class SweepWindow(QDialog):
         if not self.isVisible():
             return
         self.run_button.setText("Stop" if self.busy else "Run")
-        for each in (self.copy, self.export, self.picture):
-            each.setEnabled(bool(self.trials))
-        plotted = self.sweep, len(self.trials), self.measure.currentText()
-        if self.sweep and plotted != self._plotted:
-            self._plotted = plotted
-            self.plot.show_trials(self.sweep, self.trials, self.measure.currentText(), self._label)
-        self.status.setText(self._status())
+        for output_button in (self.copy, self.export, self.picture):
+            output_button.setEnabled(bool(self.trials))
+        measure_name = self.measure.currentText()
+        to_plot = (self.sweep, len(self.trials), measure_name)
+        if self.sweep and to_plot != self._plotted:
+            self._plotted = to_plot
+            self.plot.show_trials(self.sweep, self.trials, measure_name, self._axis_label)
+        self.status.setText(self._status_text())
 
-    def _status(self) -> str:
-        if (sweep := self.sweep) is None:
+    def _status_text(self) -> str:
+        sweep = self.sweep
+        if sweep is None:
             return "Choose a parameter and its values, and press Run."
-        timed_runner, field = self.timed_runner, MEASURES[self.measure.currentText()][0]
-        parts = ["Outdated: the problem or a solver has changed."] * timed_runner.outdated
-        parts += [f"{timed_runner.status_text}…"] * self.busy + [
-            timed_runner.remark,
-            f"{len(self.trials)} of {sweep.runs} runs.",
-        ]
-        parts += [f"Means over {sweep.seeds} seeds, with standard errors."] * (sweep.seeds > 1)
-        parts += [f"At most {sweep.params.time_limit:g} s each."] * bool(sweep.params.time_limit)
-        if errors := [trial.answer.error for trial in self.trials if trial.answer.error]:
-            parts.append(f"{len(errors)} failed, and are left out. {errors[0]}")
-        elif self.trials and not any(math.isfinite(getattr(trial.answer, field)) for trial in self.trials):
-            parts.append("No solver has a bound." if field == "lower_bound" else "There is no ground truth.")
-        return " ".join(part for part in parts if part)
+        sentences = []
+        if self.timed_runner.outdated:
+            sentences.append("Outdated: the problem or a solver has changed.")
+        if self.busy:
+            sentences.append(f"{self.timed_runner.status_text}…")
+        sentences.append(self.timed_runner.remark)
+        sentences.append(f"{len(self.trials)} of {sweep.runs} runs.")
+        if sweep.seeds > 1:
+            sentences.append(f"Means over {sweep.seeds} seeds, with standard errors.")
+        if sweep.params.time_limit:
+            sentences.append(f"At most {sweep.params.time_limit:g} s each.")
+        sentences.append(self._describe_missing_results())
+        return " ".join(sentence for sentence in sentences if sentence)
+
+    def _describe_missing_results(self) -> str:
+        """Say why the plot lacks some runs or all of them, if it does."""
+        answers = [trial.answer for trial in self.trials]
+        errors = [answer.error for answer in answers if answer.error]
+        if errors:
+            return f"{len(errors)} failed, and are left out. {errors[0]}"
+        field = MEASURES[self.measure.currentText()].field
+        if answers and not any(math.isfinite(getattr(answer, field)) for answer in answers):
+            return "No solver has a bound." if field == "lower_bound" else "There is no ground truth."
+        return ""
 
     def _table(self) -> tuple[list[str], list[list[object]]]:
+        """Return the header, and a row per run."""
         header = [self.sweep.axis if self.sweep else "value", "seed", *COLUMNS]
-        return header, [
-            [describe_value(value) if isinstance(value, bool) else value, seed, *answer.row()]
-            for value, seed, _, answer in self.trials
-        ]
+        rows = []
+        for trial in self.trials:
+            value = describe_value(trial.value) if isinstance(trial.value, bool) else trial.value
+            rows.append([value, trial.seed, *trial.answer.row()])
+        return header, rows
 
     def _export(self) -> None:
-        if path := dialogs.ask_target(self, "Save the sweep", "CSV (*.csv)", "sweep.csv"):
-            try:
-                write_table(path, *self._table())
-            except InputError as error:
-                self.status.setText(str(error))
+        path = dialogs.ask_target(self, "Save the sweep", "CSV (*.csv)", "sweep.csv")
+        if not path:
+            return
+        try:
+            write_table(path, *self._table())
+        except InputError as error:
+            self.status.setText(str(error))
 
     def _save_picture(self) -> None:
-        if path := dialogs.ask_target(self, "Save the plot", "PNG or SVG (*.png *.svg)", "sweep.png"):
-            try:
-                save_view(self.plot, path)
-            except InputError as error:
-                self.status.setText(str(error))
+        path = dialogs.ask_target(self, "Save the plot", "PNG or SVG (*.png *.svg)", "sweep.png")
+        if not path:
+            return
+        try:
+            save_view(self.plot, path)
+        except InputError as error:
+            self.status.setText(str(error))

@@ -24,36 +24,74 @@ _COLUMNS = {
     "Precision": "The share of the matches that are true.",
     "Result": "Optimal speaks of the model, and not of the truth.",
 }
-_ACCURACY, _PRECISION, _RESULT = 4, 5, 6
+_SOLVER, _ENERGY, _BOUND, _TIME, _ACCURACY, _PRECISION, _RESULT = range(len(_COLUMNS))
+_MOST_LABEL_CHARACTERS = 22
+_MOST_LABEL_WIDTH = 170
 
 
 def copy_rows(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """With tabs, as spreadsheets paste them."""
-    lines = ("\t".join(" ".join(str(guarded_cell(cell)).split()) for cell in row) for row in (header, *rows))
+    """Put a table on the clipboard with tabs between its cells, as spreadsheets paste it."""
+    lines = ["\t".join(map(_clipboard_cell, row)) for row in (header, *rows)]
     QApplication.clipboard().setText("\n".join(lines) + "\n")
 
 
-def _result(answer: Answer, running: bool, waiting: str) -> str:
+def _clipboard_cell(cell: object) -> str:
+    """Return a cell's text without tabs and line breaks, which would split it."""
+    words = str(guarded_cell(cell)).split()
+    return " ".join(words)
+
+
+def _describe_result(answer: Answer, running: bool, comparison_busy: bool) -> str:
     if answer.error:
-        return f"failed: {answer.error.removeprefix(f'The solver {answer.entry.solver} failed: ')}"
+        reason = answer.error.removeprefix(f"The solver {answer.entry.solver} failed: ")
+        return f"failed: {reason}"
+    if running:
+        return "running…"
     if not answer.finished:
-        return "running…" if running else "stopped" if answer.progress else waiting
+        if answer.progress:
+            return "stopped"
+        return "waiting" if comparison_busy else "not run"
     if answer.progress and answer.progress.optimal:
         return "optimal"
     gap = answer.energy - answer.lower_bound
     return f"gap {describe_amount(gap)}" if math.isfinite(gap) else "no bound"
 
 
+def _number_texts(answer: Answer) -> list[str]:
+    """Return the texts of the columns from Energy to Precision."""
+    rated = math.isfinite(answer.accuracy)
+    return [
+        f"{answer.energy:.7g}" if answer.progress else "",
+        f"{answer.lower_bound:.7g}" if math.isfinite(answer.lower_bound) else "",
+        describe_seconds(answer.seconds) if answer.progress else "",
+        f"{answer.accuracy:.1%}" if rated else "",
+        f"{answer.precision:.1%}" if rated else "",
+    ]
+
+
+def _new_item(column: int, text: str, tip: str, failed: bool = False) -> QTableWidgetItem:
+    """Build a cell or a heading, with numbers on the right and words on the left."""
+    if column == _RESULT:  # keeps it clear of the number before it
+        text = f"  {text}"
+    item = QTableWidgetItem(text)
+    is_number = column not in (_SOLVER, _RESULT) and not failed
+    side = Qt.AlignmentFlag.AlignRight if is_number else Qt.AlignmentFlag.AlignLeft
+    item.setTextAlignment(side | Qt.AlignmentFlag.AlignVCenter)
+    if tip:
+        item.setToolTip(tooltip(tip))
+    return item
+
+
 class AnswerTable(QTableWidget):
+    """Shows a row per compared solver, with its energy, bound, time, accuracy and result."""
+
     copy_wanted = Signal()
 
     def __init__(self) -> None:
         super().__init__(0, len(_COLUMNS))
         self.setAccessibleName("Comparison")
         for column, (name, tip) in enumerate(_COLUMNS.items()):
-            self.setHorizontalHeaderItem(column, item := QTableWidgetItem("  " * (column == _RESULT) + name))
-            item.setToolTip(tooltip(tip))
-            item.setTextAlignment(self._alignment(column))
+            self.setHorizontalHeaderItem(column, _new_item(column, name, tip))
         self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setWordWrap(False)
@@ -68,55 +106,51 @@ class AnswerTable(QTableWidget):
         header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         header.setSectionResizeMode(_RESULT, QHeaderView.ResizeMode.Stretch)
 
-    @staticmethod
-    def _alignment(column: int) -> Qt.AlignmentFlag:
-        side = Qt.AlignmentFlag.AlignRight if 0 < column < _RESULT else Qt.AlignmentFlag.AlignLeft
-        return side | Qt.AlignmentFlag.AlignVCenter
-
     @property
-    def chosen(self) -> list[int]:
+    def selected_rows(self) -> list[int]:
         return sorted(index.row() for index in self.selectionModel().selectedRows())
 
     def show_answers(self, answers: Sequence[Answer], busy: bool, outdated: bool) -> None:
         self.clearSpans()
         self.setRowCount(len(answers))
         self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 4)
-        room = min(22 * self.fontMetrics().averageCharWidth(), 170)
-        running = next((answer for answer in answers if busy and not answer.finished), None)
-        lowest = min((answer.energy for answer in answers if answer.progress), default=0.0)
+        first_unfinished = next((answer for answer in answers if not answer.finished), None)
+        lowest_energy = min((answer.energy for answer in answers if answer.progress), default=0.0)
         for row, answer in enumerate(answers):
-            rated = math.isfinite(answer.accuracy)
-            cells = [
-                self.fontMetrics().elidedText(answer.entry.label, Qt.TextElideMode.ElideMiddle, room),
-                f"{answer.energy:.7g}" if answer.progress else "",
-                f"{answer.lower_bound:.7g}" if math.isfinite(answer.lower_bound) else "",
-                describe_seconds(answer.seconds) if answer.progress else "",
-                f"{answer.accuracy:.1%}" if rated else "",
-                f"{answer.precision:.1%}" if rated else "",
-                _result(answer, answer is running, "waiting" if busy else "not run"),
-            ]
-            tips = {0: answer.entry.label, _RESULT: cells[_RESULT]}
-            if answer.error:  # across the row
-                cells = [cells[0], cells[_RESULT]] + [""] * (_RESULT - 1)
-                self.setSpan(row, 1, 1, _RESULT)
-            for column, text in enumerate(cells):
-                self.setItem(row, column, item := QTableWidgetItem("  " * (column == _RESULT) + text))
-                item.setTextAlignment(self._alignment(0 if answer.error else column))
-                if tip := answer.error or tips.get(column):
-                    item.setToolTip(tooltip(tip))
-                font = self.font()
-                font.setBold(column == 1 and not answer.error and not exceeds(answer.energy, lowest))
-                font.setItalic(outdated)
-                item.setFont(font)
-                if outdated:
-                    item.setForeground(self.palette().placeholderText())
-                if column == 0:
-                    item.setIcon(swatch(row))
-        self.setColumnHidden(_PRECISION, not any(abs(one.accuracy - one.precision) > 0 for one in answers))
+            running = busy and answer is first_unfinished
+            items = self._row_items(answer, _describe_result(answer, running, busy))
+            items[_SOLVER].setIcon(swatch(row))
+            is_lowest = not answer.error and not exceeds(answer.energy, lowest_energy)
+            if answer.error:  # the reason takes the rest of the row
+                self.setSpan(row, _ENERGY, 1, len(_COLUMNS) - _ENERGY)
+            for column, item in enumerate(items):
+                self._style_item(item, bold=is_lowest and column == _ENERGY, outdated=outdated)
+                self.setItem(row, column, item)
+        precision_differs = any(abs(answer.accuracy - answer.precision) > 0 for answer in answers)
+        self.setColumnHidden(_PRECISION, not precision_differs)
         self.setColumnHidden(_ACCURACY, not any(math.isfinite(answer.accuracy) for answer in answers))
 
+    def _row_items(self, answer: Answer, result: str) -> list[QTableWidgetItem]:
+        metrics = self.fontMetrics()
+        label_width = min(_MOST_LABEL_CHARACTERS * metrics.averageCharWidth(), _MOST_LABEL_WIDTH)
+        label = metrics.elidedText(answer.entry.label, Qt.TextElideMode.ElideMiddle, label_width)
+        if answer.error:
+            texts = [label, result] + [""] * (len(_COLUMNS) - 2)
+            return [_new_item(column, text, answer.error, failed=True) for column, text in enumerate(texts)]
+        texts = [label, *_number_texts(answer), result]
+        tips = {_SOLVER: answer.entry.label, _RESULT: result}
+        return [_new_item(column, text, tips.get(column, "")) for column, text in enumerate(texts)]
+
+    def _style_item(self, item: QTableWidgetItem, bold: bool, outdated: bool) -> None:
+        font = self.font()
+        font.setBold(bold)
+        font.setItalic(outdated)
+        item.setFont(font)
+        if outdated:
+            item.setForeground(self.palette().placeholderText())
+
     def event(self, event: QEvent) -> bool:
-        """Copy and Select all are the table's while it has the focus, and not the images'."""
+        """Keep Up, Down, Copy and Select all from the window's shortcuts while the table has the focus."""
         if isinstance(event, QKeyEvent) and event.type() == QEvent.Type.ShortcutOverride:
             keys = QKeySequence.StandardKey
             arrow = event.key() in (Qt.Key.Key_Up, Qt.Key.Key_Down)

@@ -1,4 +1,4 @@
-"""Runs timed solves with the machine to themselves."""
+"""Runs solves while the application does no other work, so that their times are fair."""
 
 import threading
 import time
@@ -18,12 +18,13 @@ from gmstudio.project.solve.choosing import prepare_images
 
 _BATCH_SECONDS = 0.2
 _DRAWING_MS = 15  # for the window to paint what it was given
+_MOST_DRAWING_SECONDS = 2.0
 _JOIN_SECONDS = 0.2
-_PATIENCE = 10.0  # seconds for other work to end; a user's solver may never
+_MOST_WAITING_SECONDS = 10.0  # for other work to end; a user's solver may never end
 
 
 class _Batch(list[Any]):
-    """The worker rests until the window has drawn it, since drawing takes the GIL from a solver."""
+    """Items for the window. The worker waits until they are drawn, since drawing takes a solver's GIL."""
 
     def __init__(self, items: Iterable[Any]) -> None:
         super().__init__(items)
@@ -31,7 +32,7 @@ class _Batch(list[Any]):
 
 
 def iter_detect(project: Project, cache: ProjectCache, pair: Pair | None) -> Generator[Any, None, Project]:
-    """As for Match: only where it is needed."""
+    """Detect points in the images that need them, as Match does, and return the project with them."""
     yield StatusText("Detecting points")
     ready = prepare_images(project, cache, pair or list(project.pictures), lambda step: None)
     if ready is not project:
@@ -40,9 +41,9 @@ def iter_detect(project: Project, cache: ProjectCache, pair: Pair | None) -> Gen
 
 
 class TimedRunner(QObject):
-    """A job yields a StatusText, a Notice, an Edited with detected points, or items for ``receive``.
+    """Runs one timed job at a time on a worker, and tells when its results are outdated.
 
-    Starting one stops any other solve; another solve, or an edit of the problem, stops it.
+    Starting a job stops any other solve. Another solve, or an edit of the problem, stops the job.
     """
 
     changed = Signal()
@@ -54,7 +55,7 @@ class TimedRunner(QObject):
         self.status_text = ""
         self.remark = ""
         self._session = session
-        self._reloaded = False
+        self._solver_reloaded = False
         self._worker = session.workers.exclusive(self)
         self._worker.failed.connect(self._fail)
         self._worker.busy_changed.connect(self.changed)
@@ -68,10 +69,13 @@ class TimedRunner(QObject):
 
     @property
     def outdated(self) -> bool:
-        return self._reloaded or (self.base is not None and not same_problem(self.base, self.state.project))
+        return self._solver_reloaded or (
+            self.base is not None and not same_problem(self.base, self.state.project)
+        )
 
     def outdate(self) -> None:
-        self._reloaded = True
+        """Stop, and mark the results as outdated, because a solver was loaded anew."""
+        self._solver_reloaded = True
         self.stop("Stopped, since a solver was loaded anew.")
 
     def stop(self, remark: str = "Stopped.") -> None:
@@ -86,53 +90,69 @@ class TimedRunner(QObject):
         receive: Callable[[Any], None],
         of_project: bool = True,
     ) -> None:
+        """Start ``work`` on the current project.
+
+        It may yield a StatusText, a Notice, an Edited with detected points, or None to allow cancelling.
+        All other items go to ``receive``. Edits outdate the results only if they are ``of_project``.
+        """
         self._session.runner.stop()
         self._session.workers.interrupted.emit("Stopped for another comparison, so that times stay fair.")
         project = self.state.project
-        self.base, self._reloaded = project if of_project else None, False
-        self.status_text, self.remark = "Starting", ""
+        self.base = project if of_project else None
+        self._solver_reloaded = False
+        self.status_text = "Starting"
+        self.remark = ""
 
         def deliver(batches: list[_Batch]) -> None:
             for batch in batches:
                 for item in batch:
-                    self._take(item, receive)
+                    self._handle_item(item, receive)
                 QTimer.singleShot(_DRAWING_MS, self, batch.drawn.set)
             self.changed.emit()
 
-        self._worker.stream(lambda: self._paced(work(project)), deliver, urgent=(_Batch,))
+        self._worker.stream(lambda: self._iter_batches(work(project)), deliver, urgent=(_Batch,))
 
-    def _take(self, item: Any, receive: Callable[[Any], None]) -> None:
+    def _handle_item(self, item: Any, receive: Callable[[Any], None]) -> None:
         if isinstance(item, StatusText):
             self.status_text = item.text
         elif isinstance(item, Notice):
             self.remark = item.text
         elif isinstance(item, Edited):
-            current = self.state.project
-            detected = current
-            for key, picture in item.project.pictures.items():
-                if picture.points is not current.points(key):
-                    detected = replace_points(detected, key, picture.points).with_picture(key, picture)
-            self.base = detected = detected.displayed_like(current)
-            self.state.document.edit("Detect", detected)
+            self._keep_detected_points(item.project)
         else:
             receive(item)
 
-    def _paced(self, items: Iterator[Any]) -> Iterator[_Batch]:
-        """On the worker's thread."""
+    def _keep_detected_points(self, detected: Project) -> None:
+        """Copy the job's new points into the document, without outdating the job."""
+        current = self.state.project
+        project = current
+        for key, picture in detected.pictures.items():
+            if picture.points is not current.points(key):
+                project = replace_points(project, key, picture.points).with_picture(key, picture)
+        project = project.displayed_like(current)
+        self.base = project
+        self.state.document.edit("Detect", project)
+
+    def _iter_batches(self, items: Iterator[Any]) -> Iterator[_Batch]:
+        """Group a job's items, and hold the job while each group is drawn. Runs on the worker's thread."""
         passed_over: set[threading.Thread] = set()
         yield from self._iter_await_quiet(passed_over)
-        waiting, due = [], 0.0
+        pending = []
+        due = 0.0
         for item in items:
-            waiting += [] if item is None else [item]
+            if item is not None:
+                pending.append(item)
             if isinstance(item, StatusText | Edited) or time.perf_counter() > due:
-                yield (batch := _Batch(waiting))
-                batch.drawn.wait(2.0)
+                batch = _Batch(pending)
+                yield batch
+                batch.drawn.wait(_MOST_DRAWING_SECONDS)
                 yield from self._iter_await_quiet(passed_over)
-                waiting, due = [], time.perf_counter() + _BATCH_SECONDS
-        yield _Batch(waiting)
+                pending = []
+                due = time.perf_counter() + _BATCH_SECONDS
+        yield _Batch(pending)
 
     def _iter_await_quiet(self, passed_over: set[threading.Thread]) -> Iterator[_Batch]:
-        """Wait until all other jobs' threads have ended. One that does not is passed over from then on."""
+        """Wait until all other jobs' threads have ended. Those that take too long join ``passed_over``."""
         ignored = {threading.current_thread()}
         began = time.perf_counter()
         status_before = None
@@ -140,9 +160,9 @@ class TimedRunner(QObject):
             others = self._session.workers.threads.alive() - ignored - passed_over
             if not others:
                 break
-            if self._session.kernels.compiling:
+            if self._session.kernels.compiling:  # compiling always ends, so its time does not count
                 began = time.perf_counter()
-            elif time.perf_counter() > began + _PATIENCE:
+            elif time.perf_counter() > began + _MOST_WAITING_SECONDS:
                 passed_over |= others
                 yield _Batch([Notice("Other work was running, so times may be too long.")])
             status_before = status_before or self.status_text

@@ -12,7 +12,7 @@ from gmstudio.project.document.settings import AUTOMATIC
 from gmstudio.project.solve.describe import NO_MATCH, describe_set_verdict
 from gmstudio.vision.network.weights import NotDownloaded
 
-_TAKEN = {
+_PRESET_NOTICES = {
     "multimodal": "Matched by multimodal, as one scene in two modalities.",
     "semantic": "Matched by semantic, as objects of one kind.",
 }
@@ -31,6 +31,8 @@ def _describe_unfound(count: int) -> str:
 
 
 class Advice:
+    """Tells in the banner when a result is doubtful, and what the user can do about it."""
+
     def __init__(
         self,
         state: AppState,
@@ -39,8 +41,11 @@ class Advice:
         commands: Commands,
         weights: WeightsOffer,
     ) -> None:
-        self._state, self._runner, self._banner = state, runner, banner
-        self._commands, self._weights = commands, weights
+        self._state = state
+        self._runner = runner
+        self._banner = banner
+        self._commands = commands
+        self._weights = weights
         runner.finished.connect(self._advise)
 
     def _advise(self, end: Finished) -> None:
@@ -49,8 +54,8 @@ class Advice:
         doubt = verdict or _describe_unfound(end.unfound)
         if doubt:  # what the job itself has just said must not be lost
             doubt = f"{doubt} {self._banner.notice}".strip()
-        unasked = isinstance(end.trouble, NotDownloaded) and not self._weights.declined
-        if end.trouble and (doubt or unasked or not end.completed):
+        should_offer_download = isinstance(end.trouble, NotDownloaded) and not self._weights.declined
+        if end.trouble and (doubt or should_offer_download or not end.completed):
             self._weights.tell(end.trouble, doubt, self._runner.repeat)
         elif verdict and end.name == "Match":
             self._offer_other_ways(doubt)
@@ -62,13 +67,14 @@ class Advice:
             self._tell_preset()
 
     def _bad_verdict(self, end: Finished) -> str:
-        """As a sentence. It is empty for a good one, and for jobs other than Match and Transfer."""
-        project, pair = self._state.project, self._state.pair
+        """Return a sentence if Match or Transfer has found no match, and else an empty string."""
+        project = self._state.project
+        pair = self._state.pair
         if pair is None or end.name not in ("Match", "Transfer"):
             return ""
         if end.whole_set:
             verdict = describe_set_verdict(project)
-            return verdict and f"{verdict}."
+            return f"{verdict}." if verdict else ""
         return f"{NO_MATCH}." if project.verdict(pair) is False else ""
 
     def _offer_other_ways(self, verdict: str) -> None:
@@ -79,14 +85,12 @@ class Advice:
         self._banner.show_choices(f"{verdict} {_AFTER_MATCH}", choices)
 
     def _try_automatic(self) -> None:
-        project = self._state.project
-        self._state.document.edit(
-            "Change settings", project.with_settings(project.settings.with_preset(AUTOMATIC))
-        )
+        self._state.change_settings(self._state.project.settings.with_preset(AUTOMATIC))
         self._runner.repeat()
 
     def _tell_preset(self) -> None:
+        """Say which preset the automatic choice took, if it is an unusual one and the banner is free."""
         project = self._state.project
-        taken = project.preset_for(self._state.pair)
-        if project.settings.preset == AUTOMATIC and taken in _TAKEN and self._banner.isHidden():
-            self._banner.show_notice(_TAKEN[taken])
+        preset = project.preset_for(self._state.pair)
+        if project.settings.preset == AUTOMATIC and preset in _PRESET_NOTICES and self._banner.isHidden():
+            self._banner.show_notice(_PRESET_NOTICES[preset])

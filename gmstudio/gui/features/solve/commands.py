@@ -6,23 +6,30 @@ from functools import partial
 from gmstudio.gui.features.solve.learn_dialog import LearnDialog
 from gmstudio.gui.features.solve.weights_offer import WeightsOffer
 from gmstudio.gui.session.session import Session
+from gmstudio.gui.session.state import AppState
 from gmstudio.gui.shell.frame import Shell
 
 
 def add_solve_commands(session: Session, shell: Shell, weights: WeightsOffer) -> None:
+    _add_run_commands(session, shell)
+    _add_transfer_commands(session, shell)
+    _add_model_commands(session, shell, weights)
+    shell.commands.add_tool("match", "solve", 10, "Match")
+    shell.commands.add_tool("stop", "solve", 30, "Stop")
+    shell.commands.add_tool("transfer", "solve", 40, "Transfer")
+
+
+def _has_pixels(state: AppState) -> bool:
+    return bool(state.shown) and not any(picture.blank for picture in state.pictures)
+
+
+def _is_set(state: AppState) -> bool:
+    return bool(state.pair) and state.project.is_set
+
+
+def _add_run_commands(session: Session, shell: Shell) -> None:
     state = session.state
     runner = session.runner
-    commands = shell.commands
-    add = partial(commands.add, "Solve/run")
-
-    def has_own_points() -> bool:
-        return bool(state.shown) and not state.project.problem
-
-    def has_pixels() -> bool:
-        return bool(state.shown) and not any(picture.blank for picture in state.pictures)
-
-    def is_set() -> bool:
-        return bool(state.pair) and state.project.is_set
 
     def is_running() -> bool:
         return runner.stoppable or session.workers.exclusive_busy
@@ -36,7 +43,15 @@ def add_solve_commands(session: Session, shell: Shell, weights: WeightsOffer) ->
         shell.canvas.setFocus()
         run()
 
-    add("detect", "Detect", "Ctrl+D", runner.detect, has_pixels, tip="Find points in all images")
+    add = partial(shell.commands.add, "Solve/run")
+    add(
+        "detect",
+        "Detect",
+        "Ctrl+D",
+        runner.detect,
+        lambda: _has_pixels(state),
+        tip="Find points in all images",
+    )
     add(
         "match",
         "Match",
@@ -45,22 +60,25 @@ def add_solve_commands(session: Session, shell: Shell, weights: WeightsOffer) ->
         lambda: state.pair,
         tip="Run all four steps",
     )
-    add("match pair", "Match this pair only", "Shift+M", partial(match, runner.match_pair), is_set)
     add(
-        "stop",
-        "Stop",
-        "Ctrl+.",
-        stop,
-        is_running,
-        tip="Stop, and keep the best so far",
+        "match pair",
+        "Match this pair only",
+        "Shift+M",
+        partial(match, runner.match_pair),
+        lambda: _is_set(state),
     )
-    add = partial(commands.add, "Solve/transfer")
+    add("stop", "Stop", "Ctrl+.", stop, is_running, tip="Stop, and keep the best so far")
+
+
+def _add_transfer_commands(session: Session, shell: Shell) -> None:
+    state = session.state
+    add = partial(shell.commands.add, "Solve/transfer")
     add(
         "transfer",
         "Transfer all",
         "T",
         session.editor.transfer_all,
-        lambda: state.pair and has_pixels(),
+        lambda: state.pair and _has_pixels(state),
         tip="Find the placed points of A in B; in a set, those of the reference in every image",
     )
     add(
@@ -68,23 +86,30 @@ def add_solve_commands(session: Session, shell: Shell, weights: WeightsOffer) ->
         "Transfer from A to B only",
         "Ctrl+Shift+T",
         session.editor.transfer_pair,
-        lambda: is_set() and has_pixels(),
+        lambda: _is_set(state) and _has_pixels(state),
     )
     add(
         "reference",
         "Use A as reference",
         "Ctrl+R",
         lambda: state.set_reference(state.shown[0]),
-        lambda: is_set() and state.shown[0] != state.reference,
+        lambda: _is_set(state) and state.shown[0] != state.reference,
     )
     add("propose", "Propose partners for new points", "Shift+T", session.editor.set_proposing, checked=True)
-    add = partial(commands.add, "Solve/model")
+
+
+def _add_model_commands(session: Session, shell: Shell, weights: WeightsOffer) -> None:
+    def can_learn() -> bool:
+        """A problem file brings its costs, so it has no model to fit."""
+        return bool(session.state.shown) and not session.state.project.problem
+
+    add = partial(shell.commands.add, "Solve/model")
     add(
         "learn",
         "Learn from my matches…",
         "Ctrl+Shift+M",
         lambda: LearnDialog(session, shell).show(),
-        has_own_points,
+        can_learn,
     )
     add(
         "weights",
@@ -93,6 +118,3 @@ def add_solve_commands(session: Session, shell: Shell, weights: WeightsOffer) ->
         weights.show,
         tip="Download the network of the semantic preset, or name its folder",
     )
-    commands.add_tool("match", "solve", 10, "Match")
-    commands.add_tool("stop", "solve", 30, "Stop")
-    commands.add_tool("transfer", "solve", 40, "Transfer")

@@ -15,6 +15,8 @@ _STEPS_WIDTH = 262
 
 @dataclass(frozen=True)
 class Solve:
+    """The parts of this feature that the window keeps."""
+
     steps: StepsPanel
     plugins: Plugins
     advice: Advice

@@ -34,12 +34,16 @@ _NOT_LOADED = "Not loaded. Use Solve > Load a solver, or choose another. Its set
 
 
 def _summaries(solvers: Mapping[str, Solver], chosen: str) -> dict[str, str]:
-    summaries = {name: solver.summary for name, solver in dict(solvers).items()}
-    return summaries if chosen in summaries else summaries | {chosen: _NOT_LOADED}
+    """Return each solver's summary by its name, and a note for the chosen one if it is not loaded."""
+    loaded = dict(solvers)  # a copy, since a worker may be loading more
+    summaries = {name: solver.summary for name, solver in loaded.items()}
+    summaries.setdefault(chosen, _NOT_LOADED)
+    return summaries
 
 
 def _column(*parts: QWidget) -> QWidget:
-    layout = QVBoxLayout(column := QWidget())
+    column = QWidget()
+    layout = QVBoxLayout(column)
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setSpacing(4)
     for part in parts:
@@ -48,7 +52,7 @@ def _column(*parts: QWidget) -> QWidget:
 
 
 class _Step(QWidget):
-    """A heading with a fold for the rarely used parameters, and forms under it."""
+    """One step: a heading above its forms, with a More button that shows the rarely used parameters."""
 
     def __init__(self, title: str, *parts: QWidget) -> None:
         super().__init__()
@@ -76,6 +80,8 @@ class _Step(QWidget):
 
 
 class _Chooser(QWidget):
+    """A labelled drop-down list of names, each with its summary as a tooltip."""
+
     def __init__(self, label: str, help: str) -> None:
         super().__init__()
         self.box = QComboBox()
@@ -88,55 +94,69 @@ class _Chooser(QWidget):
         if summaries != self._summaries:
             self._summaries = summaries
             self.box.clear()
-            for n, (name, summary) in enumerate(summaries.items()):
+            for index, (name, summary) in enumerate(summaries.items()):
                 self.box.addItem(name)
-                self.box.setItemData(n, tooltip(summary), Qt.ItemDataRole.ToolTipRole)
+                self.box.setItemData(index, tooltip(summary), Qt.ItemDataRole.ToolTipRole)
         self.box.setCurrentText(current)
 
 
 class StepsPanel(QWidget):
+    """Shows the project's settings as four steps, and writes each change back to the project."""
+
     def __init__(self, state: AppState, previews: Previews, detect: QAction, match: QAction) -> None:
         super().__init__()
-        self._state, self._previews = state, previews
-        self.detector, self.graph, self.model, self.solver, self.run = (ParameterForm() for _ in range(5))
+        self._state = state
+        self._previews = previews
+        self._named_presets = installed_presets()
+        self.detector = ParameterForm()
+        self.graph = ParameterForm()
+        self.model = ParameterForm()
+        self.solver = ParameterForm()
+        self.run = ParameterForm()
         self.presets = _Chooser("Preset", "What makes two points, and two pairs of points, a good match.")
         self.solvers = _Chooser("Solver", "The method that searches for the best matching.")
         self.set_solvers = _Chooser("Set solver", "The method that matches all images together.")
-        self.sets, self.set_solver = ParameterForm(), ParameterForm()
-        self._graph_note, self._model_note, self._solver_note, self._set_note = (
-            plain_label("", True, True) for _ in range(4)
-        )
+        self.sets = ParameterForm()
+        self.set_solver = ParameterForm()
+        self._graph_note = plain_label(wrap=True, muted=True)
+        self._model_note = plain_label(wrap=True, muted=True)
+        self._solver_note = plain_label(wrap=True, muted=True)
+        self._set_note = plain_label(wrap=True, muted=True)
         self._for_sets = _column(self.set_solvers, self.sets, self._set_note, self.set_solver)
         self._for_pairs = _column(self.solvers, self._solver_note)
         self._pair_parameters = _column(self.solver)
-        self.detect_button, self.match_button = action_button(detect), action_button(match)
+        self.detect_button = action_button(detect)
+        self.match_button = action_button(match)
         self.match_button.setDefault(True)
-        self.steps = [
+        self._problem_steps = [
             _Step("1  Keypoints", self.detector, self.detect_button),
             _Step("2  Graph", self.graph, self._graph_note),
             _Step("3  Model", self.presets, self._model_note, self.model),
-            _Step("4  Solver", self._for_sets, self._for_pairs, self.run, self._pair_parameters),
         ]
-        self._lay_out()
-        self.detector.edited.connect(lambda params: self._change(detector=params))
-        self.graph.edited.connect(lambda params: self._change(graph=params))
-        self.run.edited.connect(lambda params: self._change(run=params))
-        self.model.edited.connect(self._change_model)
-        self.solver.edited.connect(lambda params: self._apply(self._settings.with_solver_parameters(params)))
-        self.set_solver.edited.connect(
-            lambda params: self._apply(self._settings.with_solver_parameters(params, multi=True))
+        self._solver_step = _Step(
+            "4  Solver", self._for_sets, self._for_pairs, self.run, self._pair_parameters
         )
-        self.sets.edited.connect(lambda params: self._change(sets=params))
-        self.set_solvers.box.textActivated.connect(lambda name: self._change(set_solver=name))
-        self.steps[3].more.toggled.connect(self.refresh)
-        self.presets.box.textActivated.connect(self._choose_preset)
-        self._own = installed_presets()
+        self.steps = [*self._problem_steps, self._solver_step]
+        self._lay_out()
+        self._connect_editors()
         state.presets_changed.connect(self._list_presets)
-        self.solvers.box.textActivated.connect(lambda name: self._change(solver=name))
         state.changed.connect(self.refresh)
         state.solvers_changed.connect(self.refresh)
         previews.changed.connect(self.refresh)
         self.refresh()
+
+    def _connect_editors(self) -> None:
+        self.detector.edited.connect(lambda params: self._change(detector=params))
+        self.graph.edited.connect(lambda params: self._change(graph=params))
+        self.presets.box.textActivated.connect(self._choose_preset)
+        self.model.edited.connect(self._change_model)
+        self.set_solvers.box.textActivated.connect(lambda name: self._change(set_solver=name))
+        self.sets.edited.connect(lambda params: self._change(sets=params))
+        self.set_solver.edited.connect(lambda params: self._change_solver_parameters(params, multi=True))
+        self.solvers.box.textActivated.connect(lambda name: self._change(solver=name))
+        self.solver.edited.connect(lambda params: self._change_solver_parameters(params, multi=False))
+        self.run.edited.connect(lambda params: self._change(run=params))
+        self._solver_step.more.toggled.connect(self.refresh)
 
     def _lay_out(self) -> None:
         content = QWidget()
@@ -166,89 +186,112 @@ class StepsPanel(QWidget):
 
     @property
     def _preset(self) -> str:
+        """The preset in use, which is never "automatic" but the one that it chose."""
         project = self._state.project
         return project.set_preset if project.is_set else project.preset_for(self._state.pair)
 
     def _list_presets(self) -> None:
-        self._own = installed_presets()
+        self._named_presets = installed_presets()
         self.refresh()
 
     def _choose_preset(self, name: str) -> None:
-        """A named preset's values are copied into the project, which then needs no preset file."""
+        """Use a preset. A named preset's values are copied into the project, which then needs no file."""
         settings = self._settings
-        if name in self._own:
-            self._apply(self._own[name].applied_to(settings))
-        elif name == settings.preset and self._own_name():  # back from a named preset to its defaults
+        if name in self._named_presets:
+            self._state.change_settings(self._named_presets[name].applied_to(settings))
+        elif name == settings.preset and self._named_preset_in_use():  # back to its base's defaults
             self._change(models={key: value for key, value in settings.models.items() if key != name})
         else:
-            self._apply(settings.with_preset(name))
+            self._state.change_settings(settings.with_preset(name))
 
-    def _own_name(self) -> str | None:
-        """The named preset whose values are in use."""
+    def _named_preset_in_use(self) -> str | None:
+        """Return the name of the user's preset whose values the project has, if there is one."""
         settings = self._settings
-        for name, own in self._own.items():
-            applied = own.applied_to(settings)
-            if own.base == settings.preset and applied.models[own.base] == settings.models.get(own.base):
+        for name, preset in self._named_presets.items():
+            values = preset.applied_to(settings).models[preset.base]
+            if preset.base == settings.preset and values == settings.models.get(preset.base):
                 return name
         return None
 
     def _change_model(self, params: Parameters) -> None:
         self._change(models={**self._settings.models, self._preset: params})
 
-    def _change(self, **changes: Any) -> None:
-        self._apply(replace(self._settings, **changes))
+    def _change_solver_parameters(self, params: Parameters, multi: bool) -> None:
+        self._state.change_settings(self._settings.with_solver_parameters(params, multi=multi))
 
-    def _apply(self, settings: Settings) -> None:
-        if settings != self._settings:
-            self._state.document.edit("Change settings", self._state.project.with_settings(settings))
+    def _change(self, **changes: Any) -> None:
+        self._state.change_settings(replace(self._settings, **changes))
 
     def refresh(self) -> None:
-        settings, preset = self._settings, self._preset
-        self.detector.show_values(settings.detector)
-        guided = settings.preset != AUTOMATIC and find_preset(preset).guide is not None
-        self.detector.editors["detector"].setEnabled(not guided)  # such a preset has its own
-        self.graph.show_values(settings.graph)
-        self.graph.editors["k"].setEnabled(settings.graph.graph == "knn")
-        self.model.show_values(settings.model_parameters(preset))
-        self.solver.show_values(settings.solver_parameters())
-        self.run.show_values(settings.run)
-        automatic = {AUTOMATIC: AUTOMATIC_SUMMARY}
-        own = {name: f"Your own values for {named.base}." for name, named in self._own.items()}
-        summaries = automatic | {name: p.summary for name, p in PRESETS.items()} | own
-        self.presets.show_choice(summaries, self._own_name() or settings.preset)
-        self.solvers.show_choice(solvers := _summaries(SOLVERS, settings.solver), settings.solver)
-        self._model_note.setText(f"{preset}: " * (settings.preset == AUTOMATIC) + find_preset(preset).summary)
-        self._solver_note.setText(solvers[settings.solver])
-        for step in self.steps[:3]:  # a problem file brings its own points and costs
+        self._show_keypoints()
+        self._show_graph()
+        self._show_model()
+        self._show_pair_solver()
+        self._show_set_solver()
+        for step in self._problem_steps:  # a problem file brings its own points and costs
             step.setVisible(not self._state.project.problem)
-        notes = []
-        for name, key in zip("AB", self._state.shown, strict=False):
-            given = (
-                "uses the edges that came with its points"
-                if self._state.project.points(key).own_graph
-                else ""
-            )
-            if note := given or self._previews.graph_notices.get(key):
-                notes.append(f"{name}: {note}.")
-        self._graph_note.setText("\n".join(notes))
-        self._graph_note.setVisible(bool(notes))
-        self._show_set()
         for step in self.steps:
             step.more.setVisible(any(form.has_advanced for form in step.forms))
 
-    def _show_set(self) -> None:
-        """In a set, the solver for pairs folds away unless Match uses it."""
-        project, settings = self._state.project, self._settings
-        alone = settings.set_solver == INDEPENDENT
-        self._for_sets.setVisible(project.is_set)
-        self.solvers.label.setText("Pair solver" if project.is_set else "Solver")
+    def _show_keypoints(self) -> None:
+        settings = self._settings
+        preset_detects = settings.preset != AUTOMATIC and find_preset(self._preset).guide is not None
+        self.detector.show_values(settings.detector)
+        self.detector.editors["detector"].setEnabled(not preset_detects)
+
+    def _show_graph(self) -> None:
+        params = self._settings.graph
+        self.graph.show_values(params)
+        self.graph.editors["k"].setEnabled(params.graph == "knn")
+        notes = []
+        for side, key in zip("AB", self._state.shown, strict=False):
+            note = self._previews.graph_notices.get(key)
+            if self._state.project.points(key).own_graph:
+                note = "uses the edges that came with its points"
+            if note:
+                notes.append(f"{side}: {note}.")
+        self._graph_note.setText("\n".join(notes))
+        self._graph_note.setVisible(bool(notes))
+
+    def _show_model(self) -> None:
+        settings = self._settings
+        preset = self._preset
+        self.model.show_values(settings.model_parameters(preset))
+        summaries = {AUTOMATIC: AUTOMATIC_SUMMARY}
+        for name, built_in in PRESETS.items():
+            summaries[name] = built_in.summary
+        for name, named in self._named_presets.items():
+            summaries[name] = f"Your own values for {named.base}."
+        self.presets.show_choice(summaries, self._named_preset_in_use() or settings.preset)
+        note = find_preset(preset).summary
+        if settings.preset == AUTOMATIC:
+            note = f"{preset}: {note}"
+        self._model_note.setText(note)
+
+    def _show_pair_solver(self) -> None:
+        """Show the solver for pairs. In a set it folds away, unless Match uses it."""
+        settings = self._settings
+        is_set = self._state.project.is_set
+        self.solver.show_values(settings.solver_parameters())
+        self.run.show_values(settings.run)
+        summaries = _summaries(SOLVERS, settings.solver)
+        self.solvers.show_choice(summaries, settings.solver)
+        self.solvers.label.setText("Pair solver" if is_set else "Solver")
+        self._solver_note.setText(summaries[settings.solver])
+        match_uses_it = not is_set or settings.set_solver == INDEPENDENT
         for part in (self._for_pairs, self._pair_parameters):
-            part.setVisible(not project.is_set or alone or self.steps[3].more.isChecked())
+            part.setVisible(match_uses_it or self._solver_step.more.isChecked())
+
+    def _show_set_solver(self) -> None:
+        project = self._state.project
+        settings = self._settings
+        self._for_sets.setVisible(project.is_set)
         if not project.is_set:
             return
         summaries = _summaries(SET_SOLVERS, settings.set_solver) | {INDEPENDENT: _EACH_ALONE}
         self.set_solvers.show_choice(summaries, settings.set_solver)
-        self.set_solver.show_values(Parameters() if alone else settings.solver_parameters(multi=True))
+        independent = settings.set_solver == INDEPENDENT
+        self.set_solver.show_values(Parameters() if independent else settings.solver_parameters(multi=True))
         self.sets.show_values(settings.sets)
         self.sets.editors["reach"].setEnabled(settings.sets.pairs == "sequence")
         self.sets.setVisible(not project.problem)

@@ -25,24 +25,27 @@ _REMINDER = (
 
 
 class WeightsOffer(QObject):
+    """Offers in the banner to download the network's weights, or to take them from a folder."""
+
     def __init__(self, workers: Workers, banner: Banner, window: QWidget) -> None:
         super().__init__(window)
-        self._banner, self._window = banner, window
-        self._share = 0.0  # of the download; the job's thread writes it
-        self._then: Callable[[], None] | None = None
+        self._banner = banner
+        self._window = window
+        self._downloaded_share = 0.0  # the job's thread writes it
+        self._retry: Callable[[], None] | None = None
         self._worker = workers.new(self)
         self._worker.failed.connect(self._show_failure)
-        self._worker.busy_changed.connect(self._follow)
-        self._clock = QTimer(self, interval=_REFRESH_MS)
-        self._clock.timeout.connect(self._show_progress)
+        self._worker.busy_changed.connect(self._follow_worker)
+        self._progress_timer = QTimer(self, interval=_REFRESH_MS)
+        self._progress_timer.timeout.connect(self._show_progress)
 
     @property
     def declined(self) -> bool:
         return bool(Preferences().text(_DECLINED))
 
-    def tell(self, trouble: weights.WeightsMissing, lead_in: str, then: Callable[[], None] | None) -> None:
-        """Say why the network did not run. ``then`` repeats the user's command once it can."""
-        self._then = then
+    def tell(self, trouble: weights.WeightsMissing, lead_in: str, retry: Callable[[], None] | None) -> None:
+        """Say why the network did not run. ``retry`` repeats the user's command once it can."""
+        self._retry = retry
         if self._worker.busy:
             self._show_progress()
         elif not isinstance(trouble, weights.NotDownloaded):
@@ -53,8 +56,8 @@ class WeightsOffer(QObject):
             self._ask(lead_in)
 
     def show(self) -> None:
-        """For the menu: say where the weights are, or ask for them."""
-        self._then = None
+        """Say where the weights are, or ask for them."""
+        self._retry = None
         file = weights.local_weights()
         if self._worker.busy:
             self._show_progress()
@@ -74,39 +77,39 @@ class WeightsOffer(QObject):
 
     def _download(self) -> None:
         def report(share: float) -> None:
-            self._share = share
+            self._downloaded_share = share
             checkpoint()
 
-        self._share = 0.0
-        self._worker.call(lambda: weights.download(report), self._go_on)
+        self._downloaded_share = 0.0
+        self._worker.call(lambda: weights.download(report), self._finish)
         self._show_progress()
 
     def _choose_folder(self) -> None:
-        if folder := dialogs.ask_folder(self._window, f"The folder that holds {weights.FILE}"):
-            self._share = 1.0
-            self._worker.call(lambda: weights.use_folder(folder), self._go_on)
+        folder = dialogs.ask_folder(self._window, f"The folder that holds {weights.FILE}")
+        if folder:
+            self._downloaded_share = 1.0
+            self._worker.call(lambda: weights.use_folder(folder), self._finish)
 
-    def _follow(self) -> None:
+    def _follow_worker(self) -> None:
         if self._worker.busy:
-            self._clock.start()
+            self._progress_timer.start()
         else:
-            self._clock.stop()
+            self._progress_timer.stop()
 
     def _show_progress(self) -> None:
-        text = f"Downloading the network: {self._share:.0%} of {weights.SIZE}"
-        self._banner.show_choices(
-            text if self._share < 1 else "Checking the network's weights…",
-            {"Cancel": self._worker.cancel},
-            on_close=self._clock.stop,
-        )
+        if self._downloaded_share < 1:
+            text = f"Downloading the network: {self._downloaded_share:.0%} of {weights.SIZE}"
+        else:
+            text = "Checking the network's weights…"
+        self._banner.show_choices(text, {"Cancel": self._worker.cancel}, on_close=self._progress_timer.stop)
 
     def _show_failure(self, text: str) -> None:
         self._banner.show_choices(
             text, {"Download": self._download, "Use a folder…": self._choose_folder}, error=True
         )
 
-    def _go_on(self, _: object) -> None:
-        self._clock.stop()
+    def _finish(self, _: object) -> None:
+        self._progress_timer.stop()
         self._banner.show_notice("The network is ready.")
-        if self._then:
-            self._then()
+        if self._retry:
+            self._retry()

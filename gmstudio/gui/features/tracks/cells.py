@@ -1,4 +1,4 @@
-"""A scrolling view with one cell per image, or per point of a track: what the grid and the strip share."""
+"""The base of the grid and the strip: a scrolling view with one cell per image or per point."""
 
 from dataclasses import dataclass
 
@@ -12,28 +12,34 @@ from gmstudio.gui.session.track_state import TrackState
 from gmstudio.gui.widgets.theme import tooltip
 from gmstudio.gui.widgets.viewport import Viewport
 
-CAPTION = 16  # the height of the line under a picture
-MORE = Qt.KeyboardModifier.ShiftModifier | Qt.KeyboardModifier.ControlModifier
+CAPTION_HEIGHT = 16  # of the line under a picture
+CELL_GAP = 5
+EXTEND_MODIFIERS = Qt.KeyboardModifier.ShiftModifier | Qt.KeyboardModifier.ControlModifier
 
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    key: int
+    """The place of one image, or of a crop of it, in a view."""
+
+    key: int  # the image's id
     view: Viewport
-    point: int | None = None  # that a crop is centred on
+    point: int | None = None  # the id of the point that a crop is centred on
 
     @property
     def caption(self) -> QRectF:
         rect = self.view.rect
-        return QRectF(rect.left(), rect.bottom() + 1, rect.width(), CAPTION)
+        return QRectF(rect.left(), rect.bottom() + 1, rect.width(), CAPTION_HEIGHT)
 
 
 class CellView(QAbstractScrollArea):
-    menu_wanted = Signal(int, object)  # an image, and a place on the screen
+    """Gives cells their tooltips, context menu and double-click. A subclass lays them out and paints them."""
+
+    menu_wanted = Signal(int, object)  # an image's id, and a place on the screen
 
     def __init__(self, track_state: TrackState, previews: Previews) -> None:
         super().__init__()
-        self.track_state, self.previews = track_state, previews
+        self.track_state = track_state
+        self.previews = previews
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.viewport().setMouseTracking(True)
@@ -41,20 +47,26 @@ class CellView(QAbstractScrollArea):
             signal.connect(self.viewport().update)
 
     def cells(self) -> list[Cell]:
-        """Those in sight."""
+        """Return the cells that are scrolled into sight."""
         raise NotImplementedError
 
     def point_at(self, cell: Cell, at: QPointF) -> int | None:
+        """Return the id of the cell's point at a position in the widget, if there is one."""
         return cell.point
 
     def hint(self, cell: Cell, point: int | None) -> str:
+        """Return the tooltip for a cell, or for a point in it."""
         raise NotImplementedError
 
     def hit(self, at: QPointF) -> tuple[Cell | None, int | None]:
-        cell = next((cell for cell in self.cells() if cell.view.rect.united(cell.caption).contains(at)), None)
-        return cell, self.point_at(cell, at) if cell else None
+        """Return the cell and the point at a position in the widget."""
+        for cell in self.cells():
+            if cell.view.rect.united(cell.caption).contains(at):
+                return cell, self.point_at(cell, at)
+        return None, None
 
     def place_of(self, cell: Cell, point: int) -> np.ndarray:
+        """Return a point's (x, y) in the widget's pixels."""
         points = self.track_state.state.project.points(cell.key)
         return cell.view.to_screen(points.xy[points.row(point)])
 
@@ -74,5 +86,6 @@ class CellView(QAbstractScrollArea):
         if not (isinstance(event, QHelpEvent) and event.type() == QEvent.Type.ToolTip):
             return super().viewportEvent(event)
         cell, point = self.hit(QPointF(event.pos()))
-        QToolTip.showText(event.globalPos(), tooltip(self.hint(cell, point)) if cell else "", self)
+        text = tooltip(self.hint(cell, point)) if cell else ""
+        QToolTip.showText(event.globalPos(), text, self)
         return True

@@ -1,39 +1,47 @@
 """The images of a pair, with a menu to swap or remove them. A set has a grid in its place."""
 
 from PySide6.QtCore import QPoint, QSize, Qt
-from PySide6.QtGui import QIcon, QPixmap
+from PySide6.QtGui import QIcon, QImage, QPixmap
 from PySide6.QtWidgets import QListView, QListWidget, QListWidgetItem, QMenu, QWidget
 
 from gmstudio.gui.session.previews import Previews
 from gmstudio.gui.session.state import AppState
 from gmstudio.gui.widgets.theme import tooltip
+from gmstudio.project.document.picture import Picture
 from gmstudio.project.edits.images import remove_picture
 
-_KEY = Qt.ItemDataRole.UserRole
+LIST_WIDTH = 106
+_THUMBNAIL_SIDE = 160
+_KEY_ROLE = Qt.ItemDataRole.UserRole
 _HINT = "Right-click for more."
 
 
 def image_menu(parent: QWidget, state: AppState, key: int) -> QMenu:
+    """Build the context menu of one image."""
+
+    def remove_image() -> None:
+        state.document.edit("Remove image", remove_picture(state.project, key))
+
     menu = QMenu(parent)
     menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
     menu.addAction("Show as A", lambda: state.show_image(0, key))
     menu.addAction("Show as B", lambda: state.show_image(1, key))
     if state.project.is_set:
-        menu.addAction("Use as reference", lambda: state.set_reference(key)).setEnabled(
-            key != state.reference
-        )
-    remove = menu.addAction(
-        "Remove image", lambda: state.document.edit("Remove image", remove_picture(state.project, key))
-    )
+        use_as_reference = menu.addAction("Use as reference", lambda: state.set_reference(key))
+        use_as_reference.setEnabled(key != state.reference)
+    remove = menu.addAction("Remove image", remove_image)
     remove.setEnabled(not state.project.problem)
     return menu
 
 
 class ImageList(QListWidget):
+    """Shows a thumbnail of each image, while the project is not a set."""
+
     def __init__(self, state: AppState, previews: Previews) -> None:
         super().__init__()
-        self._state, self._previews = state, previews
-        self._listed: object = None
+        self._state = state
+        self._previews = previews
+        self._listed: object = None  # what the items were made from, to skip needless refreshes
         self.setViewMode(QListView.ViewMode.IconMode)
         self.setMovement(QListView.Movement.Static)
         self.setResizeMode(QListView.ResizeMode.Adjust)
@@ -45,19 +53,21 @@ class ImageList(QListWidget):
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setAcceptDrops(False)
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
-        self.setMinimumWidth(106)
+        self.setMinimumWidth(LIST_WIDTH)
         self.customContextMenuRequested.connect(self._show_menu)
         state.changed.connect(self._refresh)
         previews.thumbnails.changed.connect(self._refresh)
 
     def _refresh(self) -> None:
-        state, thumbnails = self._state, self._previews.thumbnails
+        state = self._state
         pictures = {} if state.project.is_set else state.project.pictures
-        images = [thumbnails.get(picture, 160) for picture in pictures.values()]
+        thumbnails = [
+            self._previews.thumbnails.get(picture, _THUMBNAIL_SIDE) for picture in pictures.values()
+        ]
         listed = (
             state.shown,
             [(key, picture.path) for key, picture in pictures.items()],
-            [image and image.cacheKey() for image in images],
+            [thumbnail and thumbnail.cacheKey() for thumbnail in thumbnails],
         )
         if listed == self._listed:
             return
@@ -66,16 +76,26 @@ class ImageList(QListWidget):
             self.takeItem(self.count() - 1)
         for row, (key, picture) in enumerate(pictures.items()):
             item = self.item(row) or QListWidgetItem(self)
-            side = f"{'AB'[state.shown.index(key)]}: " if key in state.shown else ""
-            font = self.font()
-            font.setBold(bool(side))
-            item.setFont(font)
-            item.setText(side + picture.path.stem)
-            item.setIcon(QIcon(QPixmap.fromImage(image)) if (image := images[row]) else QIcon())
-            item.setSizeHint(QSize(98, 86))
-            item.setData(_KEY, key)
-            item.setToolTip(tooltip(f"{picture.path}\n{picture.size[0]} x {picture.size[1]}\n{_HINT}"))
+            self._fill_item(item, key, picture, thumbnails[row])
+
+    def _fill_item(self, item: QListWidgetItem, key: int, picture: Picture, thumbnail: QImage | None) -> None:
+        shown = self._state.shown
+        text = picture.path.stem
+        if key in shown:
+            side = "AB"[shown.index(key)]
+            text = f"{side}: {text}"
+        font = self.font()
+        font.setBold(key in shown)
+        item.setFont(font)
+        item.setText(text)
+        item.setIcon(QIcon(QPixmap.fromImage(thumbnail)) if thumbnail else QIcon())
+        item.setSizeHint(QSize(98, 86))
+        item.setData(_KEY_ROLE, key)
+        width, height = picture.size
+        item.setToolTip(tooltip(f"{picture.path}\n{width} x {height}\n{_HINT}"))
 
     def _show_menu(self, at: QPoint) -> None:
-        if item := self.itemAt(at):
-            image_menu(self, self._state, item.data(_KEY)).popup(self.mapToGlobal(at))
+        item = self.itemAt(at)
+        if item:
+            menu = image_menu(self, self._state, item.data(_KEY_ROLE))
+            menu.popup(self.mapToGlobal(at))

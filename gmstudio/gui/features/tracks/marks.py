@@ -1,4 +1,4 @@
-"""What the views of a set draw alike: pictures, captions, and the names of images."""
+"""Drawing that the views of a set share: pictures, captions, frames and the arrows of a cycle."""
 
 from itertools import pairwise
 
@@ -14,16 +14,19 @@ from gmstudio.gui.widgets.theme import small_font
 from gmstudio.gui.widgets.viewport import Viewport
 from gmstudio.project.document.picture import Picture
 
+_ARROW_CLEARANCE = 6  # pixels between an arrow's tip and the point that it leads to
+_BARBS = (8 + 4j, 8 - 4j)  # pixels back from the tip (real part), and to the side (imaginary part)
+
 
 def draw_picture(painter: QPainter, previews: Previews, picture: Picture, view: Viewport) -> None:
-    """What a view shows of an image, from a reduced copy."""
+    """Draw the part of an image that a viewport shows, from a thumbnail."""
     painter.fillRect(view.rect, backdrop())
-    wanted = max(picture.size) * view.scale * painter.device().devicePixelRatioF()
-    if (image := previews.thumbnails.get(picture, wanted)) is None:
+    longer_side = max(picture.size) * view.scale * painter.device().devicePixelRatioF()
+    image = previews.thumbnails.get(picture, longer_side)
+    if image is None:
+        placeholder = "unreadable" if previews.error(picture) else "…"
         painter.setPen(QColor("#808080"))
-        painter.drawText(
-            view.rect, Qt.AlignmentFlag.AlignCenter, "unreadable" if previews.error(picture) else "…"
-        )
+        painter.drawText(view.rect, Qt.AlignmentFlag.AlignCenter, placeholder)
     else:
         draw_reduced(painter, image, view)
 
@@ -43,25 +46,29 @@ def draw_frame(painter: QPainter, rect: QRectF, colour: QColor) -> None:
 
 
 def draw_break(painter: QPainter, start: Array, end: Array, width: float = 2.0) -> None:
-    """The step that a broken cycle lacks."""
+    """Draw the step that a broken cycle lacks, as a dotted red line."""
     draw_lines(painter, start[None], end[None], pen(RED, width, 1.0, Qt.PenStyle.DotLine), outlined=True)
 
 
 def draw_arrows(painter: QPainter, places: Array, stroke: QPen, bend: float = 0.0) -> None:
-    """A path through places, with a head before each. Bent steps keep the way out and the way back apart."""
+    """Draw an arrow from each of the (n, 2) places to the next.
+
+    ``bend`` curves the arrows by that share of their length, which keeps opposite arrows apart.
+    """
     path = QPainterPath()
     for start, end in pairwise(as_complex(places)):
         control = (start + end) / 2 - 1j * bend * (end - start)
-        along = (end - control) / max(abs(end - control), 1.0)
-        tip = end - 6 * along
-        first, middle, last, *barbs = (
-            QPointF(z.real, z.imag)
-            for z in (start, control, tip, tip - (8 + 4j) * along, tip - (8 - 4j) * along)
-        )
-        path.moveTo(first)
-        path.quadTo(middle, last)
-        for barb in barbs:
-            path.moveTo(last)
-            path.lineTo(barb)
-    for each in (QPen(QColor(0, 0, 0, 130), stroke.widthF() + 1.6), stroke):
-        painter.strokePath(path, each)
+        direction = (end - control) / max(abs(end - control), 1.0)
+        tip = end - _ARROW_CLEARANCE * direction
+        path.moveTo(_as_point(start))
+        path.quadTo(_as_point(control), _as_point(tip))
+        for barb in _BARBS:
+            path.moveTo(_as_point(tip))
+            path.lineTo(_as_point(tip - barb * direction))
+    outline = QPen(QColor(0, 0, 0, 130), stroke.widthF() + 1.6)
+    painter.strokePath(path, outline)
+    painter.strokePath(path, stroke)
+
+
+def _as_point(place: complex) -> QPointF:
+    return QPointF(place.real, place.imag)

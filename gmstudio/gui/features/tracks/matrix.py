@@ -1,4 +1,6 @@
-"""Image by image: how well each pair is matched. A click opens the pair."""
+"""The matrix that shows how well each pair of a set is matched."""
+
+import math
 
 import numpy as np
 from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
@@ -13,27 +15,37 @@ from gmstudio.gui.widgets.painting import COLOURS, RED
 from gmstudio.gui.widgets.theme import small_font
 from gmstudio.project.analysis.pair_quality import PairQuality
 
-_SCALE = np.array([(254, 232, 160), (126, 190, 196), (16, 78, 139)])  # poor to good; darker all the way
-_LEAST_RANGE = 0.25  # of quality that the colours span, so that slight differences stay slight
-_WIDEST, _LOWEST = 64, 2
-_MOST_MARKS = 2500
+_COLOUR_SCALE = np.array([(254, 232, 160), (126, 190, 196), (16, 78, 139)])  # RGB, from poor to good
+_LEAST_SCORE_RANGE = 0.25  # that the colours span, so that slight differences look slight
+_DARK_SHADE = 0.72  # above it, a cell's text is white
+_MOST_CELL_WIDTH = 64
+_LEAST_CELL_SIDE = 2
+_LEAST_HEIGHT_FOR_LINES = 6
+_LEAST_WIDTH_FOR_SCORES = 36
+_MOST_ROW_NAME_WIDTH = 90
+_COLUMN_NAME_WIDTH = 40
+_MOST_CORNER_SIDE = 15.0
+_MOST_MARKED_CELLS = 2500
 
 
 def scores(quality: PairQuality) -> Array:
-    """The share of points that are matched, weighted by confidence; NaN for a pair without matches."""
+    """Return each pair's share of matched points, weighted by confidence: (n, n), NaN without matches."""
     return quality.share * quality.confidence
 
 
-def _shades(quality: Array) -> Array:
-    """From 0 for the worst pair to 1 for the best."""
-    if np.isnan(quality).all():
-        return quality
-    best = max(float(np.nanmax(quality)), _LEAST_RANGE)
-    return 1 - (best - quality) / max(best - float(np.nanmin(quality)), _LEAST_RANGE)
+def _shades(pair_scores: Array) -> Array:
+    """Rescale the scores to run from 0 for the worst pair to 1 for the best."""
+    if np.isnan(pair_scores).all():
+        return pair_scores
+    best = max(float(np.nanmax(pair_scores)), _LEAST_SCORE_RANGE)
+    score_range = max(best - float(np.nanmin(pair_scores)), _LEAST_SCORE_RANGE)
+    return 1 - (best - pair_scores) / score_range
 
 
 class PairMatrix(QWidget):
-    pointed = Signal()
+    """Has a row and a column per image, and colours each cell by its pair's score. A click opens the pair."""
+
+    hover_changed = Signal()
 
     def __init__(self, track_state: TrackState) -> None:
         super().__init__()
@@ -45,16 +57,19 @@ class PairMatrix(QWidget):
         track_state.surveyed.connect(self.update)
 
     def cell(self, row: int, column: int) -> QRectF:
-        names, metrics = self._track_state.image_names, self.fontMetrics()
-        left, top = min(90, metrics.horizontalAdvance(max(names, key=len)) + 14), metrics.height()
-        width = min(_WIDEST, (self.width() - left - 4) / len(names))
+        names = self._track_state.image_names
+        metrics = self.fontMetrics()
+        longest_name = max(names, key=len)
+        left = min(_MOST_ROW_NAME_WIDTH, metrics.horizontalAdvance(longest_name) + 14)
+        top = metrics.height()
+        width = min(_MOST_CELL_WIDTH, (self.width() - left - 4) / len(names))
         height = min(width, (self.height() - top - 3) / len(names))
         return QRectF(left + column * width, top + row * height, width, height)
 
     def _refresh(self) -> None:
         self.hovered = None
-        least = _LOWEST * len(self._track_state.images)
-        self.setMinimumSize(least + 100, least + 20)
+        least_side = _LEAST_CELL_SIDE * len(self._track_state.images)
+        self.setMinimumSize(least_side + 100, least_side + 20)
         self.update()
 
     def _pair_at(self, at: QPointF) -> tuple[int, int] | None:
@@ -62,73 +77,109 @@ class PairMatrix(QWidget):
         if not keys:
             return None
         first = self.cell(0, 0)
-        row, column = int((at.y() - first.y()) // first.height()), int((at.x() - first.x()) // first.width())
-        inside = row != column and min(row, column) >= 0 and max(row, column) < len(keys)
-        return (keys[row], keys[column]) if inside else None
+        row = int((at.y() - first.y()) // first.height())
+        column = int((at.x() - first.x()) // first.width())
+        if row != column and 0 <= row < len(keys) and 0 <= column < len(keys):
+            return keys[row], keys[column]
+        return None
+
+    def _cells_where(self, mask: Array) -> list[tuple[int, int, QRectF]]:
+        """Return the row, column and rectangle of the cells in an (n, n) mask, up to a limit."""
+        first = self.cell(0, 0)
+        return [
+            (row, column, first.translated(column * first.width(), row * first.height()))
+            for row, column in np.argwhere(mask)[:_MOST_MARKED_CELLS].tolist()
+        ]
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        track_state, survey = self._track_state, self._track_state.survey
+        survey = self._track_state.survey
         if survey is None:
             return
+        pair_scores = scores(survey.quality)
+        shades = _shades(pair_scores)
+        last = len(shades) - 1
+        area = self.cell(0, 0).united(self.cell(last, last))
         with QPainter(self) as painter:
-            self._paint_cells(painter, survey.quality)
+            painter.drawImage(area, to_qimage(self._cell_colours(shades)))
+            self._paint_lines(painter, area, len(shades))
+            self._paint_scores(painter, pair_scores, shades)
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            self._paint_corners(painter, survey.quality.broken)
             self._paint_names(painter)
-            painter.setBrush(Qt.BrushStyle.NoBrush)
-            for pair, width in ((track_state.state.pair, 2), (self.hovered, 1)):
-                if pair:
-                    rect = self.cell(*(track_state.column[key] for key in pair))
-                    for colour, extra in ((self.palette().base(), 2), (self.palette().text(), 0)):
-                        painter.setPen(QPen(colour.color(), width + extra))
-                        painter.drawRect(rect)
+            self._paint_outline(painter, self._track_state.state.pair, width=2)
+            self._paint_outline(painter, self.hovered, width=1)
 
-    def _paint_cells(self, painter: QPainter, quality: PairQuality) -> None:
-        score = scores(quality)
-        count, first, shades = len(score), self.cell(0, 0), _shades(score)
-        pixels = np.stack([np.interp(np.nan_to_num(shades), (0, 0.5, 1), part) for part in _SCALE.T], axis=-1)
-        base = np.array(self.palette().base().color().getRgb()[:3])  # type: ignore[index]
-        pixels[np.isnan(shades)] = 0.75 * base + 32
-        pixels[np.diag_indices(count)] = base
-        whole = first.united(self.cell(count - 1, count - 1))
-        painter.drawImage(whole, to_qimage(pixels.astype(np.uint8)))
+    def _cell_colours(self, shades: Array) -> Array:
+        """Return an (n, n, 3) image of bytes with one pixel per cell."""
+        known_shades = np.nan_to_num(shades)
+        channels = [np.interp(known_shades, (0, 0.5, 1), channel) for channel in _COLOUR_SCALE.T]
+        pixels = np.stack(channels, axis=-1)
+        base = self.palette().base().color()
+        background = np.array([base.red(), base.green(), base.blue()])
+        pixels[np.isnan(shades)] = 0.75 * background + 32  # a quarter of the way to mid-grey
+        pixels[np.diag_indices(len(shades))] = background
+        return pixels.astype(np.uint8)
 
-        def cells(mask: Array) -> list[tuple[int, int, QRectF]]:
-            return [
-                (row, column, first.translated(column * first.width(), row * first.height()))
-                for row, column in np.argwhere(mask)[:_MOST_MARKS].tolist()
-            ]
-
+    def _paint_lines(self, painter: QPainter, area: QRectF, image_count: int) -> None:
+        first = self.cell(0, 0)
+        if first.height() < _LEAST_HEIGHT_FOR_LINES:
+            return
         painter.setPen(self.palette().base().color())
-        for n in range(1, count) if first.height() >= 6 else ():
-            corner = first.topLeft() + QPointF(n * first.width(), n * first.height())
-            painter.drawLine(QPointF(whole.left(), corner.y()), QPointF(whole.right(), corner.y()))
-            painter.drawLine(QPointF(corner.x(), whole.top()), QPointF(corner.x(), whole.bottom()))
+        for i in range(1, image_count):
+            x = first.x() + i * first.width()
+            y = first.y() + i * first.height()
+            painter.drawLine(QPointF(area.left(), y), QPointF(area.right(), y))
+            painter.drawLine(QPointF(x, area.top()), QPointF(x, area.bottom()))
+
+    def _paint_scores(self, painter: QPainter, pair_scores: Array, shades: Array) -> None:
+        first = self.cell(0, 0)
         painter.setFont(small_font(self))
-        if first.height() >= painter.fontMetrics().ascent() and first.width() >= 36:
-            for row, column, rect in cells(~np.isnan(shades)):
-                painter.setPen(QColor("white" if shades[row, column] > 0.72 else "black"))
-                painter.drawText(rect, Qt.AlignmentFlag.AlignCenter, f"{score[row, column]:.0%}")
-        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        if first.height() < painter.fontMetrics().ascent() or first.width() < _LEAST_WIDTH_FOR_SCORES:
+            return
+        for row, column, rect in self._cells_where(~np.isnan(shades)):
+            painter.setPen(QColor("white" if shades[row, column] > _DARK_SHADE else "black"))
+            painter.drawText(rect, Qt.AlignmentFlag.AlignCenter, f"{pair_scores[row, column]:.0%}")
+
+    def _paint_corners(self, painter: QPainter, broken_counts: Array) -> None:
+        """Give each pair with broken cycles a red corner, which grows with their number."""
         painter.setPen(Qt.PenStyle.NoPen)
         painter.setBrush(QColor(COLOURS[RED]))
-        sides = min(15.0, first.height()) * (0.3 + 0.7 * quality.broken / max(1, quality.broken.max()))
-        for row, column, rect in cells(quality.broken > 0):
-            tip, side = rect.topRight(), float(sides[row, column])
+        largest_side = min(_MOST_CORNER_SIDE, self.cell(0, 0).height())
+        sides = largest_side * (0.3 + 0.7 * broken_counts / max(1, broken_counts.max()))
+        for row, column, rect in self._cells_where(broken_counts > 0):
+            tip = rect.topRight()
+            side = float(sides[row, column])
             painter.drawPolygon(QPolygonF([tip, tip - QPointF(side, 0), tip + QPointF(0, side)]))
 
     def _paint_names(self, painter: QPainter) -> None:
-        """Every name that there is room for."""
-        names, first, line = self._track_state.image_names, self.cell(0, 0), self.fontMetrics().height() - 3
-        rows, columns = int(np.ceil(line / first.height())), int(np.ceil(min(first.x(), 40) / first.width()))
-        for n, name in enumerate(names):
-            if n % rows == 0:
-                middle = first.center().y() + n * first.height()
-                draw_caption(painter, self, QRectF(0, middle - line, first.x(), 2 * line), name)
-            if n % columns == 0:
-                middle, width = first.center().x() + n * first.width(), columns * first.width()
+        """Name as many rows and columns as there is room for."""
+        first = self.cell(0, 0)
+        line_height = self.fontMetrics().height() - 3
+        rows_per_name = math.ceil(line_height / first.height())
+        columns_per_name = math.ceil(min(first.x(), _COLUMN_NAME_WIDTH) / first.width())
+        for i, name in enumerate(self._track_state.image_names):
+            if i % rows_per_name == 0:
+                middle = first.center().y() + i * first.height()
+                draw_caption(painter, self, QRectF(0, middle - line_height, first.x(), 2 * line_height), name)
+            if i % columns_per_name == 0:
+                middle = first.center().x() + i * first.width()
+                width = columns_per_name * first.width()
                 draw_caption(painter, self, QRectF(middle - width / 2, 0, width, first.y()), name)
 
+    def _paint_outline(self, painter: QPainter, pair: tuple[int, int] | None, width: int) -> None:
+        if pair is None:
+            return
+        row, column = (self._track_state.column[key] for key in pair)
+        rect = self.cell(row, column)
+        painter.setBrush(Qt.BrushStyle.NoBrush)
+        painter.setPen(QPen(self.palette().base().color(), width + 2))  # a halo, for dark cells
+        painter.drawRect(rect)
+        painter.setPen(QPen(self.palette().text().color(), width))
+        painter.drawRect(rect)
+
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        if event.button() == Qt.MouseButton.LeftButton and (pair := self._pair_at(event.position())):
+        pair = self._pair_at(event.position())
+        if pair and event.button() == Qt.MouseButton.LeftButton:
             self._track_state.state.show_images(pair)
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
@@ -140,5 +191,5 @@ class PairMatrix(QWidget):
     def _hover(self, pair: tuple[int, int] | None) -> None:
         if pair != self.hovered:
             self.hovered = pair
-            self.pointed.emit()
+            self.hover_changed.emit()
             self.update()

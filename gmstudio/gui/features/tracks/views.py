@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QHBoxLayout, QMenu, QStackedWidget, QVBoxLayout, Q
 
 from gmstudio.gui.canvas.widget import Layer
 from gmstudio.gui.features.tracks.grid import ImageGrid
-from gmstudio.gui.features.tracks.image_list import ImageList, image_menu
+from gmstudio.gui.features.tracks.image_list import LIST_WIDTH, ImageList, image_menu
 from gmstudio.gui.features.tracks.pair_view import paint_cycle, zoom_to_selection
 from gmstudio.gui.features.tracks.pairs_panel import PairsPanel
 from gmstudio.gui.features.tracks.strip import CropStrip
@@ -18,14 +18,20 @@ from gmstudio.gui.shell.workspaces import MATCH
 from gmstudio.gui.widgets.buttons import action_button
 from gmstudio.gui.widgets.theme import plain_label
 
-_EDITS = {"name track": "Name…", "confirm track": "Confirm", "merge tracks": "Merge", "split track": "Split"}
-_PRESENT = "This tab shows the present tracks, not the rewound ones."
-_LIST_WIDTH = 106
+_EDIT_BUTTONS = {
+    "name track": "Name…",
+    "confirm track": "Confirm",
+    "merge tracks": "Merge",
+    "split track": "Split",
+}
+_PRESENT_NOTE = "This tab shows the present tracks, not the rewound ones."
 _GRID_WIDTH = 275
 _STRIP_HEIGHT = 90
 
 
 class SetViews(QObject):
+    """Owns the list of images and the views of a set, and places them in the shell."""
+
     def __init__(self, session: Session, shell: Shell) -> None:
         super().__init__(shell)
         track_state = session.track_state
@@ -36,24 +42,28 @@ class SetViews(QObject):
         self.table = TrackTable(track_state)
         self.pairs = PairsPanel(track_state)
         self.tracks_tab = QWidget()
-        self.present_notes = [plain_label(_PRESENT, muted=True) for _ in range(2)]
+        self.present_notes = [plain_label(_PRESENT_NOTE, muted=True) for _ in range(2)]  # one for each tab
         self._shell = shell
         self._commands = shell.commands
         self._active = False
         self._large_grid = False
         self._sidebar = QStackedWidget()  # a pair's list, or a set's grid
-        self._sidebar.setMinimumWidth(_LIST_WIDTH)
+        self._sidebar.setMinimumWidth(LIST_WIDTH)
         self._sidebar.addWidget(self.images)
         self._sidebar.addWidget(self.grid)
-        self._images_panel = shell.add_sidebar(self._sidebar, "Images", order=20, width=_LIST_WIDTH)
+        self._images_panel = shell.add_sidebar(self._sidebar, "Images", order=20, width=LIST_WIDTH)
         self._tracks_panel = shell.add_tab(self.tracks_tab, "Tracks", order=50, needs_images=False)
         self._pairs_panel = shell.add_tab(self.pairs, "Pairs", order=60, needs_images=False)
         shell.add_below_images(self.strip, _STRIP_HEIGHT)
         shell.add_overlay(partial(paint_cycle, shell.canvas, track_state), Layer.OVER_SELECTION)
+        self._connect_signals(session, shell)
+
+    def _connect_signals(self, session: Session, shell: Shell) -> None:
+        track_state = self.track_state
         shell.workspaces.changed.connect(self._arrange_strip)
         shell.images_redrawn.connect(self.grid.viewport().update)
         shell.canvas.rebuilt.connect(lambda: track_state.rewind(session.timeline.past_tracks))
-        track_state.rewound.connect(self._mark_present)
+        track_state.rewound.connect(self._show_present_notes)
         track_state.zoom_wanted.connect(partial(zoom_to_selection, shell.canvas, track_state))
         track_state.selection_changed.connect(shell.canvas.update)
         for signal in (track_state.changed, track_state.selection_changed, track_state.surveyed):
@@ -89,7 +99,7 @@ class SetViews(QObject):
         buttons = QVBoxLayout()
         buttons.setContentsMargins(0, 4, 0, 0)
         buttons.setSpacing(4)
-        for name, text in _EDITS.items():
+        for name, text in _EDIT_BUTTONS.items():
             self._commands[name].setIconText(text)
             button = action_button(self._commands[name])
             button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
@@ -98,7 +108,7 @@ class SetViews(QObject):
         table_column = QVBoxLayout()
         table_column.setSpacing(2)
         table_column.addWidget(self.table)
-        for note, column in zip(self.present_notes, (table_column, self.pairs.beside), strict=True):
+        for note, column in zip(self.present_notes, (table_column, self.pairs.text_column), strict=True):
             note.setMinimumWidth(1)
             note.hide()
             column.insertWidget(0, note)
@@ -107,7 +117,7 @@ class SetViews(QObject):
         row.addLayout(table_column, 1)
         row.addLayout(buttons)
 
-    def _mark_present(self) -> None:
+    def _show_present_notes(self) -> None:
         for note in self.present_notes:
             note.setVisible(self.track_state.past is not None)
 
@@ -129,22 +139,24 @@ class SetViews(QObject):
             self._arrange_sidebar()
             self._tracks_panel.set_available(self._active)
             self._pairs_panel.set_available(self._active)
-            self._images_panel.set_wanted_width(_GRID_WIDTH if self._active else _LIST_WIDTH)
+            self._images_panel.set_wanted_width(_GRID_WIDTH if self._active else LIST_WIDTH)
             if self._active:
                 self._shell.docks.raise_when_shown(self._tracks_panel)
 
     def _arrange_strip(self) -> None:
-        """Study gives the strip's height to the images, which have little there."""
+        """Show the strip only in the Match workspace. In Study the images need its height."""
         self.strip.setVisible(self._active and self._shell.workspaces.current == MATCH)
 
     def _arrange_sidebar(self) -> None:
         if not self._large_grid:
             self._sidebar.setCurrentWidget(self.grid if self._active else self.images)
-        self._images_panel.set_available(bool(self.track_state.state.shown) and not self._large_grid)
+        has_images = bool(self.track_state.state.shown)
+        self._images_panel.set_available(has_images and not self._large_grid)
 
     def _show_menu(self, key: int | None, at: QPoint) -> None:
+        """Pop up the track edits, below an image's commands if ``key`` names an image."""
         menu = QMenu(self.table) if key is None else image_menu(self.grid, self.track_state.state, key)
         menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         menu.addSeparator()
-        menu.addActions([self._commands[name] for name in _EDITS])
+        menu.addActions([self._commands[name] for name in _EDIT_BUTTONS])
         menu.popup(at)

@@ -68,10 +68,10 @@ def test_learning_from_my_matches_gives_a_named_preset_that_can_be_shared(user, 
     assert user.state.pairing.pins
     user.enter(editor := user.window.solve.steps.model.editors["match_cost"], "1.5")
     user.push(dialog.start_button)
-    lesson = dialog.lesson
-    assert lesson, dialog.report.text()
-    assert lesson.after > lesson.before
-    assert list(dialog.curve.yData) == list(lesson.losses)
+    learning_step = dialog.learning_step
+    assert learning_step, dialog.report.text()
+    assert learning_step.after > learning_step.before
+    assert list(dialog.curve.yData) == list(learning_step.losses)
     user.answer(tmp_path / "shared")
     user.push(dialog.export_button)
     user.push(dialog.save_button)
@@ -80,7 +80,7 @@ def test_learning_from_my_matches_gives_a_named_preset_that_can_be_shared(user, 
         == read_preset(tmp_path / "shared.gmpreset").name
         == "my matches"
     )
-    assert editor.value() == pytest.approx(lesson.parameters.match_cost)
+    assert editor.value() == pytest.approx(learning_step.parameters.match_cost)
     user.press("Ctrl+Z")
     user.drop(tmp_path / "shared.gmpreset")
-    assert user.state.project.settings.models["landmarks"] == lesson.parameters
+    assert user.state.project.settings.models["landmarks"] == learning_step.parameters
