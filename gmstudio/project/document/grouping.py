@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -68,14 +68,16 @@ class Numbering:
 class Grouping:
     """A division of all points into groups, with the rules that merging groups must obey.
 
-    No group holds two points of one image, both points of a row of ``apart``, or a point of ``absent``
-    together with a point of the image beside it. All points are given by their numbers.
+    No group holds two points of one image, both points of a row of ``apart``, two points of ``distinct``,
+    or a point of ``absent`` together with a point of the image beside it. All points are given by their
+    numbers.
     """
 
     numbering: Numbering
     labels: Array  # per point, the lowest number in its group
     apart: Array  # (m, 2): two points whose match was rejected
     absent: Array  # (m, 2): a point, and the place of an image in which it has no partner
+    distinct: Array = field(default_factory=lambda: np.empty(0, np.int64))  # one point of each landmark
 
     @classmethod
     def of_single_points(cls, numbering: Numbering, apart: Array, absent: Array) -> "Grouping":
@@ -135,7 +137,7 @@ class Grouping:
             is_broken = np.isin(labels, broken_labels, kind="table")
             broken_links = label_links[is_broken[label_links[:, 0]]]
             labels[is_broken] = self._join_in_order(is_broken, broken_links)
-        return Grouping(self.numbering, labels, self.apart, self.absent)
+        return replace(self, labels=labels)
 
     def _ids_without_partner(self, key: int, other_key: int) -> list[int]:
         """List the points of an image whose groups are marked as having no point in the other image."""
@@ -165,7 +167,12 @@ class Grouping:
 
         apart_labels = labels[self.apart]
         not_apart = apart_labels[apart_labels[:, 0] == apart_labels[:, 1], 0]
-        return np.concatenate([filled_twice // image_count, filled_though_barred // image_count, not_apart])
+
+        distinct_labels = np.sort(labels[self.distinct])
+        not_distinct = distinct_labels[1:][distinct_labels[1:] == distinct_labels[:-1]]
+        return np.concatenate(
+            [filled_twice // image_count, filled_though_barred // image_count, not_apart, not_distinct]
+        )
 
     def _join_in_order(self, is_chosen: Array, label_links: Array) -> list[int]:
         """Merge along (m, 2) links one by one, and return the new labels of the points under a mask."""
@@ -174,7 +181,10 @@ class Grouping:
         absent = self.absent[is_chosen[self.absent[:, 0]]]
         apart = self.apart[is_chosen[self.apart].all(axis=1)]
 
-        groups = _MergingGroups(labels, places)
+        # The distinct points count as those of one more image, so that no group gets two of them.
+        distinct_labels = self.labels[self.distinct[is_chosen[self.distinct]]].tolist()
+        extra_places = [len(self.numbering.keys)] * len(distinct_labels)
+        groups = _MergingGroups(labels + distinct_labels, places + extra_places)
         for number, place in absent.tolist():
             groups.bar_image(int(self.labels[number]), place)
         for one, other in self.labels[apart].tolist():

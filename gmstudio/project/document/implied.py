@@ -10,10 +10,9 @@ import numpy as np
 from gmstudio.core.arrays import Array
 from gmstudio.project.document.grouping import Grouping, Numbering, stacked
 from gmstudio.project.document.pairing import CONFIDENCE_DECIMALS, NONE, Link, Pair, Pairing
-from gmstudio.project.document.points import Points
+from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.set_result import Memberships, SetResult
 from gmstudio.project.document.slot_links import SlotLinks
-from gmstudio.project.document.slots import Slot
 
 
 class _RatedLinks(NamedTuple):
@@ -38,25 +37,24 @@ class ImpliedMatches:
 
     def __init__(
         self,
-        points: Mapping[int, Points],
+        pictures: Mapping[int, Picture],
         pairings: Mapping[Pair, Pairing],
         set_result: SetResult | None,
-        slots: Mapping[int, Mapping[int, Slot]],
     ) -> None:
-        self.numbering = Numbering(points)
+        self.numbering = Numbering({key: picture.points for key, picture in pictures.items()})
         self._pairings = pairings
-        self._slots = SlotLinks(self.numbering, slots)
+        self.slots = SlotLinks(self.numbering, pictures)
         self._memberships: Mapping[int, Memberships] = set_result.images if set_result else {}
         self._last_shown: tuple[Pair, Pairing] | None = None
 
     @property
     def landmark_hubs(self) -> Mapping[int, int]:
-        return self._slots.hubs
+        return self.slots.hubs
 
     @cached_property
     def pins(self) -> Array:
         """The links among placed landmarks, and then the stored pins, as (m, 2) point numbers."""
-        parts = [self._slots.placed]
+        parts = [self.slots.placed]
         for pair, pairing in self._pairings.items():
             if pairing.pins:
                 parts.append(self.numbering.links(pair, pairing.pinned_links))
@@ -66,7 +64,8 @@ class ImpliedMatches:
     def confirmed(self) -> Grouping:
         """The points grouped by the pins, under the rules that the user's other decisions set."""
         single_points = Grouping.of_single_points(self.numbering, self._apart(), self._absent())
-        return single_points.joined(self.pins)
+        hubs = np.array(list(self.landmark_hubs.values()), np.int64)
+        return replace(single_points, distinct=hubs).joined(self.pins)
 
     @cached_property
     def disobeyed(self) -> Array:
@@ -91,13 +90,16 @@ class ImpliedMatches:
     def confidence(self) -> Array:
         """The confidence, per point, that the point belongs in its track.
 
-        A proposal's confidence overrides that of the set's solution, which overrides that of single pairs.
+        A slot's confidence comes first, then a proposal's, that of the set's solution, and that of pairs.
         """
         confidence = self._confidence_from_pairs()
         for key, memberships in self._memberships.items():
             confidence[self.numbering.numbers(key, memberships.ids)] = memberships.confidence
         from_proposals = best_confidence(len(confidence), self._proposals.links, self._proposals.confidence)
-        return np.where(from_proposals >= 0, from_proposals, confidence)
+        confidence = np.where(from_proposals >= 0, from_proposals, confidence)
+        confidence[self.slots.is_placed] = 1.0
+        confidence[self.slots.predicted[:, 1]] = self.slots.confidence
+        return confidence
 
     def pairing(self, pair: Pair, stored: Pairing) -> Pairing:
         """Return a pair's stored matches together with those that the other pairs imply."""
@@ -116,13 +118,14 @@ class ImpliedMatches:
 
         pins = free_points.take(stored.pins)
         pins += free_points.take(implied_pins)
+        pins += free_points.take(self.slots.without_partner(pair))
 
         proposals = free_points.take_rated({link: stored.suggestions[link] for link in stored.proposed})
         if len(self._proposals.links):
             proposals |= free_points.take_rated(self._links_within(self.fixed, pair))
 
         if stored.independent:
-            suggestions = free_points.take_rated(stored.suggestions)
+            suggestions = free_points.take_rated(self._possible_suggestions(pair, stored))
         else:
             suggestions = free_points.take_rated(self._links_within(self.suggested, pair))
         return replace(
@@ -132,6 +135,13 @@ class ImpliedMatches:
             suggestions=proposals | suggestions,
             proposed=frozenset(proposals),
         )
+
+    def _possible_suggestions(self, pair: Pair, stored: Pairing) -> Mapping[Link, float]:
+        """Return a pair's stored suggestions, without those from one landmark to another."""
+        if not self.landmark_hubs:
+            return stored.suggestions
+        rated = stored.suggestions.items()
+        return {link: value for link, value in rated if not self.slots.joins_two_landmarks(pair, link)}
 
     def _links_within(self, grouping: Grouping, pair: Pair) -> dict[Link, float]:
         """Return a pair's links within the groups, each with the lower confidence of its two points."""
@@ -149,7 +159,7 @@ class ImpliedMatches:
 
     def _absent(self) -> Array:
         """Gather the missing landmarks and the pins to no partner, as ``Grouping.absent`` holds them."""
-        parts = [self._slots.absent]
+        parts = [self.slots.absent]
         for pair, pairing in self._pairings.items():
             if len(pairing.pins) == len(pairing.pinned_links):
                 continue
@@ -192,8 +202,8 @@ class ImpliedMatches:
     def _proposals(self) -> _RatedLinks:
         """The predicted landmarks, and then the stored proposals."""
         stored = self._rated({pair: pairing.proposed for pair, pairing in self._pairings.items()})
-        links = stacked([self._slots.predicted, stored.links])
-        return _RatedLinks(links, np.concatenate([self._slots.confidence, stored.confidence]))
+        links = stacked([self.slots.predicted, stored.links])
+        return _RatedLinks(links, np.concatenate([self.slots.confidence, stored.confidence]))
 
     @cached_property
     def _pair_suggestions(self) -> _RatedLinks:

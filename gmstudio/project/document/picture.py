@@ -2,12 +2,16 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
+from gmstudio.project.document.pairing import NONE
 from gmstudio.project.document.points import Points
-from gmstudio.project.document.slots import DOUBTFUL, EMPTY_SLOT, Scale, Slot
+from gmstudio.project.document.slots import DOUBTFUL, EMPTY_SLOT, Scale, Slot, SlotArrays
+from gmstudio.project.document.template import Template
 from gmstudio.vision.detectors import DetectorParameters
 
 BLANK = "blank "  # how the digest of a picture without a file begins
@@ -30,6 +34,7 @@ class Picture:
     predicted_from: str = ""  # a digest of what the slots were last predicted from (solve/predict.py)
     specimen: str = ""  # the user's name for what the image shows
     scale: Scale | None = None
+    from_file: bool = False  # whether a file of points gave the image its points
 
     @property
     def blank(self) -> bool:
@@ -42,6 +47,43 @@ class Picture:
 
     def slot(self, landmark: int) -> Slot:
         return self.slots.get(landmark, EMPTY_SLOT)
+
+    def with_slots(self, changed: Mapping[int, Slot]) -> "Picture":
+        """Return a copy with some other slots, by landmark id, or ``self`` if it has them."""
+        merged = {**self.slots, **changed}
+        slots = {landmark: slot for landmark, slot in merged.items() if slot != EMPTY_SLOT}
+        return self if slots == self.slots else replace(self, slots=slots)
+
+    def labelled_by(self, template: Template) -> "Picture":
+        """Return a copy whose points in slots have their landmarks' labels, or ``self`` if they do."""
+        labels = {point: template.label(landmark) for point, landmark in self.landmark_of_point.items()}
+        points = self.points.relabelled(labels) if labels else self.points
+        return self if points is self.points else replace(self, points=points)
+
+    @cached_property
+    def slot_arrays(self) -> SlotArrays:
+        slots = self.slots.values()
+        return SlotArrays(
+            landmarks=np.array(list(self.slots), np.int64),
+            rows=self.points.rows([NONE if slot.point is None else slot.point for slot in slots]),
+            placed=np.array([slot.placed for slot in slots], bool),
+            confidence=np.array([slot.confidence for slot in slots], float),
+        )
+
+    @cached_property
+    def free_placed_count(self) -> int:
+        """The number of placed points that are in no slot."""
+        is_free = self.points.placed.copy()
+        rows = self.slot_arrays.rows
+        is_free[rows[rows != NONE]] = False
+        return int(is_free.sum())
+
+    @cached_property
+    def guessed_points(self) -> frozenset[int]:
+        """The points of the predictions without any confidence."""
+        return frozenset(
+            slot.point for slot in self.slots.values() if slot.point is not None and slot.confidence == 0
+        )
 
     @cached_property
     def landmark_of_point(self) -> dict[int, int]:

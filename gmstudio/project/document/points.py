@@ -1,6 +1,6 @@
 """Holds the points of one image, with ids that never change."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
@@ -81,6 +81,12 @@ class Points:
     def name(self, point: int) -> str:
         """Return what the user sees a point called: its label, or else its id."""
         return self.label(point) or f"#{point}"
+
+    def relabelled(self, labels: Mapping[int, str]) -> "Points":
+        """Return a copy with new labels for some points, by their ids, or ``self`` if they have them."""
+        before = zip(self.ids.tolist(), self.labels, strict=True)
+        after = tuple(labels.get(point, label) for point, label in before)
+        return self if after == self.labels else replace(self, labels=after)
 
     def extended(self, new: Detections, placed: bool, labels: Sequence[str] | None = None) -> "Points":
         """Return a copy with more points at its end, which get the next ids."""

@@ -15,7 +15,7 @@ from gmstudio.project.document.picture import Picture, ProblemFile
 from gmstudio.project.document.points import Points
 from gmstudio.project.document.set_result import SetResult
 from gmstudio.project.document.settings import AUTOMATIC, Settings
-from gmstudio.project.document.slots import EMPTY_SLOT, Slot
+from gmstudio.project.document.slots import Slot
 from gmstudio.project.document.template import Template
 from gmstudio.project.document.tracks import Tracks
 
@@ -50,9 +50,7 @@ class Project:
 
     @cached_property
     def implied(self) -> ImpliedMatches:
-        points = {key: picture.points for key, picture in self.pictures.items()}
-        slots = {key: picture.slots for key, picture in self.pictures.items() if picture.slots}
-        return ImpliedMatches(points, self.pairings, self.set_result, slots)
+        return ImpliedMatches(self.pictures, self.pairings, self.set_result)
 
     @cached_property
     def tracks(self) -> Tracks:
@@ -76,6 +74,11 @@ class Project:
         xy = np.full((len(rows), 2), np.nan)
         xy[rows >= 0] = points.xy[rows[rows >= 0]]
         return xy
+
+    def landmark_of(self, member: PointRef) -> int | None:
+        """Return the id of the landmark whose slot holds a point, if any does."""
+        key, point = member
+        return self.pictures[key].landmark_of_point.get(point)
 
     def is_done(self, key: int) -> bool:
         """Tell whether the user has decided every landmark of an image."""
@@ -112,15 +115,16 @@ class Project:
         return pairing.pinned_links + sorted(found)
 
     def unfound(self, key: int) -> frozenset[int]:
-        """Return the points of an image that Transfer only guessed, and the user has not moved or pinned."""
-        guesses = self.points(key).unfound
+        """Return the points of an image that were only guessed, and that the user has not moved or pinned."""
+        picture = self.pictures[key]
+        guesses = picture.points.unfound
         if not guesses:
-            return guesses
+            return picture.guessed_points
         for pair, pairing in self.pairings.items():
             if key in pair:
                 side = pair.index(key)
                 guesses -= {link[side] for link in pairing.pinned_links}
-        return guesses
+        return guesses | picture.guessed_points
 
     def guessed_links(self, pair: Pair) -> frozenset[Link]:
         """Return the proposals that end at a point which Transfer only guessed."""
@@ -245,13 +249,21 @@ class Project:
 
     def with_slots(self, key: int, changed: Mapping[int, Slot]) -> "Project":
         """Change some slots of an image, by landmark id. Their points must exist."""
-        picture = self.pictures[key]
-        slots = {
-            landmark: slot for landmark, slot in {**picture.slots, **changed}.items() if slot != EMPTY_SLOT
-        }
-        if slots == picture.slots:
+        picture = self.pictures[key].with_slots(changed)
+        if picture is self.pictures[key]:
             return self
-        return self.with_picture(key, replace(picture, slots=slots))
+        return self.with_picture(key, picture).outdated(self.pictures)
+
+    def with_template(self, template: Template) -> "Project":
+        """Use a changed template, and give the points in slots their landmarks' new labels."""
+        template = template.checked()
+        if template == self.template:
+            return self
+        pictures = self.pictures
+        labels = dict(zip(template.ids, template.labels, strict=True))
+        if tuple(map(labels.get, self.template.ids)) != self.template.labels:
+            pictures = {key: picture.labelled_by(template) for key, picture in pictures.items()}
+        return replace(self, pictures=pictures, template=template)
 
     def with_pairing(self, pair: Pair, pairing: Pairing) -> "Project":
         """Store a pair's matches, in place of what was stored for its images in either order."""

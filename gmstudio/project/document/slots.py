@@ -3,6 +3,8 @@
 from enum import StrEnum
 from typing import NamedTuple
 
+from gmstudio.core.arrays import Array
+
 
 class SlotState(StrEnum):
     EMPTY = "empty"
@@ -33,6 +35,15 @@ class Slot(NamedTuple):
 EMPTY_SLOT = Slot(SlotState.EMPTY)
 MISSING_SLOT = Slot(SlotState.MISSING)
 DOUBTFUL = 0.5  # a prediction of less confidence is marked for a look
+
+
+class SlotArrays(NamedTuple):
+    """The slots of one image that are not empty, as parallel (m,) arrays."""
+
+    landmarks: Array  # ids
+    rows: Array  # among the image's points; -1 for a missing landmark
+    placed: Array
+    confidence: Array
 
 
 class Scale(NamedTuple):

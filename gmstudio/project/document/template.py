@@ -1,8 +1,25 @@
 """The template: the ordered list of landmarks that every image of a project should get."""
 
-from dataclasses import dataclass
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
+
+from gmstudio.core.errors import InputError
+
+MOST_LANDMARKS = 1000
+
+
+def as_number(label: str) -> int | None:
+    """Return the whole number that a label is, or None if it is other text."""
+    return int(label) if re.fullmatch(r"[0-9]{1,9}", label) else None
+
+
+def tidy_name(name: str) -> str:
+    """Return a name on one line, with single spaces."""
+    return " ".join(name.split())
 
 
 class Landmark(NamedTuple):
@@ -50,6 +67,45 @@ class Template:
         """Return a landmark's number and name, as lists show them."""
         row = self.row(landmark)
         return f"{row + 1} {self.landmarks[row].name}".strip()
+
+    def labelled(self, label: str) -> int | None:
+        """Return the id of the landmark that has a label, if there is one."""
+        return self._ids_by_label.get(tidy_name(label))
+
+    def find(self, label: str) -> int | None:
+        """Return the id of the landmark that a file means by a label: by its name, or else by its number."""
+        landmark = self.labelled(label)
+        number = as_number(label)
+        if landmark is None and number is not None and 1 <= number <= len(self):
+            return self.ids[number - 1]
+        return landmark
+
+    def renamed(self, names: Mapping[int, str]) -> "Template":
+        """Return a copy in which some landmarks have new names, by their ids."""
+        landmarks = []
+        for landmark in self.landmarks:
+            landmarks.append(Landmark(landmark.id, tidy_name(names.get(landmark.id, landmark.name))))
+        return replace(self, landmarks=tuple(landmarks))
+
+    def checked(self) -> "Template":
+        """Return the template as a project keeps it, or raise an InputError if it is not allowed.
+
+        A name that is only the landmark's number is dropped, so that the number follows a new order.
+        Two landmarks must not be called alike, since files tell them by that.
+        """
+        if len(self) > MOST_LANDMARKS:
+            raise InputError(f"A template holds at most {MOST_LANDMARKS:,} landmarks.")
+        template = self.renamed(
+            {landmark.id: "" for row, landmark in enumerate(self.landmarks) if landmark.name == str(row + 1)}
+        )
+        for label, count in Counter(template.labels).items():
+            if count > 1:
+                raise InputError(f'Two landmarks would be called "{label}". Give one of them another name.')
+        return template
+
+    @cached_property
+    def _ids_by_label(self) -> dict[str, int]:
+        return dict(zip(self.labels, self.ids, strict=True))
 
     @cached_property
     def _rows(self) -> dict[int, int]:

@@ -77,7 +77,7 @@ class Tracks:
         self._starts = np.append(0, np.cumsum(self.sizes))
 
         self._hubs = self._choose_hubs(implied, tracked)
-        self._confirmed = self._pinned_to_hubs(implied.confirmed, tracked)
+        self._confirmed = self._pinned_to_hubs(implied.confirmed, tracked) | implied.slots.is_placed
         self._confidence = np.where(self._confirmed, 1.0, implied.confidence)
 
         self._names: dict[int, str] = {}
@@ -154,8 +154,8 @@ class Tracks:
     def _choose_hubs(self, implied: ImpliedMatches, tracked: Array) -> Array:
         """Return each track's hub.
 
-        Suggestions may join several pinned groups into one track. The hub lies in the largest of them.
-        There it is the reference's point, or else the most confident point.
+        Suggestions may join several pinned groups into one track. The hub lies in a landmark's placed
+        points, or else in the largest group. There it is the reference's point, or else the most confident.
         """
         pinned = implied.confirmed
         pinned_size = pinned.sizes[pinned.labels[tracked]]
@@ -168,6 +168,7 @@ class Tracks:
                 -implied.confidence[tracked],
                 ~is_reference[tracked],
                 -pinned_size,
+                ~implied.slots.is_placed[tracked],
                 self._track_of_point[tracked],
             )
         )

@@ -59,6 +59,24 @@ def explain_partner(project: Project, member: PointRef, partner: PointRef) -> st
     return f"This point has a partner through other pins: {_describe_chain(project, chain)}. {_ADVICE}"
 
 
+def explain_placed_landmark(project: Project, member: PointRef, pinned: PointRef, landmark: int) -> str:
+    """Say why a point cannot become a landmark: it is pinned into an image that has the landmark placed."""
+    chain = _chain_of_pins(project, member, pinned)
+    return (
+        f"This would give {project.pictures[pinned[0]].path.name} the landmark "
+        f'"{project.template.label(landmark)}" twice: {_describe_chain(project, chain)}. {_ADVICE}'
+    )
+
+
+def explain_two_landmarks(project: Project, one: int, other: int) -> str:
+    """Say why the points of two landmarks cannot be matched, and what the user can do."""
+    template = project.template
+    return (
+        f'"{template.label(one)}" and "{template.label(other)}" are two landmarks of the template, so they '
+        "cannot be matched or merged. Drag the wrong point to its place, or remove one of the landmarks."
+    )
+
+
 def _describe_chain(project: Project, chain: list[PointRef]) -> str:
     names = [describe_point(project, member) for member in chain]
     if len(names) > _LONGEST_WHOLE_CHAIN:

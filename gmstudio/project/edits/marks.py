@@ -13,6 +13,7 @@ from gmstudio.formats.points.registry import read_annotations
 from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.points import Edge, Points
 from gmstudio.project.document.project import Project
+from gmstudio.project.edits.adopt import adopt_tracks
 from gmstudio.project.edits.image_names import name_score
 from gmstudio.project.edits.relink import hand_over_decisions
 from gmstudio.vision.detectors import Detections
@@ -27,6 +28,7 @@ def load_points(
     """Replace an image's points by those of a file, in the file's order.
 
     Of a file with several images, the one with this image's name counts. ``notify`` gets any warnings.
+    Points that have the labels or the numbers of the template's landmarks fill their slots.
     """
     picture = project.pictures[key]
     annotations = read_annotations(path)
@@ -43,7 +45,8 @@ def load_points(
             notices.append(f"{path}: {remark}.")
     if notify and notices:
         notify(" ".join(notices))
-    return with_marks(project, key, marked)
+    project = with_marks(project, key, marked)
+    return adopt_tracks(project, grow=False) if project.template else project
 
 
 def _marks_for(picture: Picture, images: Sequence[MarkedImage], path: PathLike) -> MarkedImage:
@@ -82,7 +85,16 @@ def marked_picture(picture: Picture, marked: MarkedImage) -> Picture:
         edge_ids = points.ids[tidy_edges(marked.edges)]
         edges: frozenset[Edge] = frozenset(map(tuple, edge_ids.tolist()))
         points = replace(points, own_graph=True, added_edges=edges)
-    return replace(picture, points=points, detected_with=None, preset="", placement="")
+    return replace(
+        picture,
+        points=points,
+        detected_with=None,
+        preset="",
+        placement="",
+        slots={},
+        predicted_from="",
+        from_file=True,
+    )
 
 
 def with_marks(project: Project, key: int, marked: MarkedImage) -> Project:
@@ -95,6 +107,8 @@ def with_all_marks(project: Project, marks: Mapping[int, MarkedImage]) -> Projec
     if not marks:
         return project
     project.require_editable_points()
+    without_slots = {key: replace(project.pictures[key], slots={}) for key in marks}
+    project = replace(project, pictures={**project.pictures, **without_slots})
     removed = [(key, point) for key in marks for point in project.points(key).ids.tolist()]
     if removed and (project.is_set or project.names):
         project = hand_over_decisions(project, removed)

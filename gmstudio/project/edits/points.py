@@ -11,7 +11,8 @@ from gmstudio.project.document.pairing import BY_HAND
 from gmstudio.project.document.points import Points
 from gmstudio.project.document.project import Project
 from gmstudio.project.document.slots import EMPTY_SLOT, MISSING_SLOT, Slot, SlotState
-from gmstudio.project.edits.relink import hand_over_decisions
+from gmstudio.project.edits.relink import decided_points, hand_over_decisions
+from gmstudio.project.edits.slot_points import join_landmark
 from gmstudio.vision.detectors import Detections
 
 _HALF_PIXEL = 0.5  # the first pixel's centre is at (0, 0), so the image begins this far before it
@@ -19,11 +20,22 @@ _POSITION_DECIMALS = 9  # keeps the rounding errors of many small moves from add
 
 
 def add_point(project: Project, key: int, xy: ArrayLike, label: str = "") -> tuple[Project, int]:
-    """Place a point in an image, and return the new project and the point's id."""
+    """Place a point in an image, and return the new project and the point's id.
+
+    A point with a landmark's label fills that slot, unless the user has placed the landmark there already.
+    """
     points = project.points(key)
     position = clip_to_image(project, key, xy)
     extended = points.extended(Detections.at(position), placed=True, labels=[label])
-    return project.with_points(key, extended), points.next_id
+    point = points.next_id
+    return _fill_labelled_slot(project.with_points(key, extended), key, point, label), point
+
+
+def _fill_labelled_slot(project: Project, key: int, point: int, label: str) -> Project:
+    landmark = project.template.labelled(label)
+    if landmark is None or project.pictures[key].slot(landmark).placed:
+        return project
+    return join_landmark(project, (key, point), landmark)
 
 
 def move_points(project: Project, key: int, ids: Collection[int], shift: ArrayLike) -> Project:
@@ -73,13 +85,15 @@ def _trust_proposals(project: Project, key: int, moved_ids: set[int]) -> Project
 
 
 def rename_point(project: Project, key: int, point: int, label: str) -> Project:
+    """Label a point. That renames its landmark, or puts it into the free slot that has this label."""
     points = project.points(key)
     if point not in points.id_set or points.label(point) == label:
         return project
-    labels = list(points.labels)
-    labels[points.row(point)] = label
-    renamed = replace(points, labels=tuple(labels))
-    return project.with_picture(key, replace(project.pictures[key], points=renamed))
+    landmark = project.landmark_of((key, point))
+    if landmark is not None:
+        return project.with_template(project.template.renamed({landmark: label}))
+    renamed = replace(project.pictures[key], points=points.relabelled({point: label}))
+    return _fill_labelled_slot(project.with_picture(key, renamed), key, point, label)
 
 
 def delete_points(project: Project, key: int, ids: Collection[int]) -> Project:
@@ -106,7 +120,7 @@ def replace_points(project: Project, key: int, points: Points) -> Project:
     project = project.with_slots(
         key, {landmark: EMPTY_SLOT for landmark, slot in slots.items() if slot.point in removed}
     )
-    if project.is_set or project.names:
+    if (project.is_set or project.names) and not removed.isdisjoint(decided_points(project, key)):
         project = hand_over_decisions(project, [(key, point) for point in removed])
     pairings = dict(project.pairings)
     for pair, pairing in project.pairings.items():

@@ -26,6 +26,16 @@ def by_pair(links: Iterable[_PointLink]) -> dict[Pair, list[Link]]:
     return gathered
 
 
+def decided_points(project: Project, key: int) -> set[int]:
+    """Return the ids of an image's points that a stored pin, forbid, proposal or track name refers to."""
+    ids = {point for image, point in project.names if image == key}
+    for pair, pairing in project.pairings.items():
+        if key in pair:
+            side = pair.index(key)
+            ids.update(link[side] for link in pairing.pins | pairing.forbids | pairing.proposed)
+    return ids - {NONE}
+
+
 def unlink_points(project: Project, members: Collection[PointRef]) -> Project:
     """Remove these points' pins and proposals. New pins join what only those had held together."""
     numbering = project.implied.numbering

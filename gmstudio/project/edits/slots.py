@@ -7,14 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gmstudio.core.arrays import Array
-from gmstudio.project.document.pairing import CONFIDENCE_DECIMALS
 from gmstudio.project.document.project import Project
 from gmstudio.project.document.slots import EMPTY_SLOT, MISSING_SLOT, Slot, SlotState
 from gmstudio.project.edits.points import add_point, clip_to_image, delete_points, move_points
+from gmstudio.project.edits.slot_points import predicted_slot
 from gmstudio.vision.detectors import Detections
 
 _POSITION_DECIMALS = 3
-_MOST_CONFIDENCE = 0.99  # 1 is for what the user has placed
 
 
 def place_landmark(project: Project, key: int, landmark: int, xy: ArrayLike) -> Project:
@@ -90,8 +89,7 @@ def with_predictions(
                 Detections.at(position), placed=True, labels=[project.template.label(landmark)]
             )
         positions[point] = position
-        rounded = round(min(max(value, 0.0), _MOST_CONFIDENCE), CONFIDENCE_DECIMALS)
-        slots[landmark] = Slot(SlotState.PREDICTED, point, rounded)
+        slots[landmark] = predicted_slot(point, value)
     if not slots:
         return project
     moved_xy = points.xy.copy()

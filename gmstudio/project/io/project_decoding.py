@@ -6,7 +6,7 @@ Throughout, ``where`` names a place in the file for error messages, such as ``im
 import math
 import os
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -37,13 +37,18 @@ from gmstudio.project.document.settings import (
     SetParameters,
     Settings,
 )
+from gmstudio.project.document.slots import EMPTY_SLOT, MISSING_SLOT, Scale, Slot, SlotState
+from gmstudio.project.document.template import Landmark, Template, tidy_name
 from gmstudio.project.io.schemas import (
     SavedImage,
     SavedMemberships,
     SavedPair,
     SavedProject,
+    SavedScale,
     SavedSet,
     SavedSettings,
+    SavedSlot,
+    SavedTemplate,
     Values,
 )
 from gmstudio.solvers.registry import BUILT_IN, find_solver
@@ -61,7 +66,12 @@ def build_project(fields: dict[str, Any], folder: Path) -> Project:
     _require_distinct([image.id for image in saved.images], "images: the id")
     _require_distinct([frozenset(pair.images) for pair in saved.pairs], "pairs: the pair")
 
-    pictures = {image.id: _picture(image, folder, f"images[{n}]") for n, image in enumerate(saved.images)}
+    template = _template(saved.template)
+    if template and saved.problem:
+        raise InputError("template must be empty, since the points come from a problem file")
+    pictures = {}
+    for n, image in enumerate(saved.images):
+        pictures[image.id] = _picture(image, template, folder, f"images[{n}]")
     pairings: dict[Pair, Pairing] = {}
     for n, pair in enumerate(saved.pairs):
         pairings[pair.images] = _pairing(pair, pictures, f"pairs[{n}]")
@@ -77,9 +87,18 @@ def build_project(fields: dict[str, Any], folder: Path) -> Project:
         if key not in pictures:
             raise InputError(f"track_names names the image {key}, which does not exist")
         _require_point(point, pictures[key].points.id_set, "track_names")
+        _require_outside_slots([point], pictures[key], "track_names")
         names[key, point] = name
 
-    project = Project(pictures, pairings, settings, problem, names=names, chosen_reference=saved.reference)
+    project = Project(
+        pictures,
+        pairings,
+        settings,
+        problem,
+        names=names,
+        chosen_reference=saved.reference,
+        template=template,
+    )
     if saved.set and project.is_set:
         return replace(project, set_result=_set_result(saved.set, pictures))
     return project
@@ -101,6 +120,12 @@ def _require_links(links: Sequence[Link], ids_a: frozenset[int], ids_b: frozense
         if a not in ids_a or b not in ids_b:
             unknown = b if a in ids_a else a
             raise InputError(f"{where}[{n}] names the point {unknown}, which does not exist")
+
+
+def _require_outside_slots(ids: Iterable[int], picture: Picture, where: str) -> None:
+    for point in ids:
+        if point in picture.landmark_of_point:
+            raise InputError(f"{where} names the point {point}, which is in a slot")
 
 
 def _find_file(folder: Path, name: str) -> Path:
@@ -167,7 +192,69 @@ def _require_simple_values(values: Values, where: str) -> None:
             raise InputError(f"{where}.{key} must be a number, a word, true or false")
 
 
-def _picture(saved: SavedImage, folder: Path, where: str) -> Picture:
+def _template(saved: SavedTemplate) -> Template:
+    ids = [landmark.id for landmark in saved.landmarks]
+    _require_distinct(ids, "template.landmarks: the id")
+    for n, landmark in enumerate(ids):
+        if not 0 <= landmark <= _LARGEST_ID:
+            raise InputError(f"template.landmarks[{n}].id must be from 0 to {_LARGEST_ID:,}")
+    known_ids = set(ids)
+    for n, (one, other) in enumerate(saved.edges):
+        if one == other or one not in known_ids or other not in known_ids:
+            raise InputError(f"template.edges[{n}] must name two landmarks of the template")
+    next_id = min(saved.next_id, _LARGEST_ID // 2)
+    template = Template(
+        landmarks=tuple(Landmark(landmark.id, landmark.name) for landmark in saved.landmarks),
+        edges=frozenset((min(edge), max(edge)) for edge in saved.edges),
+        next_id=max(next_id, max(ids, default=-1) + 1),
+    )
+    try:
+        return template.checked()
+    except InputError as error:
+        raise InputError(f"template.landmarks: {error}") from None
+
+
+def _slots(saved: Sequence[SavedSlot], template: Template, points: Points, where: str) -> dict[int, Slot]:
+    _require_distinct([entry.landmark for entry in saved], f"{where}: the landmark")
+    _require_distinct([entry.point for entry in saved if entry.point is not None], f"{where}: the point")
+    slots = {}
+    for n, entry in enumerate(saved):
+        if entry.landmark not in template:
+            raise InputError(f"{where}[{n}] names the landmark {entry.landmark}, which does not exist")
+        slot = _slot(entry, points, f"{where}[{n}]")
+        if slot != EMPTY_SLOT:
+            slots[entry.landmark] = slot
+    return slots
+
+
+def _slot(saved: SavedSlot, points: Points, where: str) -> Slot:
+    try:
+        state = SlotState(saved.state)
+    except ValueError:
+        raise InputError(f"{where}.state must be one of {', '.join(SlotState)}") from None
+    if state in (SlotState.EMPTY, SlotState.MISSING):
+        if saved.point is not None:
+            raise InputError(f"{where}.point must be null, since the landmark is {state}")
+        return EMPTY_SLOT if state is SlotState.EMPTY else MISSING_SLOT
+    if saved.point is None:
+        raise InputError(f"{where}.point is missing")
+    _require_point(saved.point, points.id_set, where)
+    if state is not SlotState.PREDICTED:
+        return Slot(state, saved.point)
+    if not 0 <= saved.confidence <= 1:
+        raise InputError(f"{where}.confidence must be from 0 to 1")
+    return Slot(state, saved.point, saved.confidence)
+
+
+def _scale(saved: SavedScale | None, where: str) -> Scale | None:
+    if saved is None:
+        return None
+    if saved.per_pixel <= 0:
+        raise InputError(f"{where}.per_pixel must be positive")
+    return Scale(saved.per_pixel, saved.unit)
+
+
+def _picture(saved: SavedImage, template: Template, folder: Path, where: str) -> Picture:
     if min(saved.size) < 1:
         raise InputError(f"{where}.size must be positive")
     require_pixels(*saved.size, f"{where}.size: the image")
@@ -182,17 +269,24 @@ def _picture(saved: SavedImage, folder: Path, where: str) -> Picture:
     if saved.detected_with:
         detected_with = DetectorParameters.from_values(saved.detected_with, f"{where}.detected_with")
     has_file = not saved.sha256.startswith(BLANK)
-    return Picture(
+    points = _points(saved, where)
+    picture = Picture(
         path=_find_file(folder, saved.path) if has_file else Path(saved.path),
         size=saved.size,
         digest=saved.sha256,
-        points=_points(saved, where),
+        points=points,
         detected_with=detected_with,
         brightness=min(1.0, max(-1.0, saved.brightness)),
         contrast=min(1.0, max(-1.0, saved.contrast)),
         preset=saved.preset,
         placement=saved.placement,
+        slots=_slots(saved.slots, template, points, f"{where}.slots"),
+        predicted_from=saved.predicted_from,
+        specimen=tidy_name(saved.specimen),
+        scale=_scale(saved.scale, f"{where}.scale"),
+        from_file=saved.from_file,
     )
+    return picture.labelled_by(template)
 
 
 def _points(saved: SavedImage, where: str) -> Points:
@@ -247,7 +341,9 @@ def _pairing(saved: SavedPair, pictures: Mapping[int, Picture], where: str) -> P
     _require_links(saved.proposed, ids_a, ids_b, f"{where}.proposed")
 
     matched = pins + suggested
-    for side in range(2):
+    for side, key in enumerate(saved.images):
+        _require_outside_slots((pin[side] for pin in pins), pictures[key], f"{where}.pins")
+        _require_outside_slots((link[side] for link in saved.proposed), pictures[key], f"{where}.proposed")
         points = [link[side] for link in matched if link[side] != NONE]
         _require_distinct(points, f"{where}.pins and suggestions: the point")
     forbids = frozenset(saved.forbids)

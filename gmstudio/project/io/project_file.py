@@ -20,9 +20,11 @@ from gmstudio.project.document.points import Points
 from gmstudio.project.document.project import Project
 from gmstudio.project.document.set_result import SetResult
 from gmstudio.project.document.settings import Settings
+from gmstudio.project.document.slots import Slot, SlotState
+from gmstudio.project.document.template import Template
 
 PROJECT_SUFFIX = ".gmstudio"
-VERSION = 3  # version 2 added sets, and version 3 verdicts and guided presets
+VERSION = 3  # version 2 added sets, and version 3 verdicts, guided presets and templates
 
 
 def save_project(project: Project, path: PathLike) -> None:
@@ -70,6 +72,15 @@ def encode_project(project: Project, folder: Path | None) -> dict[str, Any]:
         "reference": project.chosen_reference,
         "track_names": [[key, point, name] for (key, point), name in sorted(project.names.items())],
         "set": _encode_set_result(project.set_result),
+        "template": _encode_template(project.template),
+    }
+
+
+def _encode_template(template: Template) -> dict[str, Any]:
+    return {
+        "landmarks": [landmark._asdict() for landmark in template.landmarks],
+        "edges": sorted(template.edges),
+        "next_id": template.next_id,
     }
 
 
@@ -106,7 +117,21 @@ def _encode_picture(key: int, picture: Picture, folder: Path | None) -> dict[str
         "added_edges": sorted(points.added_edges),
         "removed_edges": sorted(points.removed_edges),
         "unfound": sorted(points.unfound),
+        "from_file": picture.from_file,
+        "slots": [_encode_slot(landmark, slot) for landmark, slot in sorted(picture.slots.items())],
+        "predicted_from": picture.predicted_from,
+        "specimen": picture.specimen,
+        "scale": picture.scale._asdict() if picture.scale else None,
     }
+
+
+def _encode_slot(landmark: int, slot: Slot) -> dict[str, Any]:
+    entry: dict[str, Any] = {"landmark": landmark, "state": slot.state.value}
+    if slot.point is not None:
+        entry["point"] = slot.point
+    if slot.state is SlotState.PREDICTED:
+        entry["confidence"] = slot.confidence
+    return entry
 
 
 def _encode_points(points: Points) -> list[dict[str, Any]]:

@@ -41,6 +41,18 @@ class SavedPoint(Struct, gc=False):  # there may be millions, which the garbage 
     size: Number = math.nan
 
 
+class SavedSlot(Struct, gc=False):
+    landmark: Whole
+    state: str
+    point: Whole | None = None
+    confidence: Number = 1.0
+
+
+class SavedScale(Struct):
+    per_pixel: Number
+    unit: str = ""
+
+
 class SavedImage(Struct):
     id: Whole
     path: str
@@ -57,6 +69,11 @@ class SavedImage(Struct):
     added_edges: tuple[tuple[Whole, Whole], ...] = ()
     removed_edges: tuple[tuple[Whole, Whole], ...] = ()
     unfound: tuple[Whole, ...] = ()
+    from_file: bool = False
+    slots: tuple[SavedSlot, ...] = ()
+    predicted_from: str = ""
+    specimen: str = ""
+    scale: SavedScale | None = None
 
 
 class SavedOutcome(Struct):
@@ -97,6 +114,17 @@ class SavedSet(Struct):
     unreliable: frozenset[Whole] | None = None
 
 
+class SavedLandmark(Struct):
+    id: Whole
+    name: str = ""
+
+
+class SavedTemplate(Struct):
+    landmarks: tuple[SavedLandmark, ...] = ()
+    edges: tuple[tuple[Whole, Whole], ...] = ()  # landmark ids
+    next_id: Whole = 0
+
+
 class SavedProject(Struct):
     images: list[SavedImage]
     pairs: list[SavedPair]
@@ -105,6 +133,7 @@ class SavedProject(Struct):
     reference: Whole | None = None
     track_names: tuple[tuple[Whole, Whole, str], ...] = ()  # image id, point id and name
     set: SavedSet | None = None
+    template: SavedTemplate = field(default_factory=SavedTemplate)
 
 
 class SavedManifest(Struct):

@@ -15,7 +15,7 @@ from gmstudio.project.solve.set import prepare_set
 from gmstudio.solvers.driver import collect
 from tests.corruption import corrupt, corrupt_json, saved_project, survives
 
-NAMES = ["version-1", "version-1-conflicting", "version-2"]
+NAMES = ["version-1", "version-1-conflicting", "version-2", "version-3-template"]
 
 
 def matched(project, cache):
@@ -92,7 +92,7 @@ def test_absurd_angles_and_counters_are_brought_into_range(tmp_path):
     assert points.next_id < 2**53
 
 
-def with_field(tmp_path, place, value):
+def with_field(tmp_path, place, value, name="version-3"):
     """Open the saved project of version 3 with another value at a place such as ("images", 0, "id")."""
 
     def change(record):
@@ -101,7 +101,7 @@ def with_field(tmp_path, place, value):
         record[place[-1]] = value
 
     file = tmp_path / "p"
-    file.write_bytes(saved_project("version-3"))
+    file.write_bytes(saved_project(name))
     return edited(file, change)
 
 
@@ -130,6 +130,40 @@ def test_a_faulty_field_is_named_with_its_cause(tmp_path, place, value, message)
     with pytest.raises(InputError) as caught:
         with_field(tmp_path, place, value)
     assert str(caught.value) == f"{tmp_path / 'p'}: {message}"
+
+
+SLOT = ("images", 1, "slots", 0)
+TEMPLATE_FAULTS = [
+    ((*SLOT, "state"), "lost", "images[1].slots[0].state must be one of empty, predicted, confirmed, hidden"),
+    ((*SLOT, "state"), "missing", "images[1].slots[0].point must be null, since the landmark is missing"),
+    ((*SLOT, "point"), None, "images[1].slots[0].point is missing"),
+    ((*SLOT, "point"), 999, "images[1].slots[0] names the point 999, which does not exist"),
+    (("images", 0, "slots", 0, "point"), 1, "images[0].slots: the point 1 is used twice"),
+    ((*SLOT, "landmark"), 99, "images[1].slots[0] names the landmark 99, which does not exist"),
+    ((*SLOT, "landmark"), 1, "images[1].slots: the landmark 1 is used twice"),
+    ((*SLOT, "confidence"), 7, "images[1].slots[0].confidence must be from 0 to 1"),
+    (("images", 0, "scale", "per_pixel"), 0, "images[0].scale.per_pixel must be positive"),
+    (("images", 0, "specimen"), 5, "images[0].specimen must be text, not '5'"),
+    (("template", "landmarks", 1, "id"), 0, "template.landmarks: the id 0 is used twice"),
+    (("template", "landmarks", 1, "id"), -1, "template.landmarks[1].id must be from 0 to"),
+    (("template", "landmarks", 1, "name"), "Spitze ü", "template.landmarks: Two landmarks would be called"),
+    (("template", "edges", 0), [0, 99], "template.edges[0] must name two landmarks of the template"),
+    (("track_names",), [[0, 0, "x"]], "track_names names the point 0, which is in a slot"),
+    (("pairs",), [{"images": [0, 1], "pins": [[0, None]]}], "pairs[0].pins names the point 0, which is in a"),
+    (("problem",), {"path": "a.dd", "sha256": ""}, "template must be empty"),
+]
+
+
+@pytest.mark.parametrize(("place", "value", "message"), TEMPLATE_FAULTS)
+def test_a_faulty_field_of_the_template_is_named_with_its_cause(tmp_path, place, value, message):
+    with pytest.raises(InputError) as caught:
+        with_field(tmp_path, place, value, "version-3-template")
+    assert str(caught.value).startswith(f"{tmp_path / 'p'}: {message}")
+
+
+def test_a_landmark_that_was_renamed_in_the_file_gives_its_points_the_name(tmp_path):
+    project = with_field(tmp_path, ("template", "landmarks", 0, "name"), "apex", "version-3-template")
+    assert project.points(0).label(0) == "apex"
 
 
 def test_null_counts_as_a_missing_field(tmp_path):

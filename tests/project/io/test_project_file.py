@@ -41,7 +41,9 @@ def test_every_format_version_has_a_saved_file_that_still_opens_and_solves(cache
         assert len(solved(project, cache, (0, 1)).pairing((0, 1)).links) > 10
 
 
-@pytest.mark.parametrize("name", ["version-1", "version-1-conflicting", "version-2", "version-3"])
+@pytest.mark.parametrize(
+    "name", ["version-1", "version-1-conflicting", "version-2", "version-3", "version-3-template"]
+)
 def test_a_saved_file_opens_whole(name):
     project = load_project(file := SAVED / f"{name}.gmstudio")
     written = json.loads(file.read_text("utf-8"))
@@ -53,6 +55,23 @@ def test_version_3_brings_its_choice_its_verdicts_and_its_guesses():
     project = load_project(SAVED / "version-3.gmstudio")
     assert (project.preset_for((0, 1)), project.verdict((0, 1))) == ("multimodal", True)
     assert (len(project.unfound(2)), project.unreliable_images) == (3, [2])
+
+
+def test_version_3_brings_its_template_its_slots_and_its_specimens():
+    project = load_project(SAVED / "version-3-template.gmstudio")
+    assert project.template.labels == ("Spitze ü", "2", "base", "notch", "stalk")
+    assert project.template.edge_rows == [(0, 1), (1, 3)]
+    assert [slot.state for slot in project.slots(1)] == [
+        "predicted",
+        "confirmed",
+        "hidden",
+        "missing",
+        "empty",
+    ]
+    assert project.slots(1)[0].confidence == 0.4
+    assert project.pictures[1].predicted_from == "0123456789abcdef"
+    assert project.pictures[0].specimen == "Käfer 7"
+    assert project.pictures[0].scale == (0.02, "mm")
 
 
 def test_version_2_brings_its_tracks():
@@ -94,7 +113,7 @@ def places(value):
             yield from places(value[key])
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, "3-template"])
 def test_a_damaged_field_gives_a_project_or_a_clear_error(tmp_path, version):
     record, rng = (
         json.loads((SAVED / f"version-{version}.gmstudio").read_text("utf-8")),
