@@ -12,8 +12,9 @@ from gmstudio.vision.image import Image
 WIDE = (7, 14, 26)  # radii of the patches whose correlations are averaged, in samples
 NARROW = (8, 14)
 _BLANK = 0.05  # a patch with weaker gradients than this says nothing
+_FAINT = 0.5  # gradients this weak are not raised to full contrast
 _BORDER = 4  # samples that the smoothing spoils
-_PERFECT = 1.03  # the correlation whose log-odds would be infinite
+PERFECT = 1.03  # the correlation whose log-odds would be infinite
 
 
 class _Scale(NamedTuple):
@@ -74,6 +75,16 @@ def _unsigned(gradients: Array) -> Array:
     """With each angle doubled, so that an edge is the same whichever side is the brighter."""
     values = gradients.view(np.complex64)
     return (values * values / (np.abs(values) + np.float32(1e-6))).view(np.float32)
+
+
+def edge_patches(image: Image, centre: Array, axes: Array, radius: int) -> tuple[Array, Array]:
+    """Return the saturated gradients around a place, with and without their sign, each (span, span, 2).
+
+    The columns of ``axes`` are the steps from one sample to the next, in pixels.
+    """
+    gradients = _gradients(image, centre, axes, radius)
+    signed = _saturated(gradients, float(np.sqrt(2 * (gradients**2).mean())) + _FAINT)
+    return signed, _unsigned(signed)
 
 
 class _Patches(NamedTuple):
@@ -139,7 +150,7 @@ def evidence_maps(a: Image, b: Image, xy: Array, search: Search, extent: float) 
             for patches, weights in ((signed, scale.signed), (signed.unsigned(), scale.unsigned)):
                 for radius, weight in zip(WIDE, weights, strict=True):
                     if weight:
-                        log_odds -= weight * np.log(_PERFECT - patches.correlation(radius))
+                        log_odds -= weight * np.log(PERFECT - patches.correlation(radius))
             places = (offsets(search.reach) * search.step / step + reach).astype(np.float32)
             total += cv2.remap(log_odds, places, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
         return total

@@ -115,9 +115,14 @@ def align_objects(
     """
     if trusted and focus:
         return _guide(a, b, focus, hints[0])
-    whole_b = _whole(b)
     if focus is None:
-        return _align_common_part(a, b, whole_b, hints, trusted)
+        return _align_common_part(a, b, _whole(b), hints, trusted)
+    return _guide(a, b, focus, find_object(a, b, focus, hints))
+
+
+def find_object(a: Image, b: Image, focus: Hull, hints: Sequence[Array] = ()) -> Array:
+    """Return the likeliest 3 x 3 affine pose in B of the object in the ``focus`` of A, at a few glances."""
+    whole_b = _whole(b)
     glance = look_at(a, focus.box(OBJECT_MARGIN), _GLANCE_PATCHES)
     close = look_at(a, focus.box(OBJECT_MARGIN), OBJECT_PATCHES)
     on_object = focus.holds(close.xy, _OUTLINE / 2)
@@ -139,7 +144,7 @@ def align_objects(
         if again.likeness < best.likeness:
             break
         best = again
-    return _guide(a, b, focus, best.pose @ _correction(best, focus))
+    return best.pose @ _correction(best, focus)
 
 
 def _align_common_part(
