@@ -3,6 +3,9 @@
 import subprocess
 import sys
 import threading
+import time
+
+import pytest
 
 from gmstudio.gui.session.session import Session
 from tests.support import ROOT
@@ -48,3 +51,19 @@ def test_closing_a_session_cancels_its_jobs_and_delivers_nothing(qtbot):
     qtbot.waitUntil(lambda: not session.workers.threads.alive())
     qtbot.wait(60)
     assert results == []
+
+
+def test_a_job_stays_busy_while_its_receiver_shows_a_dialog(qtbot):
+    session = Session.create()
+    worker = session.workers.once(pytest.fail)
+    busy = []
+
+    def receive(_):
+        worker.deliver()  # as the dialog's event loop may
+        busy.append(worker.busy)
+
+    worker.call(lambda: None, receive)
+    while session.workers.threads.alive():
+        time.sleep(0.001)
+    qtbot.waitUntil(lambda: session.workers.idle)
+    assert busy == [True]

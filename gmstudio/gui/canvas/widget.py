@@ -187,11 +187,11 @@ class Canvas(QWidget):
         self.update()
 
     def use(self, tool: Tool) -> None:
-        self.abandon()
+        self.cancel_gesture()
         self.tool = tool
         self.setCursor(tool.cursor)
 
-    def abandon(self) -> None:
+    def cancel_gesture(self) -> None:
         """Cancel the gesture in progress."""
         self._pressed = None
         self.tool.cancel()
@@ -227,7 +227,7 @@ class Canvas(QWidget):
 
     def _follow_document(self) -> None:
         if self._pressed and self._is_gone(self._pressed):
-            self.abandon()
+            self.cancel_gesture()
         self.rebuild()
 
     def _is_gone(self, at: Pointer) -> bool:
@@ -293,7 +293,7 @@ class Canvas(QWidget):
             draw_picture(painter, picture, pyramid, view, self.devicePixelRatioF())
             return
         error = self.previews.error(picture)
-        thumbnail = self.previews.thumbnails.at_hand(picture)
+        thumbnail = self.previews.thumbnails.largest_cached(picture)
         if thumbnail and not error:
             draw_reduced(painter, thumbnail, view)
         else:
@@ -319,7 +319,7 @@ class Canvas(QWidget):
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         if self._pressed:  # a second button cancels the gesture
-            self.abandon()
+            self.cancel_gesture()
             return
         at = self._pointer_of(event)
         self.pointer = at

@@ -82,9 +82,9 @@ class Thumbnails(QObject):
         if error_key(picture) not in self._errors:
             self._wanted[key] = picture
             self._soon.start()
-        return self.at_hand(picture)
+        return self.largest_cached(picture)
 
-    def at_hand(self, picture: Picture) -> QImage | None:
+    def largest_cached(self, picture: Picture) -> QImage | None:
         """Return the largest copy that is made already."""
         for side in reversed(_SIDES):
             image = self._images.get(_key(picture, side))

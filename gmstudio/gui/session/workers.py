@@ -62,6 +62,7 @@ class _Job:
     error: Exception | None = None
     ended: bool = False
     cancelled: bool = False
+    delivering: bool = False
 
 
 class Worker(QObject):
@@ -122,11 +123,12 @@ class Worker(QObject):
     def deliver(self) -> None:
         """Hand over whatever the job has yielded so far."""
         job = self._job
-        if job is None:
+        if job is None or job.delivering:  # a receiver may open a dialog, whose event loop comes back here
             return
         began = time.perf_counter()
         ended = job.ended
-        self._timer.stop()  # a receiver may open a dialog, whose event loop must not come back here
+        self._timer.stop()
+        job.delivering = True
         items = [job.items.popleft() for _ in range(len(job.items))]
         try:
             if items:
@@ -136,6 +138,8 @@ class Worker(QObject):
                 raise
             job.error = error
             ended = True
+        finally:
+            job.delivering = False
         if job is not self._job:
             return
         if ended:

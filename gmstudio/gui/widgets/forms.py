@@ -90,7 +90,7 @@ class _EnterGuard(QObject):
         return False
 
 
-def tame(editor: QWidget) -> None:
+def fit_to_panel(editor: QWidget) -> None:
     """Let an editor shrink with the panel, and ignore the wheel unless it has the focus."""
     editor.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
     editor.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
@@ -119,7 +119,7 @@ def add_row(layout: QFormLayout, text: str, editor: QWidget, help: str) -> None:
     editor.setAccessibleName(text)
     for widget in (label, editor):
         widget.setToolTip(tooltip(help))
-    tame(editor)
+    fit_to_panel(editor)
     layout.addRow(label, editor)
 
 

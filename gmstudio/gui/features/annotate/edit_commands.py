@@ -95,7 +95,7 @@ def _add_selection(session: Session, shell: Shell, review: Review, rename: Calla
         state.select(side_points)
 
     def escape() -> None:
-        shell.canvas.abandon()
+        shell.canvas.cancel_gesture()
         state.select([])
         shell.banner.hide()
 

@@ -5,12 +5,10 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import (
     QCheckBox,
     QDialog,
-    QFrame,
     QHBoxLayout,
     QListWidget,
     QListWidgetItem,
     QMenu,
-    QScrollArea,
     QVBoxLayout,
     QWidget,
 )
@@ -21,6 +19,7 @@ from gmstudio.gui.features.compare.looks import swatch
 from gmstudio.gui.session.state import AppState
 from gmstudio.gui.widgets.buttons import button
 from gmstudio.gui.widgets.forms import ParameterForm
+from gmstudio.gui.widgets.scrolling import scrolling
 from gmstudio.gui.widgets.theme import plain_label, tooltip
 from gmstudio.project.analysis.comparison import Entry
 from gmstudio.project.document.settings import fitting
@@ -71,13 +70,9 @@ class SolverListEditor(QWidget):
         details.addWidget(self._summary)
         details.addWidget(self.form)
         details.addStretch()
-        scroll = QScrollArea()
-        scroll.setWidget(content)
+        scroll = scrolling(content)
         content.setAutoFillBackground(False)
         scroll.viewport().setAutoFillBackground(False)
-        scroll.setWidgetResizable(True)
-        scroll.setFrameShape(QFrame.Shape.NoFrame)
-        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
         column.addWidget(self.whole)

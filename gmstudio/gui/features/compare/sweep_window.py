@@ -30,8 +30,8 @@ from gmstudio.gui.session.session import Session
 from gmstudio.gui.widgets import dialogs
 from gmstudio.gui.widgets.buttons import button
 from gmstudio.gui.widgets.forms import ParameterForm, add_row, commit_typing, form_layout
-from gmstudio.gui.widgets.snapshot import save_view
 from gmstudio.gui.widgets.theme import plain_label
+from gmstudio.gui.widgets.view_export import save_view
 from gmstudio.project.analysis.comparison import COLUMNS, describe_value
 from gmstudio.project.analysis.sweep import (
     SYNTHETIC,

@@ -14,7 +14,7 @@ from gmstudio.gui.session.session import Session
 from gmstudio.gui.session.workers import Worker
 from gmstudio.gui.shell.frame import Shell
 from gmstudio.gui.widgets import dialogs
-from gmstudio.gui.widgets.snapshot import HasPictureMode, save_view
+from gmstudio.gui.widgets.view_export import HasPictureMode, save_view
 from gmstudio.project.io.figures import Figures, Film, Look
 from gmstudio.project.io.phrases import counted
 

@@ -15,6 +15,7 @@ from PySide6.QtWidgets import (
 )
 
 from gmstudio.gui.widgets.buttons import action_button
+from gmstudio.gui.widgets.scrolling import scrolling
 from gmstudio.gui.widgets.theme import plain_label
 
 _BUTTON_PLACES = {"do": (0, 0), "leave": (0, 1), "back": (1, 0), "next": (1, 1)}  # row and column
@@ -78,12 +79,7 @@ class LessonPanel(QWidget):
         column.addWidget(self.task)
         column.addWidget(QFrame(frameShape=QFrame.Shape.HLine, frameShadow=QFrame.Shadow.Sunken))
         column.addWidget(self.finding, 1)
-        scroll = QScrollArea(widgetResizable=True)
-        scroll.setFrameShape(QFrame.Shape.NoFrame)
-        scroll.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        scroll.setWidget(texts)
-        return scroll
+        return scrolling(texts)
 
     def _lay_out_buttons(self, actions: dict[str, QAction]) -> QGridLayout:
         grid = QGridLayout()

@@ -8,10 +8,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import (
     QComboBox,
-    QFrame,
     QHBoxLayout,
     QLabel,
-    QScrollArea,
     QToolButton,
     QVBoxLayout,
     QWidget,
@@ -22,6 +20,7 @@ from gmstudio.gui.session.previews import Previews
 from gmstudio.gui.session.state import AppState
 from gmstudio.gui.widgets.buttons import action_button
 from gmstudio.gui.widgets.forms import ParameterForm, add_row, form_layout
+from gmstudio.gui.widgets.scrolling import scrolling
 from gmstudio.gui.widgets.theme import plain_label, tooltip
 from gmstudio.models.presets import PRESETS, find_preset
 from gmstudio.project.document.presets import installed_presets
@@ -165,11 +164,7 @@ class StepsPanel(QWidget):
         for step in self.steps:
             column.addWidget(step)
         column.addStretch()
-        scroll = QScrollArea()
-        scroll.setWidget(content)
-        scroll.setWidgetResizable(True)
-        scroll.setFrameShape(QFrame.Shape.NoFrame)
-        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        scroll = scrolling(content)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 4)
         layout.addWidget(scroll)

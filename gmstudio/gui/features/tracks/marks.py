@@ -34,7 +34,9 @@ def draw_picture(painter: QPainter, previews: Previews, picture: Picture, view: 
 def draw_caption(painter: QPainter, widget: QWidget, rect: QRectF, text: str, bold: bool = False) -> None:
     painter.setFont(small_font(widget, bold))
     painter.setPen(widget.palette().text().color())
-    text = painter.fontMetrics().elidedText(text, Qt.TextElideMode.ElideMiddle, int(rect.width()))
+    # Numbered names differ at their ends.
+    elide = Qt.TextElideMode.ElideLeft if text[-1:].isdigit() else Qt.TextElideMode.ElideMiddle
+    text = painter.fontMetrics().elidedText(text, elide, int(rect.width()))
     flags = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextSingleLine | Qt.TextFlag.TextDontClip
     painter.drawText(rect, flags, text)
 

@@ -1,10 +1,11 @@
 """The Pairs tab: the matrix of pairs, the facts of one pair, and the cycles that break."""
 
 from PySide6.QtCore import QSignalBlocker, Qt
-from PySide6.QtWidgets import QFrame, QHBoxLayout, QListWidget, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QHBoxLayout, QListWidget, QSizePolicy, QVBoxLayout, QWidget
 
 from gmstudio.gui.features.tracks.matrix import PairMatrix, scores
 from gmstudio.gui.session.track_state import MOST_CYCLES, Survey, TrackState, chain
+from gmstudio.gui.widgets.scrolling import scrolling
 from gmstudio.gui.widgets.theme import plain_label
 from gmstudio.project.analysis.pair_quality import BrokenCycle
 
@@ -12,14 +13,6 @@ _LEGEND = (
     "Quality is the share of the smaller image's points that are matched, each weighted by its confidence. "
     "Pale pairs are the worst, and grey ones have no matches yet. Click one to open it."
 )
-
-
-def _scrolling(widget: QWidget) -> QScrollArea:
-    area = QScrollArea(widgetResizable=True)
-    area.setFrameShape(QFrame.Shape.NoFrame)
-    area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-    area.setWidget(widget)
-    return area
 
 
 def _describe_verdict(survey: Survey | None) -> str:
@@ -73,8 +66,8 @@ class PairsPanel(QWidget):
         texts.setLayout(column)
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 3, 6, 3)
-        layout.addWidget(_scrolling(self.matrix), 1)
-        layout.addWidget(_scrolling(texts), 1)
+        layout.addWidget(scrolling(self.matrix, sideways=True), 1)
+        layout.addWidget(scrolling(texts, sideways=True), 1)
 
     def _refresh(self) -> None:
         survey = self._track_state.survey

@@ -4,7 +4,6 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QFont, QHideEvent, QPainter, QShowEvent
 from PySide6.QtWidgets import (
     QCheckBox,
-    QFrame,
     QHBoxLayout,
     QLabel,
     QPushButton,
@@ -18,6 +17,7 @@ from gmstudio.gui.features.why.explainer import LONGER_SEARCH_FACTOR, Answer, Ex
 from gmstudio.gui.features.why.painting import paint_over, paint_under
 from gmstudio.gui.features.why.shares import ShareList
 from gmstudio.gui.session.session import Session
+from gmstudio.gui.widgets.scrolling import scrolling
 from gmstudio.gui.widgets.theme import plain_label, tooltip
 from gmstudio.project.analysis.breakdown import Breakdown
 from gmstudio.project.analysis.explanation_text import (
@@ -56,12 +56,7 @@ def _scrolling(*labels: QLabel) -> QScrollArea:
     for label in labels:
         column.addWidget(label)
     column.addStretch()
-    area = QScrollArea(widgetResizable=True)
-    area.setWidget(content)
-    area.setFrameShape(QFrame.Shape.NoFrame)
-    area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-    return area
+    return scrolling(content)
 
 
 class WhyPanel(QWidget):

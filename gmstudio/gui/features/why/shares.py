@@ -32,12 +32,16 @@ class _Part(NamedTuple):
     note: str = ""  # for the tooltip
 
 
+def _has_unary(answer: Answer) -> bool:
+    return bool(answer.breakdown.candidate and answer.compared)
+
+
 def _parts_of(answer: Answer, pair: Pair) -> list[_Part]:
     """Return the link's unary cost, its neighbours' shares, and what other images add."""
     inquiry = answer.inquiry
     breakdown = answer.breakdown
     parts = []
-    if breakdown.candidate and answer.compared:
+    if _has_unary(answer):
         parts.append(_Part("itself (unary)", breakdown.unary))
     for share in breakdown.shares[:_MOST_SHARES]:
         note = ""
@@ -77,6 +81,7 @@ class ShareList(QTreeWidget):
     def __init__(self) -> None:
         super().__init__()
         self._share_count = 0
+        self._first_share_row = 0
         self.setHeaderLabels(["Share of", "Cost", "for | against"])
         self.headerItem().setTextAlignment(_BAR_COLUMN, Qt.AlignmentFlag.AlignCenter)
         self.setRootIsDecorated(False)
@@ -93,7 +98,7 @@ class ShareList(QTreeWidget):
     @property
     def picked(self) -> int:
         """The index of the selected neighbour's share, or -1."""
-        index = self.currentIndex().row() - 1  # the unary cost comes first
+        index = self.currentIndex().row() - self._first_share_row
         return index if 0 <= index < self._share_count else -1
 
     def show_answer(self, answer: Answer | None, pair: Pair | None) -> None:
@@ -102,6 +107,7 @@ class ShareList(QTreeWidget):
         if answer is None or pair is None:
             return
         parts = _parts_of(answer, pair)
+        self._first_share_row = int(_has_unary(answer))
         self._share_count = min(len(answer.breakdown.shares), _MOST_SHARES)
         largest = max((abs(part.cost) for part in parts), default=0) or 1
         for part in parts:

@@ -7,7 +7,7 @@ import pytest
 
 import gmstudio as gm
 from gmstudio.gui.widgets.plots import ThemedPlot
-from gmstudio.gui.widgets.snapshot import save_view
+from gmstudio.gui.widgets.view_export import save_view
 from gmstudio.project.io.figures import MOST_FRAMES
 from tests.plain_sets import frustrated_set
 from tests.svg import elements, line_ends
