@@ -14,7 +14,7 @@ from gmstudio.formats.annotations import Annotations, MarkedImage
 from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.image_size import size_beside
 from gmstudio.formats.points.links import track_numbers
-from gmstudio.formats.points.output import relative_path, written_folder
+from gmstudio.formats.points.output import describe_losses, relative_path, written_folder
 from gmstudio.formats.points.registry import output_format, read_annotations, write_annotations
 from gmstudio.project.io.find_images import ImageFinder
 
@@ -83,6 +83,7 @@ def _iter_remarks(source: str, annotations: Annotations, format: Format) -> Iter
         yield f"{source}: {far_points}"
     if not format.has_labels and _has_named_points(images):
         yield f"{source}: {format.title} has no labels, so the points are known by their rows alone"
+    yield from describe_losses(annotations, format)
     lost = _count_contradicting(annotations) if format.one_point_per_track else 0
     if lost:
         yield f"{source}: skipped matches that would put two points of an image into one track: {lost:,}"

@@ -125,6 +125,10 @@ def write_bigwarp(path: PathLike, annotations: Annotations) -> list[Path]:
         )
     coordinates: dict[int, list[object]] = {}
     labels: dict[int, list[str]] = {}
+    landmarks = annotations.template.labels if annotations.template else ()
+    for row in range(len(landmarks)):
+        coordinates[row] = [_UNSET] * len(_COLUMNS)
+        labels[row] = []
     for side, (image, rows) in enumerate(zip(annotations.images, aligned_rows(annotations), strict=True)):
         for row, xy, label in zip(rows.tolist(), image.xy.round(5).tolist(), image.labels, strict=True):
             cells = coordinates.setdefault(row, [_UNSET] * len(_COLUMNS))
@@ -133,7 +137,8 @@ def write_bigwarp(path: PathLike, annotations: Annotations) -> list[Path]:
     table = []
     for row in sorted(coordinates):
         distinct_labels = dict.fromkeys(label for label in labels[row] if label)
-        name = _LABEL_JOINT.join(distinct_labels) or f"Pt-{row}"
+        usual_name = landmarks[row] if row < len(landmarks) else f"Pt-{row}"
+        name = _LABEL_JOINT.join(distinct_labels) or usual_name
         active = "true" if len(labels[row]) == 2 else "false"
         table.append([name, active, *coordinates[row]])
     write_table(path, (), table, quote_all=True, marked=False)

@@ -11,9 +11,10 @@ import numpy as np
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike, write_atomically
 from gmstudio.core.memory import require_memory
-from gmstudio.formats.annotations import Annotations, MarkedImage
+from gmstudio.formats.annotations import CONFIRMED, Annotations, MarkedImage, MarkedTemplate, State
 from gmstudio.formats.json_fields import decode, wrong_value
 from gmstudio.formats.json_text import encode_json
+from gmstudio.formats.landmarks import SpecimenFields, checked_template, encode_specimen_with_states
 from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.image_size import size_beside
 from gmstudio.formats.points.links import track_numbers
@@ -24,7 +25,7 @@ from gmstudio.formats.points.probe import Probe
 _TELLING_KEYS = ("annotations", "categories", "image_id", "file_name")
 _BYTES_PER_KEYPOINT = 80
 _VISIBLE = 2  # a keypoint's v, which is 0 if it is not labelled
-_TRACKS_CATEGORY = 1  # the id of the category that an export makes of the tracks
+_HIDDEN = 1
 
 
 # Ids and numbers are Any, because files give them in several types: see _read_id and number.
@@ -33,11 +34,18 @@ class _Image(TypedDict, total=False):
     id: Any
     width: Any
     height: Any
+    gmstudio_specimen: SpecimenFields
 
 
 class _Category(TypedDict, total=False):
     id: Any
     keypoints: list[str | int]
+    skeleton: Any  # pairs of keypoints, counted from 1
+    gmstudio_template: bool  # its keypoints are the template of the project that was exported
+
+
+class _Categories(TypedDict, total=False):
+    categories: list[_Category]
 
 
 class _Annotation(TypedDict, total=False):
@@ -60,6 +68,7 @@ class _Object(NamedTuple):
     identity: str  # tells it from the other objects of its image
     tracked: bool  # the identity is the same in every image
     points: list[tuple[float, float, str, int]]  # x, y, label, place among the category's keypoints
+    states: dict[str, State]  # by label, of the keypoints that are hidden or not labelled
 
 
 def _recognise(probe: Probe) -> bool:
@@ -92,7 +101,9 @@ def read_coco(path: PathLike) -> Annotations:
             _add_objects(marks[image_id], image_objects)
             if len({found.category for found in image_objects}) < len(image_objects):
                 crowded += 1
-        annotations = gathered(path, list(marks.values()), 0.0, skipped, guessed)
+        marked = [category for category in content.get("categories", []) if category.get("gmstudio_template")]
+        template = _template(marked[0]) if marked else None
+        annotations = gathered(path, list(marks.values()), 0.0, skipped, guessed, template)
     if not crowded:
         return annotations
     notice = (
@@ -100,6 +111,21 @@ def read_coco(path: PathLike) -> Annotations:
         "id, and they are paired only where the file has a track_id."
     )
     return replace(annotations, notices=(*annotations.notices, notice))
+
+
+def read_coco_template(path: PathLike) -> MarkedTemplate | None:
+    """Return the keypoints and the skeleton of the first category that has any."""
+    value, _ = read_document(path, "COCO")
+    with naming(path):
+        categories = decode(value, _Categories).get("categories", [])
+        return next((_template(category) for category in categories if category.get("keypoints")), None)
+
+
+def _template(category: _Category) -> MarkedTemplate:
+    edges = decode(category.get("skeleton") or [], list[tuple[int, int]], "skeleton")
+    first = 0 if any(0 in edge for edge in edges) else 1  # some tools count from 0
+    names = [str(name) for name in category.get("keypoints", [])]
+    return checked_template(names, [(a - first, b - first) for a, b in edges])
 
 
 def _read_id(fields: Mapping[str, Any], key: str, where: str, default: str | None = None) -> str:
@@ -125,6 +151,7 @@ def _marks_by_id(images: list[_Image]) -> dict[str, Marks]:
             raise InputError(f"{where}.id is {image_id[:40]}, as is that of an earlier image")
         size = stated_size(image, "width", "height", f"{where}.")
         marks[image_id] = Marks(image["file_name"].replace("\\", "/"), size)
+        marks[image_id].specimen = image.get("gmstudio_specimen", {})
     return marks
 
 
@@ -142,16 +169,24 @@ def _read_object(
 ) -> _Object:
     where = f"annotations[{index}]"
     category = _read_id(entry, "category_id", where, default="")
-    points = _read_keypoints(entry, keypoint_names.get(category, []), where)
+    names = keypoint_names.get(category, [])
+    points = _read_keypoints(entry, names, where)
+    states = {label: State.HIDDEN for _, _, label, place in points if _is_hidden(entry, place)}
     if not points:
         skipped["objects without keypoints"] += 1
     elif "gmstudio_labels" not in entry:  # in our files, unlabelled keypoints are the gaps of tracks
         skipped["unlabelled keypoints"] += len(entry["keypoints"]) // 3 - len(points)
+        labelled = {place for *_, place in points}
+        states |= {name: State.MISSING for place, name in enumerate(names) if place not in labelled}
     track = _read_id(entry, "track_id", where, default="")
     if track:
-        return _Object(category, f"track {track}", True, points)
+        return _Object(category, f"track {track}", True, points, states)
     object_id = _read_id(entry, "id", where, default=str(index))
-    return _Object(category, f"#{object_id}", False, points)
+    return _Object(category, f"#{object_id}", False, points, states)
+
+
+def _is_hidden(entry: _Annotation, place: int) -> bool:
+    return float(entry["keypoints"][3 * place + 2]) == _HIDDEN
 
 
 def _read_keypoints(entry: _Annotation, names: list[str], where: str) -> list[tuple[float, float, str, int]]:
@@ -184,6 +219,9 @@ def _add_objects(marks: Marks, objects: list[_Object]) -> None:
     counts = Counter(found.category for found in objects)
     for found in objects:
         is_alone = counts[found.category] == 1
+        if is_alone:
+            for label, state in found.states.items():
+                marks.note_state(label, state)
         for x, y, label, place in found.points:
             if found.tracked:
                 key = f"{found.category} {place} {found.identity}"
@@ -195,27 +233,40 @@ def _add_objects(marks: Marks, objects: list[_Object]) -> None:
 
 
 def write_coco(path: PathLike, annotations: Annotations) -> list[Path]:
-    """Write a file whose first category has a keypoint for each track.
+    """Write a file whose first category is the template, if there is one. The next has a keypoint per track.
 
     A point without a partner would gain one by sharing a keypoint, so such points get a category for each
     image.
     """
     images = annotations.images
-    tracks = track_numbers(annotations)
+    template = annotations.template
+    landmarks = list(template.labels) if template else []
+    other_rows = [image.other_rows(landmarks) for image in images]
+    tracks = []  # of the points outside the template
+    for numbers, rows in zip(track_numbers(annotations), other_rows, strict=True):
+        tracks.append(np.where(np.isin(np.arange(len(numbers)), rows), numbers, -1))
     names = track_names(annotations, tracks)
     require_memory(_BYTES_PER_KEYPOINT * len(images) * len(names), f"{path}: a keypoint for every track")
     places = {track: n for n, track in enumerate(names)}
     shared_names = distinct(names.values(), " ")
-    categories = [_category(_TRACKS_CATEGORY, "landmarks", shared_names)] if shared_names else []
+    categories = [_template_category(template)] if template else []
+    tracks_category = len(categories) + 1
+    if shared_names:
+        categories.append(_category(tracks_category, "tracks" if template else "landmarks", shared_names))
     image_entries = []
     objects = []
     for image_id, (image, numbers) in enumerate(zip(images, tracks, strict=True), 1):
         image_entries.append(_image_entry(path, image_id, image))
+        if template:
+            placed = {
+                n: mark.row for n, mark in enumerate(image.landmarks(landmarks)) if mark.row is not None
+            }
+            objects.append({"image_id": image_id, "category_id": 1} | _keypoints(image, placed, landmarks))
         linked_rows = {places[track]: row for row, track in enumerate(numbers.tolist()) if track >= 0}
         if linked_rows:
-            ids = {"image_id": image_id, "category_id": _TRACKS_CATEGORY}
+            ids = {"image_id": image_id, "category_id": tracks_category}
             objects.append(ids | _keypoints(image, linked_rows, shared_names))
-        single_rows = np.flatnonzero(numbers < 0).tolist()
+        single_rows = [row for row in other_rows[image_id - 1] if numbers[row] < 0]
         if single_rows:
             single_names = distinct((image.labels[row] or f"point {row + 1}" for row in single_rows), " ")
             category_id = len(categories) + 1
@@ -238,7 +289,18 @@ def _image_entry(path: PathLike, image_id: int, image: MarkedImage) -> dict[str,
     size = image.size or size_beside(path, image.name)
     if size:
         entry["width"], entry["height"] = size
+    specimen = encode_specimen_with_states(image)
+    if specimen:
+        entry["gmstudio_specimen"] = specimen
     return entry
+
+
+def _template_category(template: MarkedTemplate) -> dict[str, Any]:
+    skeleton = [[low + 1, high + 1] for low, high in template.edges]
+    return _category(1, "landmarks", list(template.labels)) | {
+        "skeleton": skeleton,
+        "gmstudio_template": True,
+    }
 
 
 def _category(category_id: int, name: str, keypoints: list[str]) -> dict[str, Any]:
@@ -255,14 +317,16 @@ def _keypoints(image: MarkedImage, rows: dict[int, int], names: list[str]) -> di
     """Return an object's fields. ``rows`` gives the image's row for each of its places among ``names``."""
     values: list[float] = [0] * (3 * len(names))
     xy = image.xy[list(rows.values())]
-    for place, (x, y) in zip(rows, xy.tolist(), strict=True):
-        values[3 * place : 3 * place + 3] = [x, y, _VISIBLE]
+    for (place, row), (x, y) in zip(rows.items(), xy.tolist(), strict=True):
+        is_hidden = image.states.get(image.labels[row], CONFIRMED).state is State.HIDDEN
+        values[3 * place : 3 * place + 3] = [x, y, _HIDDEN if is_hidden else _VISIBLE]
     labels = {names[place]: image.labels[row] for place, row in rows.items()}
-    width, height = (np.ptp(xy, axis=0) + 1).tolist()
+    corner = xy.min(axis=0).tolist() if rows else [0, 0]
+    width, height = (np.ptp(xy, axis=0) + 1).tolist() if rows else (0, 0)
     return {
         "keypoints": values,
         "num_keypoints": len(rows),
-        "bbox": [*xy.min(axis=0).tolist(), width, height],
+        "bbox": [*corner, width, height],
         "area": width * height,
         "iscrowd": 0,
         "gmstudio_labels": {name: label for name, label in labels.items() if label != name},
@@ -275,7 +339,10 @@ FORMAT = Format(
     ".json",
     recognise=_recognise,
     reader=read_coco,
+    template_reader=read_coco_template,
     writer=write_coco,
     one_point_per_track=True,
+    has_states=True,
+    has_specimens=True,
     states_size=True,
 )

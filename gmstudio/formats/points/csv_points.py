@@ -18,6 +18,12 @@ from gmstudio.formats.annotations import Annotations, MarkedImage
 from gmstudio.formats.cells import is_number
 from gmstudio.formats.point_table import PointTable, find_points, first_change
 from gmstudio.formats.points.format import Format
+from gmstudio.formats.points.landmark_csv import (
+    REQUIRED_COLUMNS,
+    read_calibration,
+    read_landmark_table,
+    write_landmark_table,
+)
 from gmstudio.formats.points.links import labels_give_tracks, links_by_label, track_numbers
 from gmstudio.formats.points.marks import repeat_notices
 from gmstudio.formats.points.probe import Probe
@@ -27,6 +33,7 @@ from gmstudio.formats.table import Header, Table, read_table, write_table
 _NUMBERED = re.compile(r"(^| )\(image \d+\)$")  # tells apart images that have no name, or the same one
 _POINT_COLUMNS = ("x", "y")
 _MATCH_COLUMNS = ("xa", "ya", "xb", "yb")
+_SPECIMEN_COLUMNS = ("specimen", "scale", "unit")  # alone, "scale" may be a keypoint's size
 
 
 def _recognise(probe: Probe) -> bool:
@@ -47,6 +54,11 @@ def _recognise(probe: Probe) -> bool:
 
 def read_csv(path: PathLike) -> Annotations:
     table = read_table(path)
+    landmark_header = table.find_header(*REQUIRED_COLUMNS)
+    if landmark_header:
+        result = read_landmark_table(table, landmark_header)
+        renamed = (replace(image, name=_NUMBERED.sub("", image.name)) for image in result.images)
+        return replace(result, images=tuple(renamed))
     if not table.find_header(*_POINT_COLUMNS):
         match_header = table.find_header(*_MATCH_COLUMNS)
         if match_header:
@@ -58,7 +70,9 @@ def read_csv(path: PathLike) -> Annotations:
     for name, rows in rows_by_image.items():
         labels = tuple(found.labels[n] for n in rows)
         angle = found.angle[rows] if has_angles else None
-        images.append(MarkedImage(_NUMBERED.sub("", name), found.xy[rows], labels, angle=angle))
+        image = MarkedImage(_NUMBERED.sub("", name), found.xy[rows], labels, angle=angle)
+        image_header = found.header._replace(rows=[found.header.rows[n] for n in rows])
+        images.append(_with_specimen(image, table, image_header))
     result = Annotations(tuple(images), skipped=found.skipped, notices=tuple(found.notices))
     if len(images) == 1:
         image = replace(images[0], edges=edges_beside(path, images[0].labels))
@@ -69,6 +83,16 @@ def read_csv(path: PathLike) -> Annotations:
     labels_by_image = [image.labels for image in images]
     notices = result.notices + repeat_notices(path, labels_by_image) + _spelling_notices(path, images)
     return replace(result, links=links_by_label(images), notices=notices)
+
+
+def _with_specimen(image: MarkedImage, table: Table, header: Header) -> MarkedImage:
+    """Give an image the specimen's name and scale, if all its rows, those of ``header``, are of one."""
+    names = set(table.labels(header.rows, header.find("specimen")))
+    if len(names) != 1:
+        return image
+    has_scale = all(name in header.names for name in _SPECIMEN_COLUMNS)
+    calibration = read_calibration(table, header) if has_scale else None
+    return replace(image, specimen=names.pop(), calibration=calibration)
 
 
 def _spelling_notices(path: PathLike, images: Sequence[MarkedImage]) -> tuple[str, ...]:
@@ -205,9 +229,15 @@ def _read_side(table: Table, header: Header, side: str) -> tuple[MarkedImage, Ar
 
 
 def write_csv(path: PathLike, annotations: Annotations) -> list[Path]:
-    """Write ``image,label,x,y``, and further columns only for what these cannot say."""
+    """Write ``image,label,x,y``, and further columns only for what these cannot say.
+
+    With a template, write the table of landmarks.
+    """
     images = annotations.images
     names = _distinct_names(images)
+    if annotations.template:
+        write_landmark_table(path, annotations, names)
+        return [Path(path)]
     columns: dict[str, Sequence[object]] = {
         "image": [name for name, image in zip(names, images, strict=True) for _ in image.labels],
         "label": [label for image in images for label in image.labels],
@@ -220,6 +250,10 @@ def write_csv(path: PathLike, annotations: Annotations) -> list[Path]:
     has_states = annotations.confirmed is not None or annotations.confidence is not None
     if (has_states and len(annotations.links)) or not labels_give_tracks(annotations):
         columns |= _track_columns(annotations)
+    if any(image.specimen or image.calibration for image in images):
+        cells = [(image.specimen, *(image.calibration or ("", ""))) for image in images for _ in image.labels]
+        for n, name in enumerate(_SPECIMEN_COLUMNS):
+            columns[name] = [row[n] for row in cells]
     write_table(path, list(columns), zip(*columns.values(), strict=True))
     return [Path(path)]
 
@@ -275,4 +309,6 @@ FORMAT = Format(
     writer=write_csv,
     matches_only=True,  # an export as "csv" is the table of matches or tracks, and as "points" this writer's
     one_point_per_track=True,
+    has_states=True,
+    has_specimens=True,
 )

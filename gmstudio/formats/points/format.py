@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gmstudio.core.files import PathLike
-from gmstudio.formats.annotations import Annotations
+from gmstudio.formats.annotations import Annotations, MarkedTemplate
 from gmstudio.formats.points.probe import Probe
 
 
@@ -22,6 +22,8 @@ class Format:
     reader: Callable[[PathLike], Annotations] | None = None
     # This reads several files of one image each, where tracks run across the files.
     read_together: Callable[[Sequence[PathLike]], Annotations] | None = None
+    # This reads the landmarks that a file defines, even if it has no points.
+    template_reader: Callable[[PathLike], MarkedTemplate | None] | None = None
     other_suffixes: tuple[str, ...] = ()  # that the dialog for importing also offers
     # These endings are sought beside an image that is opened. The one of the lowest rank is taken.
     sidecar_ranks: Mapping[str, int] = field(default_factory=dict)
@@ -30,6 +32,8 @@ class Format:
 
     # Writing. The writer returns the files that it wrote.
     writer: Callable[[PathLike, Annotations], list[Path]] | None = None
+    # This returns sentences on what the writer changes or leaves out, beyond what the fields below say.
+    writer_notices: Callable[[Annotations], list[str]] | None = None
     several_files: bool = False  # it writes more files than the one that is named
     takes_folder: bool = False  # it reads a folder of files, and names images from a folder that it writes
     opens_images: bool = False  # its program opens the images, by their paths from the file's folder
@@ -41,5 +45,7 @@ class Format:
     matches_only: bool = False  # an export without matches would be of no use
     one_point_per_track: bool = False  # a track cannot have two points in one image
     has_labels: bool = True
+    has_states: bool = False  # it tells predicted and hidden landmarks from confirmed ones
+    has_specimens: bool = False  # it holds each specimen's name and scale
     states_size: bool = False  # it should give each image's size, but can be written without
     y_up: bool = False  # its y runs up from the bottom

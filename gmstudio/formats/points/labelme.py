@@ -11,9 +11,16 @@ from typing import Any, Required, TypedDict
 from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike, read_bytes, write_atomically
-from gmstudio.formats.annotations import Annotations, MarkedImage
+from gmstudio.formats.annotations import Annotations, MarkedImage, MarkedTemplate
 from gmstudio.formats.json_fields import decode, wrong_value
 from gmstudio.formats.json_text import encode_json
+from gmstudio.formats.landmarks import (
+    SpecimenFields,
+    TemplateFields,
+    decode_template,
+    encode_specimen_with_states,
+    encode_template,
+)
 from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.image_size import size_beside
 from gmstudio.formats.points.links import track_numbers
@@ -48,6 +55,8 @@ class _File(TypedDict, total=False):
     imageWidth: Any
     imageHeight: Any
     gmstudio_set: str  # in files that share this value, a group is a track
+    gmstudio_template: TemplateFields
+    gmstudio_specimen: SpecimenFields
 
 
 @dataclass
@@ -56,6 +65,7 @@ class _ReadFile:
     set_id: str  # empty unless the file is ours
     unlabelled: list[int]  # rows whose label was given by the export
     guessed: bool  # its encoding is a guess
+    template: MarkedTemplate | None
 
 
 def _recognise(probe: Probe) -> bool:
@@ -90,8 +100,10 @@ def read_labelme_files(paths: Sequence[PathLike]) -> Annotations:
             file.marks.keys = ["" if text.startswith("clutter_") else text for text in file.marks.labels]
     where = paths[0] if len(paths) == 1 else Path(paths[0]).parent
     guessed = any(file.guessed for file in files)
+    templates = {file.template for file in files}
+    template = templates.pop() if len(templates) == 1 else None
     with naming(where):
-        return gathered(where, [file.marks for file in files], CORNER, skipped, guessed)
+        return gathered(where, [file.marks for file in files], CORNER, skipped, guessed, template)
 
 
 def _has_shapes(file: Path) -> bool:
@@ -106,6 +118,7 @@ def _read_file(path: PathLike, skipped: Counter[str]) -> _ReadFile:
         content = decode(value, _File)
         size = stated_size(content, "imageWidth", "imageHeight")
         marks = Marks(content.get("imagePath", "").replace("\\", "/"), size)
+        marks.specimen = content.get("gmstudio_specimen", {})
         unlabelled = []
         for n, shape in enumerate(content["shapes"]):
             usual_type = "point" if len(shape["points"]) == 1 else "polygon"
@@ -120,7 +133,8 @@ def _read_file(path: PathLike, skipped: Counter[str]) -> _ReadFile:
                     unlabelled.append(len(marks.xy))
                 x, y = _read_point(point, f"shapes[{n}].points[{k}]")
                 marks.add(x, y, label, group)
-        return _ReadFile(marks, content.get("gmstudio_set", ""), unlabelled, guessed)
+        template = decode_template(content.get("gmstudio_template"))
+        return _ReadFile(marks, content.get("gmstudio_set", ""), unlabelled, guessed, template)
 
 
 def _plural(shape_type: str) -> str:
@@ -168,6 +182,11 @@ def write_labelme(path: PathLike, annotations: Annotations) -> list[Path]:
             "imageHeight": height,
             "imageWidth": width,
         }
+        if annotations.template:
+            content["gmstudio_template"] = encode_template(annotations.template)
+        specimen = encode_specimen_with_states(image)
+        if specimen:
+            content["gmstudio_specimen"] = specimen
         write_atomically(file, encode_json(content))
     return files
 
@@ -218,4 +237,6 @@ FORMAT = Format(
     takes_folder=True,
     opens_images=True,
     one_point_per_track=True,
+    has_states=True,
+    has_specimens=True,
 )

@@ -63,13 +63,21 @@ def labels_give_tracks(annotations: Annotations) -> bool:
 
 
 def aligned_rows(annotations: Annotations) -> list[Array]:
-    """Return each point's row, per image, in a shared list that has a row per track or single point."""
+    """Return each point's row, per image, in a shared list that has a row per track or single point.
+
+    The landmarks of a template have the first rows, whether or not an image has them.
+    """
+    labels = annotations.template.labels if annotations.template else ()
     row_of_track: dict[int, int] = {}
-    row_count = 0
+    row_count = len(labels)
     result = []
-    for tracks in track_numbers(annotations):
+    for image, tracks in zip(annotations.images, track_numbers(annotations), strict=True):
+        landmark_rows = {landmark.row: n for n, landmark in enumerate(image.landmarks(labels))}
         rows = []
-        for track in tracks.tolist():
+        for point, track in enumerate(tracks.tolist()):
+            if point in landmark_rows:
+                rows.append(landmark_rows[point])
+                continue
             row = row_count if track < 0 else row_of_track.setdefault(track, row_count)
             rows.append(row)
             if row == row_count:

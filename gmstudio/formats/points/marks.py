@@ -14,9 +14,10 @@ from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike, decode_text, read_bytes
 from gmstudio.core.limits import MAX_COORDINATE, require_file, require_images, require_pixels, require_points
-from gmstudio.formats.annotations import Annotations, MarkedImage
+from gmstudio.formats.annotations import Annotations, MarkedImage, MarkedTemplate
 from gmstudio.formats.json_fields import wrong_value
 from gmstudio.formats.json_text import PARSING_OVERHEAD, parse_json
+from gmstudio.formats.landmarks import SpecimenFields, require_text, with_specimen
 from gmstudio.formats.points.links import links_by_key
 
 CORNER = 0.5  # the first pixel's centre, for tools that measure from the image's corner
@@ -34,6 +35,7 @@ class Marks:
     xy: list[tuple[float, float]] = field(default_factory=list)
     labels: list[str] = field(default_factory=list)
     keys: list[str] = field(default_factory=list)
+    specimen: SpecimenFields = field(default_factory=SpecimenFields)
 
     def add(self, x: float, y: float, label: str, key: str) -> None:
         self.xy.append((x, y))
@@ -43,7 +45,12 @@ class Marks:
     def image(self, origin: float) -> MarkedImage:
         """Return the points in our coordinates. The file puts the first pixel's centre at ``origin``."""
         xy = np.array(self.xy, float).reshape(-1, 2) - origin
-        return checked_image(MarkedImage(self.name, xy, tuple(self.labels), self.size))
+        image = MarkedImage(self.name, xy, tuple(self.labels), self.size)
+        return checked_image(with_specimen(image, self.specimen))
+
+    def note_state(self, label: str, state: str) -> None:
+        """Note what the format's own fields say of a landmark."""
+        self.specimen.setdefault("states", {})[label] = {"state": state}
 
 
 @contextlib.contextmanager
@@ -68,7 +75,7 @@ def encoding_notices(path: PathLike, images: Sequence[MarkedImage], guessed: boo
     if not guessed:
         return ()
     for image in images:
-        for text in (image.name, *image.labels):
+        for text in (image.name, image.specimen, *image.labels):
             if not text.isascii():
                 return (f"{path} is not Unicode. If {text[:40]!r} looks wrong, save the file as UTF-8.",)
     return ()
@@ -112,16 +119,12 @@ def checked_image(image: MarkedImage) -> MarkedImage:
         label = f" ({image.labels[row][:40]!r})" if image.labels[row] else ""
         x, y = (f"{value:g}".replace("nan", "NaN") for value in image.xy[row])
         raise InputError(f"point {row + 1}{label}{where} lies at ({x}, {y}), which is no place in an image")
-    for text in dict.fromkeys((image.name, *image.labels)):
-        if not text.isprintable() and _has_null_or_surrogate(text):
-            raise InputError(f"the name {text[:40]!r} is not valid text")
+    unit = image.calibration.unit if image.calibration else ""
+    for text in dict.fromkeys((image.name, image.specimen, unit, *image.labels)):
+        require_text(text)
     if image.edges is not None and not ((image.edges >= 0) & (image.edges < len(image.xy))).all():
         raise InputError(f"an edge{where} names a point that does not exist")
     return image
-
-
-def _has_null_or_surrogate(text: str) -> bool:
-    return any(character == "\0" or "\ud800" <= character <= "\udfff" for character in text)
 
 
 def checked_links(links: Array, images: Sequence[MarkedImage]) -> Array:
@@ -140,14 +143,19 @@ def checked_links(links: Array, images: Sequence[MarkedImage]) -> Array:
 
 
 def gathered(
-    path: PathLike, marks: Sequence[Marks], origin: float, skipped: Mapping[str, int], guessed: bool
+    path: PathLike,
+    marks: Sequence[Marks],
+    origin: float,
+    skipped: Mapping[str, int],
+    guessed: bool,
+    template: MarkedTemplate | None = None,
 ) -> Annotations:
-    """Return the images that have points, linked by their keys.
+    """Return the images that have points, or all if there is a template, linked by their keys.
 
     ``origin`` is the coordinate that the file gives the first pixel's centre, and ``guessed`` says whether
     its encoding was guessed.
     """
-    marked = [entry for entry in marks if entry.xy]
+    marked = [entry for entry in marks if entry.xy or template]
     counts = {what: count for what, count in skipped.items() if count}
     if not marked:
         found = ", ".join(f"{what}: {count}" for what, count in counts.items())
@@ -160,7 +168,7 @@ def gathered(
     notices = encoding_notices(path, images, guessed)
     if len(images) > 1:
         notices += repeat_notices(path, keys)
-    return Annotations(images, links_by_key(keys), skipped=counts, notices=notices)
+    return Annotations(images, links_by_key(keys), skipped=counts, notices=notices, template=template)
 
 
 def repeat_notices(path: PathLike, labels_by_image: Sequence[Sequence[str]]) -> tuple[str, ...]:

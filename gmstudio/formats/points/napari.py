@@ -4,10 +4,13 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path, PureWindowsPath
 
+import numpy as np
+
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
-from gmstudio.formats.annotations import Annotations, MarkedImage
+from gmstudio.formats.annotations import CONFIRMED, Annotations, MarkedImage, State, Status
 from gmstudio.formats.cells import is_number, to_number
+from gmstudio.formats.landmarks import checked_status
 from gmstudio.formats.point_table import PointTable, find_points
 from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.links import labels_give_tracks, links_by_key, links_by_label, track_numbers
@@ -26,7 +29,7 @@ def read_napari(path: PathLike) -> Annotations:
 def read_napari_files(paths: Sequence[PathLike]) -> Annotations:
     """Read an image per file. Points correspond by the property ``track`` if all have it, or by label."""
     layers = [_read_layer(path) for path in paths]
-    images = tuple(MarkedImage("", layer.xy, layer.labels) for layer in layers)
+    images = tuple(MarkedImage("", layer.xy, layer.labels, states=_states(layer)) for layer in layers)
     headers = [layer.header for layer in layers]
     if all("track" in header.names for header in headers):
         links = links_by_key(_tracks(header) for header in headers)
@@ -37,6 +40,19 @@ def read_napari_files(paths: Sequence[PathLike]) -> Annotations:
         skipped += Counter(layer.skipped)
     notices = tuple(notice for layer in layers for notice in layer.notices)
     return Annotations(images, links, skipped=dict(skipped), notices=notices)
+
+
+def _states(layer: PointTable) -> dict[str, Status]:
+    """Return the states that the properties ``state`` and ``confidence`` give, where they are our words."""
+    state_column = layer.header.find("state")
+    confidence_column = layer.header.find("confidence")
+    if state_column is None or confidence_column is None:
+        return {}
+    states = {}
+    for label, row in zip(layer.labels, layer.header.rows, strict=True):
+        if row.cell(state_column) in (State.PREDICTED, State.HIDDEN):
+            states[label] = checked_status(row.cell(state_column), to_number(row.cell(confidence_column)))
+    return states
 
 
 def _tracks(header: Header) -> list[float | str]:
@@ -55,6 +71,8 @@ def _read_layer(path: PathLike) -> PointTable:
         raise InputError(f"{path}: the points are 3D (there is an axis-2); only 2D points can be matched")
     if "shapetype" in header.names:
         raise InputError(f"{path}: this is a shapes layer; save a points layer from napari")
+    if not header.rows and "state" in header.names:  # we write this for an image without landmarks
+        return PointTable(header, np.empty((0, 2)), (), (), np.empty(0), {}, [])
     return find_points(table, ("axis1", "axis0"))
 
 
@@ -71,6 +89,10 @@ def write_napari(path: PathLike, annotations: Annotations) -> list[Path]:
         columns = {"index": range(len(x)), "axis-0": y, "axis-1": x}
         if any(image.labels):
             columns["label"] = image.labels
+        if annotations.template:
+            statuses = [image.states.get(label, CONFIRMED) for label in image.labels]
+            columns["state"] = [status.state.value for status in statuses]
+            columns["confidence"] = [status.confidence for status in statuses]
         if tracks is not None:
             columns["track"] = [track if track >= 0 else "" for track in tracks[n].tolist()]
         write_table(file, list(columns), zip(*columns.values(), strict=True), marked=False)
@@ -98,4 +120,5 @@ FORMAT = Format(
     writer=write_napari,
     several_files=True,
     one_point_per_track=True,
+    has_states=True,
 )

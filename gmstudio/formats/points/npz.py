@@ -5,6 +5,8 @@ import math
 import sys
 import warnings
 import zipfile
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,8 @@ from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike, read_bytes, write_atomically
 from gmstudio.core.limits import require_images, require_points, require_unpacked
 from gmstudio.core.memory import require_memory
-from gmstudio.formats.annotations import Annotations, MarkedImage
+from gmstudio.formats.annotations import Annotations, MarkedImage, MarkedTemplate
+from gmstudio.formats.landmarks import checked_calibration, checked_status, checked_template
 from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.marks import ONLY_2D, checked_image, checked_links, image_size, naming
 from gmstudio.formats.points.probe import Content, Probe
@@ -143,14 +146,50 @@ def _points(archive: _Archive) -> Annotations:
             edges=image_edges if len(image_edges) else None,
             y_up=y_up is not None and bool(y_up[n]),
         )
-        images.append(checked_image(image))
+        images.append(image)
+    template = _read_template(archive)
+    images = [checked_image(image) for image in _with_specimens(archive, images)]
+    if template:
+        images = _with_states(archive, images, template)
     links = archive.get("matches", int, None, 4) if "matches" in archive else np.empty((0, 4), np.int64)
     return Annotations(
         tuple(images),
         checked_links(links, images),
         archive.optional("confirmed", bool, len(links)),
         archive.optional("confidence", float, len(links)),
+        template=template,
     )
+
+
+def _read_template(archive: _Archive) -> MarkedTemplate | None:
+    if "landmark_names" not in archive:
+        return None
+    skeleton = archive.get("skeleton", int, None, 2).tolist() if "skeleton" in archive else []
+    return checked_template(archive.get("landmark_names", str, None).tolist(), skeleton)
+
+
+def _with_specimens(archive: _Archive, images: list[MarkedImage]) -> list[MarkedImage]:
+    if "specimens" not in archive:
+        return images
+    names = archive.get("specimens", str, len(images)).tolist()
+    scales = archive.get("per_pixel", float, len(images)).tolist()
+    units = archive.get("units", str, len(images)).tolist()
+    completed = []
+    for image, name, per_pixel, unit in zip(images, names, scales, units, strict=True):
+        calibration = None if math.isnan(per_pixel) else checked_calibration(per_pixel, unit)
+        completed.append(replace(image, specimen=name, calibration=calibration))
+    return completed
+
+
+def _with_states(archive: _Archive, images: list[MarkedImage], template: MarkedTemplate) -> list[MarkedImage]:
+    shape = len(images), len(template.labels)
+    states = archive.get("landmark_states", str, *shape).tolist()
+    confidence = archive.get("landmark_confidence", float, *shape).tolist()
+    completed = []
+    for n, image in enumerate(images):
+        statuses = map(checked_status, states[n], confidence[n])
+        completed.append(replace(image, states=dict(zip(template.labels, statuses, strict=True))))
+    return completed
 
 
 def _known(values: Array | None, rows: Array) -> Array | None:
@@ -189,11 +228,45 @@ def write_npz(path: PathLike, annotations: Annotations) -> list[Path]:
         arrays["edges"] = np.concatenate(edges)
     if any(image.y_up for image in images):
         arrays["y_up"] = np.array([image.y_up for image in images])
+    if any(image.specimen or image.calibration for image in images):
+        arrays |= _specimen_arrays(images)
+    if annotations.template:
+        arrays |= _landmark_arrays(images, annotations.template)
     given: dict[str, Any] = {name: array for name, array in arrays.items() if array is not None}
     stream = io.BytesIO()
     np.savez_compressed(stream, **given)
     write_atomically(path, stream.getvalue())
     return [Path(path)]
+
+
+def _specimen_arrays(images: Sequence[MarkedImage]) -> dict[str, Array]:
+    scales = [image.calibration or (math.nan, "") for image in images]
+    return {
+        "specimens": np.array([image.specimen for image in images], str),
+        "per_pixel": np.array([per_pixel for per_pixel, _ in scales], float),
+        "units": np.array([unit for _, unit in scales], str),
+    }
+
+
+def _landmark_arrays(images: Sequence[MarkedImage], template: MarkedTemplate) -> dict[str, Array]:
+    """Return arrays with a row per image and a column per landmark. NaN stands for no position."""
+    xy = np.full((len(images), len(template.labels), 2), np.nan)
+    confidence = np.full(xy.shape[:2], np.nan)
+    states = []
+    for n, image in enumerate(images):
+        landmarks = image.landmarks(template.labels)
+        states.append([landmark.status.state.value for landmark in landmarks])
+        for column, landmark in enumerate(landmarks):
+            if landmark.row is not None:
+                xy[n, column] = image.xy[landmark.row]
+                confidence[n, column] = landmark.status.confidence
+    return {
+        "landmarks": xy,
+        "landmark_names": np.array(template.labels, str),
+        "landmark_states": np.array(states, str),
+        "landmark_confidence": confidence,
+        "skeleton": np.array(template.edges, np.int64).reshape(-1, 2),
+    }
 
 
 def _joined(parts: list[Array | None], counts: list[int]) -> Array | None:
@@ -204,4 +277,13 @@ def _joined(parts: list[Array | None], counts: list[int]) -> Array | None:
     return np.concatenate(filled)
 
 
-FORMAT = Format("npz", "NumPy", ".npz", recognise=_recognise, reader=read_npz, writer=write_npz)
+FORMAT = Format(
+    "npz",
+    "NumPy",
+    ".npz",
+    recognise=_recognise,
+    reader=read_npz,
+    writer=write_npz,
+    has_states=True,
+    has_specimens=True,
+)

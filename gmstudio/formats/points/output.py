@@ -1,13 +1,14 @@
 """What the writers share: names for tracks, files and folders."""
 
 import os
+from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
 from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
-from gmstudio.formats.annotations import Annotations
+from gmstudio.formats.annotations import Annotations, State
 from gmstudio.formats.points.format import Format
 
 
@@ -39,6 +40,35 @@ def track_names(annotations: Annotations, tracks: list[Array]) -> dict[int, str]
             if track >= 0 and not names.get(track):
                 names[track] = label
     return {track: name or f"track {track + 1}" for track, name in names.items()}
+
+
+def describe_losses(annotations: Annotations, format: Format) -> list[str]:
+    """Return sentences on what would surprise the reader of these specimens in ``format``."""
+    images = annotations.images
+    notices = []
+    names = Counter(image.specimen for image in images if image.specimen)
+    repeated = [name for name, count in names.items() if count > 1]
+    unscaled = [image for image in images if not image.calibration]
+    has_scales = len(unscaled) < len(images)
+    if format.has_specimens and repeated:
+        more = f", and so are {len(repeated) - 1:,} other names" if len(repeated) > 1 else ""
+        notices.append(f'The name "{repeated[0]}" is used for {names[repeated[0]]} specimens{more}.')
+    if format.has_specimens and has_scales and unscaled:
+        first = unscaled[0].specimen or unscaled[0].name or "an unnamed image"
+        notices.append(
+            f"There is no scale for {len(unscaled):,} of {len(images):,} specimens, such as {first}."
+        )
+    if not format.has_specimens and has_scales:
+        notices.append(f"{format.title} has no place for the scales.")
+    states = Counter(status.state for image in images for status in image.states.values())
+    for state in (State.PREDICTED, State.HIDDEN):
+        if states[state] and not format.has_states:
+            notices.append(
+                f"In {format.title}, {state} landmarks ({states[state]:,}) look like confirmed ones."
+            )
+    if format.writer_notices:
+        notices += format.writer_notices(annotations)
+    return notices
 
 
 def is_folder(path: PathLike) -> bool:

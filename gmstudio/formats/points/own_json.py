@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Required, TypedDict
 
@@ -11,9 +12,20 @@ from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike, write_atomically
 from gmstudio.core.limits import require_images
-from gmstudio.formats.annotations import Annotations, MarkedImage
+from gmstudio.formats.annotations import Annotations, MarkedImage, MarkedLandmark
 from gmstudio.formats.json_fields import decode, wrong_value
 from gmstudio.formats.json_text import encode_json
+from gmstudio.formats.landmarks import (
+    SpecimenFields,
+    StatusFields,
+    TemplateFields,
+    decode_status,
+    decode_template,
+    encode_specimen,
+    encode_status,
+    encode_template,
+    with_specimen,
+)
 from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.marks import (
     ONLY_2D,
@@ -31,16 +43,16 @@ VERSION = 1
 _ENDS = ("image_a", "point_a", "image_b", "point_b")
 
 
-class _Point(TypedDict, total=False):
-    x: Required[float]
-    y: Required[float]
+class _Point(StatusFields, total=False):
+    x: float  # null or absent for a landmark that is empty or missing
+    y: float
     z: float
     label: str
     angle: float
     scale: float
 
 
-class _Image(TypedDict, total=False):
+class _Image(SpecimenFields, total=False):
     points: Required[list[_Point]]
     name: str
     size: tuple[int, int] | None
@@ -64,6 +76,7 @@ class _Header(TypedDict):
 class _File(TypedDict, total=False):
     images: Required[list[_Image]]
     matches: list[_Match]
+    template: TemplateFields
 
 
 def _recognise(probe: Probe) -> bool:
@@ -87,12 +100,37 @@ def read_own_json(path: PathLike) -> Annotations:
         matches = content.get("matches", [])
         ends = [(match["image_a"], match["point_a"], match["image_b"], match["point_b"]) for match in matches]
         links = checked_links(_index_array(ends, 4, "matches"), images)
+        images, links = _without_gaps(images, links, content["images"])
         confirmed = None
         if any("confirmed" in match for match in matches):
             confirmed = np.array([match.get("confirmed", False) for match in matches])
         confidence = _optional_numbers(matches, "confidence", "matches")
         notices = encoding_notices(path, images, guessed)
-        return Annotations(images, links, confirmed, confidence, notices=notices)
+        template = decode_template(content.get("template"))
+        return Annotations(images, links, confirmed, confidence, notices=notices, template=template)
+
+
+def _is_gap(point: _Point) -> bool:
+    """Tell whether an entry of ``points`` only keeps the place of a landmark that the image lacks."""
+    return "state" in point and not decode_status(point).state.has_position
+
+
+def _without_gaps(
+    images: Sequence[MarkedImage], links: Array, entries: Sequence[_Image]
+) -> tuple[tuple[MarkedImage, ...], Array]:
+    """Return the images with only the points that have a position, and the links in their new rows."""
+    ends = links.reshape(-1, 2).copy()  # image, row
+    kept = []
+    for n, (image, entry) in enumerate(zip(images, entries, strict=True)):
+        is_placed = np.array([not _is_gap(point) for point in entry["points"]], bool)
+        if not is_placed.all():
+            in_image = ends[:, 0] == n
+            if not is_placed[ends[in_image, 1]].all():
+                raise InputError(f"a match names a landmark of images[{n}] that has no position")
+            ends[in_image, 1] = np.cumsum(is_placed)[ends[in_image, 1]] - 1
+            image = image.subset(np.flatnonzero(is_placed))
+        kept.append(image)
+    return tuple(kept), ends.reshape(-1, 4)
 
 
 def _read_image(entry: _Image, where: str) -> MarkedImage:
@@ -103,11 +141,13 @@ def _read_image(entry: _Image, where: str) -> MarkedImage:
     size = None
     if stated:
         size = image_size(number(stated[0], f"{where}.size[0]"), number(stated[1], f"{where}.size[1]"))
-    x = _numbers(points, "x", f"{where}.points")
-    y = _numbers(points, "y", f"{where}.points")
+    xy = np.column_stack([_numbers(points, axis, f"{where}.points") for axis in "xy"])
+    for n, axis in np.argwhere(np.isnan(xy)).tolist():
+        if not _is_gap(points[n]):
+            raise InputError(f"{where}.points[{n}].{'xy'[axis]} is missing")
     image = MarkedImage(
         entry.get("name", ""),
-        np.column_stack([x, y]),
+        np.nan_to_num(xy),
         tuple(point.get("label", "") for point in points),
         size,
         angle=_optional_numbers(points, "angle", f"{where}.points"),
@@ -115,7 +155,8 @@ def _read_image(entry: _Image, where: str) -> MarkedImage:
         edges=_index_array(entry["edges"], 2, f"{where}.edges") if "edges" in entry else None,
         y_up=entry.get("y_up", False),
     )
-    return checked_image(image)
+    states = {point.get("label", ""): decode_status(point) for point in points if "state" in point}
+    return checked_image(replace(with_specimen(image, entry), states=states))
 
 
 def _index_array(rows: Sequence[tuple[int, ...]], width: int, where: str) -> Array:
@@ -139,25 +180,45 @@ def _optional_numbers(entries: Sequence[Mapping[str, Any]], key: str, where: str
 
 
 def write_own_json(path: PathLike, annotations: Annotations) -> list[Path]:
-    matches = [dict(zip(_ENDS, link, strict=True)) for link in annotations.links.tolist()]
+    template = annotations.template
+    images = []
+    places = []  # per image, each point's place in the file's list
+    for image in annotations.images:
+        labels = template.labels if template else ()
+        landmarks = image.landmarks(labels)
+        order = [landmark.row for landmark in landmarks] + image.other_rows(labels)
+        places.append({row: place for place, row in enumerate(order) if row is not None})
+        images.append(_encode_image(image, landmarks, places[-1]))
+    links = ((a, places[a][i], b, places[b][k]) for a, i, b, k in annotations.links.tolist())
+    matches = [dict(zip(_ENDS, link, strict=True)) for link in links]
     if annotations.confirmed is not None:
         _add_field(matches, "confirmed", annotations.confirmed.astype(bool))
     _add_field(matches, "confidence", annotations.confidence)
-    images = [_encode_image(image) for image in annotations.images]
-    content = {"format": "gmstudio-points", "version": VERSION, "images": images, "matches": matches}
+    content: dict[str, Any] = {"format": "gmstudio-points", "version": VERSION}
+    if template:
+        content["template"] = encode_template(template)
+    content |= {"images": images, "matches": matches}
     write_atomically(path, encode_json(content))
     return [Path(path)]
 
 
-def _encode_image(image: MarkedImage) -> dict[str, Any]:
+def _encode_image(
+    image: MarkedImage, landmarks: list[MarkedLandmark], places: dict[int, int]
+) -> dict[str, Any]:
+    """Return an image's entry, whose points begin with all landmarks. ``places`` has each point's place."""
     rows = zip(image.labels, image.xy.tolist(), strict=True)
     points = [{"label": label, "x": x, "y": y} for label, (x, y) in rows]
     _add_field(points, "angle", image.angle)
     _add_field(points, "scale", image.scale)
     size = [int(side) for side in image.size] if image.size else None
-    entry: dict[str, Any] = {"name": image.name, "size": size, "points": points}
+    listed = []
+    for label, row, status in landmarks:
+        point = {"label": label, "x": None, "y": None} if row is None else points[row]
+        listed.append(point | encode_status(status))
+    listed += [points[row] for row, place in places.items() if place >= len(landmarks)]
+    entry: dict[str, Any] = {"name": image.name, "size": size, **encode_specimen(image), "points": listed}
     if image.edges is not None:
-        entry["edges"] = image.edges.tolist()
+        entry["edges"] = [[places[a], places[b]] for a, b in image.edges.tolist()]
     if image.y_up:
         entry["y_up"] = True
     return entry
@@ -180,4 +241,6 @@ FORMAT = Format(
     reader=read_own_json,
     sidecar_ranks={".json": 4},
     writer=write_own_json,
+    has_states=True,
+    has_specimens=True,
 )

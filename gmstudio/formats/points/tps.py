@@ -2,8 +2,10 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import combinations, permutations
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
@@ -11,7 +13,8 @@ from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike, write_atomically
 from gmstudio.core.limits import require_images, require_points
-from gmstudio.formats.annotations import Annotations, MarkedImage
+from gmstudio.formats.annotations import MISSING, Annotations, Calibration, MarkedImage
+from gmstudio.formats.cells import to_number
 from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.image_size import size_beside
 from gmstudio.formats.points.lines import coordinates, decimal, read_lines, values, whole_number
@@ -25,6 +28,10 @@ _CURVE_KEYS = ("POINTS", "RADII", "RADIIXY", "CHAIN")
 _LANDMARK_NUMBER = re.compile(r"[1-9][0-9]{0,2}")
 _MISSING = "-1 -1"
 _NEXT_TO_MISSING = "-1 -0.9999"  # for a real point at (-1, -1)
+_HALF_PIXEL = 0.5  # an image reaches this far beyond the centres of its outer pixels
+_SCALE_DIGITS = 12
+_KEY_IN_NAME = re.compile(r"(LM3?|ID|IMAGE|SCALE|COMMENT)=", re.IGNORECASE)  # geomorph would act on it
+_MILLIMETRES = {"nm": 1e-6, "um": 1e-3, "µm": 1e-3, "μm": 1e-3, "mm": 1.0, "cm": 10.0, "m": 1e3, "in": 25.4}
 
 
 @dataclass
@@ -34,6 +41,8 @@ class _Specimen:
     landmarks: list[Row] = field(default_factory=list)
     curves: list[Row] = field(default_factory=list)
     image: str = ""
+    id: str = ""
+    scale: Row | None = None  # the text after SCALE=
 
 
 def _recognise(probe: Probe) -> bool:
@@ -51,10 +60,14 @@ def read_tps(path: PathLike) -> Annotations:
     images = []
     keys: list[list[tuple[int, str]]] = []
     skipped: Counter[str] = Counter()
+    has_names = not _are_running_numbers([specimen.id for specimen in specimens if specimen.id])
     for specimen in specimens:
         rows = specimen.curves if only_curves else specimen.landmarks
         image = _read_image(table, specimen.image, rows)
-        images.append(image)
+        calibration = _read_scale(specimen)
+        if specimen.scale and not calibration:
+            skipped["scales that are not positive numbers"] += 1
+        images.append(replace(image, specimen=specimen.id if has_names else "", calibration=calibration))
         skipped["missing landmarks"] += len(rows) - len(image.labels)
         if only_curves:
             keys.append([])
@@ -63,7 +76,7 @@ def read_tps(path: PathLike) -> Annotations:
             skipped["curve points"] += len(specimen.curves)
     if not any(image.labels for image in images):
         raise InputError(f"{path}: the file holds no landmarks")
-    notices = table.encoding_notices(image.name for image in images)
+    notices = table.encoding_notices(image.name + image.specimen for image in images)
     if only_curves:
         notices.append(f"{path} has no landmarks, so the points of its curves were taken.")
     other = next((specimen for specimen in specimens if specimen.count != specimens[0].count), None)
@@ -76,14 +89,28 @@ def read_tps(path: PathLike) -> Annotations:
     return Annotations(tuple(images), links_by_key(keys), skipped=counts, notices=tuple(notices))
 
 
+def _are_running_numbers(ids: Sequence[str]) -> bool:
+    """Tell whether these IDs are tpsDig's, which count from 0. Edited files have gaps and new starts."""
+    return "0" in ids and all(text.isdecimal() for text in ids)
+
+
+def _read_scale(specimen: _Specimen) -> Calibration | None:
+    per_pixel = to_number(specimen.scale.cells[0]) if specimen.scale else np.nan
+    return Calibration(per_pixel) if 0 < per_pixel < np.inf else None
+
+
 def _read_image(table: Table, name: str, lines: list[Row]) -> MarkedImage:
-    """Return a specimen's points, without the missing ones, which are NA NA or -1 -1."""
+    """Return a specimen's points, without the missing ones, which are NA NA or -1 -1.
+
+    A specimen without any point has not been landmarked, so nothing is known to be missing from it.
+    """
     rows = [values(line) for line in lines]
     numbers = np.flatnonzero([not _is_not_available(row) for row in rows])
     xy = coordinates(table, [rows[n] for n in numbers])
     placed = (xy != -1).any(axis=1)
     labels = tuple(str(n + 1) for n in numbers[placed])
-    image = MarkedImage(name, xy[placed], labels, y_up=True)
+    absent = np.setdiff1d(np.arange(len(rows)), numbers[placed]) if labels else ()
+    image = MarkedImage(name, xy[placed], labels, y_up=True, states={str(n + 1): MISSING for n in absent})
     size = size_beside(table.path, name)
     return image.with_size(size) if size else image
 
@@ -111,6 +138,10 @@ def _specimens(table: Table) -> list[_Specimen]:
                 if specimens[-1].image:
                     table.refuse(row, "a second IMAGE for one specimen; a line LM= may be missing")
                 specimens[-1].image = found[2]
+            elif specimens and key == "ID":
+                specimens[-1].id = found[2]
+            elif specimens and key == "SCALE":
+                specimens[-1].scale = Row(row.line, [found[2]])
         elif rows is not None and not row.cells[0].startswith("#"):
             rows.append(row)
     if not specimens:
@@ -122,24 +153,87 @@ def _specimens(table: Table) -> list[_Specimen]:
 
 
 def write_tps(path: PathLike, annotations: Annotations) -> list[Path]:
-    """Write a specimen per image, with a row for each track and single point, and -1 -1 if it lacks one."""
-    places = aligned_rows(annotations)
-    places = _rows_from_labels(annotations, places) or places
-    count = max((int(rows.max(initial=-1)) + 1 for rows in places), default=0)
+    """Write a specimen per image, with a row for each landmark, track and single point, or else -1 -1."""
+    places, count = _layout(annotations)
+    ids = _ids(annotations.images)
+    scales = _scales(annotations.images)
     require_points(count * len(places), f"{path}: with its missing landmarks, the file")
     lines = []
     for n, (image, rows) in enumerate(zip(annotations.images, places, strict=True)):
         block = [_MISSING] * count
-        for row, (x, y) in zip(rows.tolist(), _with_y_up(path, image, n).tolist(), strict=True):
+        xy = _with_y_up(path, image, n)
+        if annotations.template:  # geomorph takes any negative coordinate for a missing one
+            xy = np.where((xy < 0) & (xy >= -_HALF_PIXEL), 0.0, xy)
+        for row, (x, y) in zip(rows.tolist(), xy.tolist(), strict=True):
             text = f"{decimal(x)} {decimal(y)}"
             block[row] = _NEXT_TO_MISSING if text == _MISSING else text
         lines.append(f"LM={count}")
         lines += block
-        if image.name:
-            lines.append("IMAGE=" + re.sub(r"[\r\n]", " ", image.name))
-        lines.append(f"ID={n}")
+        lines += _field_lines({"IMAGE": image.name, "ID": ids[n], "SCALE": scales[n] if scales else ""})
     write_atomically(path, "".join(f"{line}\r\n" for line in lines).encode(errors="replace"))
     return [Path(path)]
+
+
+def _layout(annotations: Annotations) -> tuple[list[Array], int]:
+    """Return the row of each point, per image, and the number of rows that every specimen gets."""
+    places = aligned_rows(annotations)
+    least = 0
+    if annotations.template:
+        least = len(annotations.template.labels)
+    else:
+        numbered = _rows_from_labels(annotations, places)
+        if numbered:
+            places = numbered
+            labels = (label for image in annotations.images for label in image.states)
+            least = max(map(int, filter(_LANDMARK_NUMBER.fullmatch, labels)), default=0)
+    return places, max([least, *(int(rows.max(initial=-1)) + 1 for rows in places)])
+
+
+def _ids(images: Sequence[MarkedImage]) -> list[str]:
+    """Return the specimens' names or, if none has one, running numbers as tpsDig gives them."""
+    if not any(image.specimen for image in images):
+        return [str(n) for n in range(len(images))]
+    names = (image.specimen or PureWindowsPath(image.name).stem or str(n) for n, image in enumerate(images))
+    return [_KEY_IN_NAME.sub(r"\1_", name) for name in names]
+
+
+def _scales(images: Sequence[MarkedImage]) -> list[str]:
+    """Return the text of each SCALE, in the first one's unit; or none, unless all specimens have one."""
+    calibrations = [image.calibration for image in images if image.calibration]
+    if not calibrations or len(calibrations) < len(images):
+        return []
+    common_unit = calibrations[0].unit
+    texts = []
+    for per_pixel, unit in calibrations:
+        if unit in _MILLIMETRES and common_unit in _MILLIMETRES:
+            per_pixel *= _MILLIMETRES[unit] / _MILLIMETRES[common_unit]
+        texts.append(np.format_float_positional(per_pixel, _SCALE_DIGITS, fractional=False, trim="-"))
+    return texts
+
+
+def _field_lines(fields: dict[str, str]) -> list[str]:
+    """Return a line for each field that has a value, in the given order unless that misleads geomorph.
+
+    geomorph takes a field from the first line that holds its key anywhere, as IMAGE=ID_7.jpg holds ID.
+    """
+    lines = {key: key + "=" + re.sub(r"[\r\n]", " ", value) for key, value in fields.items() if value}
+    for order in permutations(lines):
+        if not any(later in lines[earlier] for earlier, later in combinations(order, 2)):
+            return [lines[key] for key in order]
+    return list(lines.values())
+
+
+def _notices(annotations: Annotations) -> list[str]:
+    images = annotations.images
+    units = list(dict.fromkeys(image.calibration.unit for image in images if image.calibration))
+    if units and not _scales(images):
+        return ["So the file has no SCALE at all, since geomorph would mix pixels with true lengths."]
+    if len(units) < 2:
+        return []
+    if all(unit in _MILLIMETRES for unit in units):
+        return [f"The scales have several units, and were all written in {units[0]}."]
+    names = ", ".join(unit or "none" for unit in units)
+    return [f"The scales have several units ({names}), which the file cannot tell apart."]
 
 
 def _with_y_up(path: PathLike, image: MarkedImage, index: int) -> Array:
@@ -177,8 +271,10 @@ FORMAT = Format(
     reader=read_tps,
     sidecar_ranks={".tps": 6},
     writer=write_tps,
+    writer_notices=_notices,
     opens_images=True,
     one_point_per_track=True,
     has_labels=False,
+    has_specimens=True,
     y_up=True,
 )

@@ -1,4 +1,4 @@
-"""Exporting a pair's matches or a set's tracks, in any format of points."""
+"""Exporting a pair's matches, or a set's tracks or landmarks, in any format of points."""
 
 import os
 import tempfile
@@ -8,18 +8,18 @@ from pathlib import Path
 
 import numpy as np
 
-from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike, write_atomically
-from gmstudio.formats.annotations import Annotations, MarkedImage
+from gmstudio.formats.annotations import Annotations, Calibration, MarkedImage
 from gmstudio.formats.points.format import Format
-from gmstudio.formats.points.output import made_folder, relative_path, written_folder
+from gmstudio.formats.points.output import describe_losses, made_folder, relative_path, written_folder
 from gmstudio.formats.points.registry import FORMATS, output_format, write_annotations
 from gmstudio.project.document.cache import ProjectCache
 from gmstudio.project.document.pairing import Pair
 from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.project import Project
 from gmstudio.project.edits.points import delete_points
+from gmstudio.project.io.export_landmarks import LandmarkCounts, count_landmarks, landmark_annotations
 from gmstudio.project.io.export_tables import export_matches, export_tracks
 from gmstudio.project.io.phrases import MOST_LISTED
 
@@ -34,9 +34,11 @@ _SIFT_SCALE = 512  # from a descriptor of unit length to SIFT's usual bytes
 class Exported:
     """What an export has written."""
 
-    count: int  # of matches, or of tracks
+    count: int  # of matches, of tracks, or of the template's landmarks
     files: list[Path]
     left_out: int = 0  # points that Transfer only guessed
+    notices: tuple[str, ...] = ()  # sentences on what the file's reader may not expect
+    landmarks: LandmarkCounts | None = None  # what the file holds, if it follows a template
 
 
 class WouldOverwrite(InputError):
@@ -75,6 +77,8 @@ def export_pair(
         return Exported(export_matches(project, pair, path, confirmed_only), [Path(path)], left_out)
 
     entry = _format_of(name)
+    if project.template and not entry.has_labels:  # its rows would be taken for the template's
+        return _export_landmarks(project, cache, pair, path, entry, confirmed_only, overwrite)
     pairing = project.pairing(pair)
     links = pairing.pinned_links if confirmed_only else pairing.links
     rows_a, rows_b = project.rows(pair, links).T
@@ -86,7 +90,8 @@ def export_pair(
     )
     if confirmed_only:
         annotations = _linked_only(annotations)
-    return Exported(len(links), _write(path, annotations, entry, overwrite), left_out)
+    files = _write(path, annotations, entry, overwrite)
+    return Exported(len(links), files, left_out, tuple(describe_losses(annotations, entry)))
 
 
 def export_set(
@@ -96,10 +101,27 @@ def export_set(
     format: str | None = None,
     confirmed_only: bool = False,
     overwrite: bool = False,
+    *,
+    done_only: bool = False,
+    with_other_points: bool = False,
 ) -> Exported:
-    """Write all images' points with their tracks, or else only the pinned tracks and their points."""
-    project, left_out = _without_guesses(project, project.pictures)
+    """Write all images' points with their tracks, or else only the pinned tracks and their points.
+
+    With a template, write its landmarks for each image. Then ``confirmed_only`` writes predictions as
+    missing, ``done_only`` leaves out the unfinished images, and ``with_other_points`` adds the points
+    outside the template after the landmarks.
+    """
     name = export_format(path, format, project.is_set)
+    if project.template:
+        keys = [key for key in project.pictures if project.is_done(key) or not done_only]
+        if not keys:
+            raise InputError("No image is done yet, so there is nothing to export.")
+        entry = _format_of(name)
+        return _export_landmarks(
+            project, cache, keys, path, entry, confirmed_only, overwrite, with_other_points
+        )
+
+    project, left_out = _without_guesses(project, project.pictures)
     if name == _TABLE:
         return Exported(export_tracks(project, path, confirmed_only), [Path(path)], left_out)
 
@@ -111,7 +133,32 @@ def export_set(
     annotations, track_count = _with_tracks(images, project, confirmed_only)
     if confirmed_only:
         annotations = _linked_only(annotations)
-    return Exported(track_count, _write(path, annotations, entry, overwrite), left_out)
+    files = _write(path, annotations, entry, overwrite)
+    return Exported(track_count, files, left_out, tuple(describe_losses(annotations, entry)))
+
+
+def _export_landmarks(
+    project: Project,
+    cache: ProjectCache,
+    keys: Sequence[int],
+    path: PathLike,
+    format: Format,
+    confirmed_only: bool,
+    overwrite: bool,
+    with_other_points: bool = False,
+) -> Exported:
+    images = {}
+    for key in keys:
+        images[key] = _marked_image(project.pictures[key], cache, path, format)
+        if with_other_points:
+            images[key] = _with_track_names(images[key], project, key)
+    annotations = landmark_annotations(project, images, confirmed_only, with_other_points)
+    return Exported(
+        len(project.template),
+        _write(path, annotations, format, overwrite),
+        notices=tuple(describe_losses(annotations, format)),
+        landmarks=count_landmarks(project, keys, annotations),
+    )
 
 
 def _format_of(name: str) -> Format:
@@ -158,6 +205,8 @@ def _marked_image(picture: Picture, cache: ProjectCache, path: PathLike, format:
     edges = points.rows(sorted(points.added_edges)).reshape(-1, 2) if points.own_graph else None
     name = _image_name(picture, path, format)
     marked = MarkedImage(name, points.xy, points.labels, picture.size, points.angle, points.size, edges)
+    calibration = Calibration(*picture.scale) if picture.scale else None
+    marked = replace(marked, specimen=picture.specimen, calibration=calibration)
     if format.takes_descriptors:
         described = cache.keypoints(picture, "rootsift", "oriented")
         if described.descriptors is not None:
@@ -197,27 +246,8 @@ def _linked_only(annotations: Annotations) -> Annotations:
         in_image = ends[:, 0] == n
         kept_rows, new_rows = np.unique(ends[in_image, 1], return_inverse=True)
         ends[in_image, 1] = new_rows
-        images.append(some_points(marked, kept_rows))
+        images.append(marked.subset(kept_rows))
     return replace(annotations, images=tuple(images), links=ends.reshape(-1, 4))
-
-
-def some_points(marked: MarkedImage, rows: Array) -> MarkedImage:
-    """Return an image with only these rows of its points, and the edges among them."""
-    edges = None
-    if marked.edges is not None:
-        new_row = np.full(len(marked.xy), -1)
-        new_row[rows] = np.arange(len(rows))
-        renumbered = new_row[marked.edges]
-        edges = renumbered[(renumbered >= 0).all(axis=1)]
-    return replace(
-        marked,
-        xy=marked.xy[rows],
-        labels=tuple(marked.labels[row] for row in rows.tolist()),
-        angle=None if marked.angle is None else marked.angle[rows],
-        scale=None if marked.scale is None else marked.scale[rows],
-        descriptors=None if marked.descriptors is None else marked.descriptors[rows],
-        edges=edges,
-    )
 
 
 def _write(path: PathLike, annotations: Annotations, format: Format, overwrite: bool) -> list[Path]:

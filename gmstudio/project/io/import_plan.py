@@ -31,7 +31,6 @@ from gmstudio.project.edits.marks import (
     far_outside,
     marked_picture,
 )
-from gmstudio.project.io.export_points import some_points
 from gmstudio.project.io.phrases import MOST_LISTED, counted
 
 _USE_IN_WORDS = {PINS: "as pins", AS_SAVED: "as saved", TRUTH: "as ground truth"}
@@ -118,7 +117,7 @@ class Import:
     @cached_property
     def marks(self) -> dict[int, MarkedImage]:
         """The points that each placed entry brings."""
-        return {n: some_points(self.entries[n].marked, rows) for n, rows in self.rows.items()}
+        return {n: self.entries[n].marked.subset(rows) for n, rows in self.rows.items()}
 
     @property
     def point_count(self) -> int:
