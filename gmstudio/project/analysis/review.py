@@ -19,6 +19,9 @@ def most_doubtful(pairing: Pairing, skip: Collection[int] = ()) -> Link | None:
 
 def reviews_whole_set(project: Project, pair: Pair) -> bool:
     """Return whether the review covers all images, as after a joint solve or a transfer to several."""
+    for key, picture in project.pictures.items():
+        if key not in pair and len(picture.slots) > len(picture.decided_landmarks):  # it has predictions
+            return True
     if project.set_result:
         return not project.stored(pair).independent
     return any(pairing.proposed and set(other) != set(pair) for other, pairing in project.pairings.items())

@@ -6,11 +6,12 @@ from dataclasses import replace
 from gmstudio.core.files import PathLike
 from gmstudio.core.limits import require_images
 from gmstudio.formats.transform import read_homography
-from gmstudio.project.document.pairing import Pair
+from gmstudio.project.document.pairing import Pair, Pairing
 from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.points import Points
 from gmstudio.project.document.project import Project
 from gmstudio.project.edits.points import replace_points
+from gmstudio.project.edits.slot_matches import landmarks_at
 
 
 def add_pictures(project: Project, pictures: Sequence[Picture]) -> Project:
@@ -34,7 +35,7 @@ def remove_picture(project: Project, key: int) -> Project:
         # The project is no longer a set, so the remaining pair takes over the set's suggestions.
         key_a, key_b = pictures
         pair = (key_a, key_b)
-        project = project.with_pairing(pair, project.pairing(pair))
+        project = project.with_pairing(pair, _without_slots(project, pair))
         set_result = None
     return replace(
         project,
@@ -43,6 +44,15 @@ def remove_picture(project: Project, key: int) -> Project:
         set_result=set_result,
         chosen_reference=None if project.chosen_reference == key else project.chosen_reference,
     )
+
+
+def _without_slots(project: Project, pair: Pair) -> Pairing:
+    """Return a pair's matches without the pins and proposals that its slots imply."""
+    shown = project.pairing(pair)
+    from_slots = {link for link in shown.pins | shown.proposed if landmarks_at(project, pair, link)}
+    if not from_slots:
+        return shown
+    return replace(shown.without_suggestions(from_slots.__contains__), pins=shown.pins - from_slots)
 
 
 def locate_picture(project: Project, key: int, found: Picture) -> Project:

@@ -1,6 +1,7 @@
 """Applies the user's decisions about matches: pin, reject, and take back.
 
 In a set, a decision holds along the confirmed tracks of its points, and so in other pairs too.
+A decision about a landmark of the template changes its slots (``slot_matches.py``).
 """
 
 from collections.abc import Callable, Collection
@@ -12,6 +13,7 @@ from gmstudio.core.errors import InputError
 from gmstudio.project.document.grouping import Grouping, PointRef
 from gmstudio.project.document.pairing import BY_HAND, NONE, Link, Pair, Pairing, touching
 from gmstudio.project.document.project import Project
+from gmstudio.project.edits import slot_matches
 from gmstudio.project.edits.conflicts import explain_conflict, explain_partner
 from gmstudio.project.edits.relink import unlink_points
 
@@ -28,24 +30,37 @@ def pin(project: Project, pair: Pair, links: Collection[Link]) -> tuple[Project,
     new_pins = frozenset(links) - shown.pins
     if not new_pins:
         return project, []
-    conflicts = touching(new_pins)
-    replaced = sorted(filter(conflicts, shown.pins))
+    replaced = sorted(filter(touching(new_pins), shown.pins))
+    at_landmarks = {link for link in new_pins if slot_matches.landmarks_at(project, pair, link)}
+    project = _without_stored_pins(project, pair, replaced)
+    project = _store_pins(project, pair, new_pins - at_landmarks)
+    return slot_matches.pin_in_slots(project, pair, at_landmarks), replaced
+
+
+def _store_pins(project: Project, pair: Pair, pins: frozenset[Link]) -> Project:
+    if not pins:
+        return project
     if project.is_set:
-        project = _without_stored_pins(project, pair, replaced)
         project = _lift_restrictions(
-            project, pair, lifts_forbid=lambda link: link in new_pins, lifts_no_partner=conflicts
+            project, pair, lifts_forbid=lambda link: link in pins, lifts_no_partner=touching(pins)
         )
-        _require_consistent(project, pair, new_pins)
-    pairing = project.stored(pair).pinning(new_pins)
-    return _store_decision(project, pair, pairing, new_pins), replaced
+        _require_consistent(project, pair, pins)
+    return _store_decision(project, pair, project.stored(pair).pinning(pins), pins)
 
 
 def reject(project: Project, pair: Pair, links: Collection[Link]) -> Project:
     """Forbid links, whether they were suggested or pinned.
 
     Where the pins of other pairs imply such a link, the point of image B leaves its track.
+    A link within a landmark of the template loses one of its points, and the landmark is missing there.
     """
-    new_forbids = frozenset(links) - project.pairing(pair).forbids
+    within_landmarks = {link for link in links if slot_matches.is_within_landmark(project, pair, link)}
+    project = _store_forbids(project, pair, frozenset(links) - within_landmarks)
+    return slot_matches.reject_in_slots(project, pair, within_landmarks)
+
+
+def _store_forbids(project: Project, pair: Pair, links: frozenset[Link]) -> Project:
+    new_forbids = links - project.pairing(pair).forbids
     if not new_forbids:
         return project
     if project.is_set:
@@ -60,9 +75,14 @@ def release(project: Project, pair: Pair, links: Collection[Link]) -> Project:
 
     A point that other pairs' pins tie to the other image leaves its track.
     """
+    return slot_matches.release_in_slots(_release_stored(project, pair, links), pair, links)
+
+
+def _release_stored(project: Project, pair: Pair, links: Collection[Link]) -> Project:
     shown = project.pairing(pair)
     is_released = touching(links)
-    if not any(map(is_released, shown.pins | shown.forbids | shown.proposed)):
+    decided = _outside_slots(project, pair, shown.pins | shown.proposed)
+    if not any(map(is_released, [*decided, *shown.forbids])):
         return project
     project = _store_decision(project, pair, _released_pairing(project, pair, is_released), links)
     if not project.is_set:
@@ -72,13 +92,21 @@ def release(project: Project, pair: Pair, links: Collection[Link]) -> Project:
     still_tied = project.implied.numbering.named(project.implied.fixed.links(pair))
     chosen_in_b = {b for _, b in links}
     leaving = []
-    for a, b in filter(is_released, still_tied):
+    for a, b in filter(is_released, _outside_slots(project, pair, still_tied)):
         leaving.append((pair[1], b) if b in chosen_in_b else (pair[0], a))
     return unlink_points(project, leaving) if leaving else project
 
 
 def propose(project: Project, pair: Pair, rated: dict[Link, float]) -> Project:
     """Suggest links between points that are not pinned, and keep solvers from changing them."""
+    outside = {link: rated[link] for link in _outside_slots(project, pair, rated)}
+    at_landmarks = {link: value for link, value in rated.items() if link not in outside}
+    if outside:
+        project = _store_proposals(project, pair, outside)
+    return slot_matches.propose_in_slots(project, pair, at_landmarks)
+
+
+def _store_proposals(project: Project, pair: Pair, rated: dict[Link, float]) -> Project:
     cleared = project.stored(pair).without_suggestions(touching(rated))
     pairing = replace(
         cleared, suggestions={**cleared.suggestions, **rated}, proposed=cleared.proposed.union(rated)
@@ -95,15 +123,23 @@ def describe_link(project: Project, pair: Pair, link: Link) -> str:
     """Name the points of a link, as in "nose to #4" or "nose to no partner"."""
     names = []
     for key, point in zip(pair, link, strict=True):
-        if point != NONE:
+        if point in project.points(key).id_set:
             names.append(project.points(key).name(point))
+        elif point != NONE:
+            names.append("a point that is now deleted")
     if len(names) == 1:
         names.append("no partner")
     return " to ".join(names)
 
 
+def _outside_slots(project: Project, pair: Pair, links: Collection[Link]) -> list[Link]:
+    return [link for link in links if not slot_matches.landmarks_at(project, pair, link)]
+
+
 def _without_stored_pins(project: Project, pair: Pair, pins: Collection[Link]) -> Project:
     stored = project.stored(pair)
+    if stored.pins.isdisjoint(pins):
+        return project
     return project.with_pairing(pair, replace(stored, pins=stored.pins.difference(pins)))
 
 

@@ -1,19 +1,29 @@
 """Edits whole tracks. Each edit takes any point of a track to mean that track, and returns a new project."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 from gmstudio.core.errors import InputError
 from gmstudio.project.document.grouping import PointRef
 from gmstudio.project.document.project import Project
+from gmstudio.project.document.slots import Slot, SlotState
 from gmstudio.project.edits import matches as match_edits
-from gmstudio.project.edits.conflicts import describe_point
+from gmstudio.project.edits.conflicts import describe_point, explain_two_landmarks
 from gmstudio.project.edits.relink import by_pair, unlink_points
+from gmstudio.project.edits.slot_points import fill_slots, free_points
+from gmstudio.project.edits.template import rename_landmarks
 
 
 def name_track(project: Project, member: PointRef, name: str) -> Project:
-    """Name a track, or remove its name if ``name`` is empty. The name is stored with the track's hub."""
+    """Name a track, or remove its name if ``name`` is empty.
+
+    The name is that of the track's landmark in the template, or else it is stored with the track's hub.
+    """
     members = _members(project, member)
+    landmark = _landmark_among(project, members)
+    if landmark is not None:
+        return rename_landmarks(project, {landmark: name})
     names = {other: other_name for other, other_name in project.names.items() if other not in members}
     if name:
         names[members[0]] = name
@@ -28,8 +38,17 @@ def confirm_track(project: Project, member: PointRef) -> Project:
 
 
 def confirm_tracks(project: Project, members: Iterable[PointRef]) -> Project:
-    """Pin all points of several tracks."""
-    return _pin_together(project, [_members(project, member) for member in members])
+    """Pin all points of several tracks. The points of a landmark are confirmed in its slots."""
+    outside_template = []
+    by_landmark = {}
+    for member in members:
+        track = _members(project, member)
+        landmark = _landmark_among(project, track)
+        if landmark is None:
+            outside_template.append(track)
+        else:
+            by_landmark[landmark] = track
+    return _confirm_in_slots(_pin_together(project, outside_template), by_landmark)
 
 
 def merge_tracks(project: Project, one: PointRef, other: PointRef) -> Project:
@@ -38,6 +57,15 @@ def merge_tracks(project: Project, one: PointRef, other: PointRef) -> Project:
     second = _members(project, other)
     if other in first:
         raise InputError("These points are in one track already. Choose points of two tracks to merge.")
+    first_landmark = _landmark_among(project, first)
+    second_landmark = _landmark_among(project, second)
+    if first_landmark is not None and second_landmark is not None:
+        raise InputError(explain_two_landmarks(project, first_landmark, second_landmark))
+    if first_landmark is not None:
+        return _merge_into_landmark(project, first_landmark, first, second)
+    if second_landmark is not None:
+        return _merge_into_landmark(project, second_landmark, second, first)
+
     _require_no_shared_image(project, dict(first), dict(second))
     names = [project.names[member] for member in first + second if member in project.names]
 
@@ -48,8 +76,20 @@ def merge_tracks(project: Project, one: PointRef, other: PointRef) -> Project:
     return name_track(project, one, names[0] if names else "")
 
 
+def _merge_into_landmark(
+    project: Project, landmark: int, track: list[PointRef], joining: list[PointRef]
+) -> Project:
+    """Confirm a landmark's track with the points of another, which replace its predictions."""
+    placed = {key: point for key, point in track if project.pictures[key].slot(landmark).placed}
+    _require_no_shared_image(project, placed, dict(joining))
+    return _confirm_in_slots(project, {landmark: list(dict(track + joining).items())})
+
+
 def split_track(project: Project, leaving: Collection[PointRef]) -> Project:
-    """Take some points out of their track for good. If there are several, they become a confirmed track."""
+    """Take some points out of their track for good. If there are several, they become a confirmed track.
+
+    Their slots become empty, and the points stay outside the template.
+    """
     members = _members(project, next(iter(leaving)))
     for member in leaving:
         if member not in members:
@@ -59,6 +99,8 @@ def split_track(project: Project, leaving: Collection[PointRef]) -> Project:
     if not staying:
         raise InputError("A split must leave at least one point in the track.")
 
+    for key, point in going:
+        project = free_points(project, key, [point])
     names = {}
     for member, name in project.names.items():
         holder = staying[0] if member in going else member
@@ -81,6 +123,20 @@ def _members(project: Project, member: PointRef) -> list[PointRef]:
     members = [(key, point.id) for key, point in track.points.items()]
     members.remove(track.hub)
     return [track.hub, *members]
+
+
+def _landmark_among(project: Project, members: list[PointRef]) -> int | None:
+    """Return the landmark whose slots hold any of a track's points. No track has two."""
+    return next((landmark for landmark in map(project.landmark_of, members) if landmark is not None), None)
+
+
+def _confirm_in_slots(project: Project, members_by_landmark: dict[int, list[PointRef]]) -> Project:
+    changes: dict[int, dict[int, Slot]] = defaultdict(dict)
+    for landmark, members in members_by_landmark.items():
+        for key, point in members:
+            if not project.pictures[key].slot(landmark).placed:
+                changes[key][landmark] = Slot(SlotState.CONFIRMED, point)
+    return fill_slots(project, changes)
 
 
 def _pin_together(project: Project, groups: Iterable[list[PointRef]]) -> Project:

@@ -16,7 +16,7 @@ from gmstudio.project.document.pairing import BY_HAND, CONFIDENCE_DECIMALS, Link
 from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.project import Project
 from gmstudio.project.edits.matches import oriented, propose
-from gmstudio.project.edits.points import delete_points
+from gmstudio.project.edits.points import replace_points
 from gmstudio.vision.detectors import Detections
 from gmstudio.vision.guide import Anchors
 from gmstudio.vision.network.weights import WeightsMissing
@@ -77,13 +77,16 @@ def propose_partners(
     target_key = pair[1 - side]
     pairing = project.pairing(pair)
     pinned = {link[side] for link in pairing.pins}
-    wanted = sorted(source.points.id_set.intersection(ids) - pinned)
+    wanted = sorted(source.points.id_set.intersection(ids) - pinned - _decided_in(project, pair, side))
     if not wanted:
         return Proposed(project)
 
     earlier_partners = {link[1 - side] for link in pairing.proposed if link[side] in wanted}
     earlier_guesses = project.unfound(target_key) & earlier_partners
-    project = delete_points(project, target_key, earlier_guesses)
+    if earlier_guesses:  # delete_points would mark their landmarks as missing
+        target_points = project.points(target_key)
+        others = target_points.kept(~np.isin(target_points.ids, list(earlier_guesses)))
+        project = replace_points(project, target_key, others)
 
     def anchors(links: list[Link]) -> Anchors:
         """Return the positions in the source and in the target of the links that are not sought anew."""
@@ -100,6 +103,13 @@ def propose_partners(
     project = _with_partners(project, pair, side, wanted, result)
     unfound_count = int((~result.found).sum())
     return Proposed(project, unfound_count, result.trouble)
+
+
+def _decided_in(project: Project, pair: Pair, side: int) -> set[int]:
+    """Return the points of one side whose landmark the user has decided in the other image."""
+    decided = project.pictures[pair[1 - side]].decided_landmarks
+    landmarks = project.pictures[pair[side]].landmark_of_point
+    return {point for point, landmark in landmarks.items() if landmark in decided}
 
 
 def _guiding_links(project: Project, pair: Pair) -> tuple[list[Link], list[Link]]:
@@ -138,6 +148,7 @@ def _with_partners(
     target_points = project.points(target_key)
     pairing = project.pairing(pair)
     taken = {link[1 - side] for link in pairing.pins | pairing.proposed if link[side] not in wanted}
+    taken.update(project.pictures[target_key].landmark_of_point)
     placed_partners = _placed_points_at(project.pictures[target_key], result)
 
     rated = {}
