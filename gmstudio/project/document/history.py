@@ -1,5 +1,7 @@
 """Holds the current project, with unlimited undo."""
 
+import hashlib
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,6 +24,7 @@ class Document:
     def __init__(self, project: Project | None = None) -> None:
         self.project = project or Project()
         self.path: Path | None = None
+        self.file_digest: str | None = None  # of the file at ``path``, when it was last opened or saved
         self.listeners: list[Callable[[], None]] = []
         self._saved: Project | None = self.project
         self._undo: list[_Step] = []
@@ -30,6 +33,13 @@ class Document:
     @property
     def modified(self) -> bool:
         return self.project is not self._saved
+
+    def would_overwrite_changes(self, path: Path) -> bool:
+        """Tell whether ``path`` is the project's file, and has changed since it was last opened or saved."""
+        if self.path is None or os.path.realpath(path) != os.path.realpath(self.path):
+            return False
+        digest = _file_digest(path)
+        return digest is not None and digest != self.file_digest
 
     @property
     def edit_names(self) -> set[str]:
@@ -74,11 +84,13 @@ class Document:
         self._undo.clear()
         self._redo.clear()
         self.path = path
+        self.file_digest = _file_digest(path) if path else None
         self._saved = project if saved else None
         self._set_project(project)
 
     def mark_saved(self, path: Path) -> None:
         self.path = path
+        self.file_digest = _file_digest(path)
         self._saved = self.project
         self._notify_listeners()
 
@@ -102,3 +114,14 @@ class Document:
     def _notify_listeners(self) -> None:
         for listener in self.listeners:
             listener()
+
+
+def _file_digest(path: Path) -> str | None:
+    """Return a digest of a file's content, or None if there is no readable file."""
+    try:
+        if not path.is_file():  # reading a pipe would wait for its writer
+            return None
+        with path.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError:
+        return None

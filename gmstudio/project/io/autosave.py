@@ -27,10 +27,16 @@ class Autosave:
         self.generation = 0  # how often the copy has been discarded
         self._lock = threading.Lock()
 
-    def write(self, project: Project, original: Path | None, generation: int) -> None:
-        """Write the copy, unless it has been discarded since ``generation`` was read."""
+    def write(
+        self, project: Project, original: Path | None, generation: int, original_digest: str | None = None
+    ) -> None:
+        """Write the copy, unless it has been discarded since ``generation`` was read.
+
+        ``original_digest`` is that of the ``original`` file, as the project last opened or saved it.
+        """
         fields = encode_project(project, None)
         fields["autosave_of"] = str(original) if original else None
+        fields["autosave_of_sha256"] = original_digest
         data = encode_json(fields)
         with self._lock:
             if generation == self.generation:
@@ -71,6 +77,12 @@ def _has_run_since(pid: int, time: float) -> bool:
         return bool(is_alive and process.create_time() <= time + _CLOCK_SLACK)
     except psutil.Error:
         return False
+
+
+def read_original_digest(file: Path) -> str | None:
+    """Return the digest that a copy has noted of its original file, if any."""
+    digest = read_gmstudio_file(file, "project", VERSION).get("autosave_of_sha256")
+    return digest if isinstance(digest, str) else None
 
 
 def read_copy(file: Path) -> tuple[Project, Path | None]:

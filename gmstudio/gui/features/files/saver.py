@@ -12,7 +12,13 @@ from gmstudio.gui.session.session import Session
 from gmstudio.gui.widgets import dialogs
 from gmstudio.gui.widgets.preferences import Preferences
 from gmstudio.project.document.project import Project
-from gmstudio.project.io.autosave import Autosave, abandoned_copies, read_copy, remove_copy
+from gmstudio.project.io.autosave import (
+    Autosave,
+    abandoned_copies,
+    read_copy,
+    read_original_digest,
+    remove_copy,
+)
 from gmstudio.project.io.project_file import PROJECT_SUFFIX, save_project
 from gmstudio.project.io.samples import is_sample
 
@@ -24,6 +30,11 @@ _NAMED_IMAGES = 2  # that stand for a recovered project which has no file
 # The first button of a question is its default, and the last one is the answer if it is closed.
 _Role = QMessageBox.ButtonRole
 _SAVE_BUTTONS = {"Save": _Role.AcceptRole, "Don't save": _Role.DestructiveRole, "Cancel": _Role.RejectRole}
+_CHANGED_BUTTONS = {
+    "Save as": _Role.AcceptRole,
+    "Overwrite": _Role.DestructiveRole,
+    "Cancel": _Role.RejectRole,
+}
 _RECOVER_BUTTONS = {"Recover": _Role.AcceptRole, "Discard": _Role.DestructiveRole, "Later": _Role.RejectRole}
 
 
@@ -107,9 +118,11 @@ class Saver(QObject):
         question = f"GM Studio ended with unsaved work on {name} ({written:%d %B, %H:%M}). Recover it?"
         answer = self._ask(question, _RECOVER_BUTTONS)
         if answer == "Recover":
+            digest = read_original_digest(file)
             self._state.replace_project(project, original, saved=False)
+            self._state.document.file_digest = digest  # the original may have changed since the crash
             self._recovered = True
-            self.autosave.write(project, original, self.autosave.generation)
+            self.autosave.write(project, original, self.autosave.generation, digest)
         if answer != "Later":
             remove_copy(file)
 
@@ -141,6 +154,16 @@ class Saver(QObject):
         return texts[-1]
 
     def _save_to(self, path: Path) -> bool:
+        if self._state.document.would_overwrite_changes(path):
+            question = (
+                f"{path.name} has changed on disk since it was opened or saved here, perhaps in another "
+                "window. Overwriting it loses those changes."
+            )
+            answer = self._ask(question, _CHANGED_BUTTONS)
+            if answer == "Save as":
+                return self.save_as()
+            if answer == "Cancel":
+                return False
         try:
             save_project(self._state.project, path)
         except InputError as error:
@@ -165,7 +188,13 @@ class Saver(QObject):
             self._timer.start()
         elif self._worth_keeping():
             document = self._state.document
-            write = partial(self.autosave.write, document.project, document.path, self.autosave.generation)
+            write = partial(
+                self.autosave.write,
+                document.project,
+                document.path,
+                self.autosave.generation,
+                document.file_digest,
+            )
             self._worker.call(write, lambda _: None)
 
     def _warn_once(self, cause: str) -> None:

@@ -5,8 +5,9 @@ import shutil
 import pytest
 
 from gmstudio.gui.widgets.preferences import Preferences
+from gmstudio.project.edits.specimens import name_specimen
 from gmstudio.project.io.autosave import read_copy
-from gmstudio.project.io.project_file import load_project
+from gmstudio.project.io.project_file import load_project, save_project
 from tests.support import SAMPLES
 
 
@@ -74,6 +75,50 @@ def test_edits_are_autosaved_and_recovered_after_a_crash(user, file):
     assert (left_behind.exists(), copy.exists(), user.window.isWindowModified()) == (False, True, True)
     user.press("Ctrl+S")
     assert not copy.exists()
+
+
+def change_elsewhere(file):
+    """Save the file as another window would, and leave its time as it was."""
+    before = file.stat()
+    save_project(name_specimen(load_project(file), 0, "elsewhere"), file)
+    os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
+
+
+@pytest.mark.parametrize("reply", ["Cancel", "Overwrite", "Save as"])
+def test_saving_over_a_file_that_changed_on_disk_asks_first(user, file, reply):
+    change_elsewhere(file)
+    accept(user, "stalk")
+    other = file.with_stem("other")
+    replies = [reply, other] if reply == "Save as" else [reply]
+    user.answer(*replies)
+    user.press("Ctrl+S")
+    assert load_project(file).pictures[0].specimen == ("" if reply == "Overwrite" else "elsewhere")
+    assert user.window.isWindowModified() == (reply == "Cancel")
+    assert other.exists() == (reply == "Save as")
+
+
+def test_a_file_that_was_only_touched_is_saved_over_without_a_question(user, file):
+    user.press("Ctrl+N")
+    user.drop(file)
+    for label in ("stalk", "tip 1"):
+        os.utime(file, (1, 1))
+        accept(user, label)
+        assert not user.state.document.would_overwrite_changes(file)
+        user.press("Ctrl+S")
+    assert len(load_project(file).pairing((0, 1)).pins) == 3
+
+
+def test_recovered_work_does_not_overwrite_what_was_saved_since_the_crash(user, file):
+    copy = user.window.files.saver.autosave.file
+    accept(user, "stalk")
+    user.qtbot.waitUntil(copy.exists)
+    copy.rename(copy.with_name("99999999-0.gmstudio"))
+    change_elsewhere(file)
+    user.answer("Recover")
+    assert user.window.files.saver.offer_recovery()
+    user.answer("Cancel")
+    user.press("Ctrl+S")
+    assert load_project(file).pictures[0].specimen == "elsewhere"
 
 
 @pytest.mark.parametrize("fate", ["no such file", "has changed"])
