@@ -11,10 +11,10 @@ import numpy as np
 from gmstudio.project.document.pairing import NONE
 from gmstudio.project.document.points import Points
 from gmstudio.project.document.slots import DOUBTFUL, EMPTY_SLOT, Scale, Slot, SlotArrays
-from gmstudio.project.document.template import Template
 from gmstudio.vision.detectors import DetectorParameters
 
 BLANK = "blank "  # how the digest of a picture without a file begins
+_INDEPENDENT_OF_LABELS = ("slot_arrays", "guessed_points", "decisions_digest")  # cached properties
 
 
 @dataclass(frozen=True)
@@ -54,11 +54,21 @@ class Picture:
         slots = {landmark: slot for landmark, slot in merged.items() if slot != EMPTY_SLOT}
         return self if slots == self.slots else replace(self, slots=slots)
 
-    def labelled_by(self, template: Template) -> "Picture":
-        """Return a copy whose points in slots have their landmarks' labels, or ``self`` if they do."""
-        labels = {point: template.label(landmark) for point, landmark in self.landmark_of_point.items()}
-        points = self.points.relabelled(labels) if labels else self.points
-        return self if points is self.points else replace(self, points=points)
+    def with_landmark_labels(self, labels: Mapping[int, str]) -> "Picture":
+        """Return a copy in which the points of some landmarks, by their ids, have these labels."""
+        by_point = {}
+        for landmark, label in labels.items():
+            point = self.slot(landmark).point
+            if point is not None:
+                by_point[point] = label
+        points = self.points.relabelled(by_point)
+        if points is self.points:
+            return self
+        picture = replace(self, points=points)
+        # Deriving these anew for hundreds of images would stall a renaming.
+        known = vars(self)
+        vars(picture).update({name: known[name] for name in _INDEPENDENT_OF_LABELS if name in known})
+        return picture
 
     @cached_property
     def slot_arrays(self) -> SlotArrays:

@@ -84,6 +84,8 @@ class Points:
 
     def relabelled(self, labels: Mapping[int, str]) -> "Points":
         """Return a copy with new labels for some points, by their ids, or ``self`` if they have them."""
+        if not labels:
+            return self
         before = zip(self.ids.tolist(), self.labels, strict=True)
         after = tuple(labels.get(point, label) for point, label in before)
         return self if after == self.labels else replace(self, labels=after)

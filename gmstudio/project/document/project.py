@@ -259,10 +259,11 @@ class Project:
         template = template.checked()
         if template == self.template:
             return self
-        pictures = self.pictures
-        labels = dict(zip(template.ids, template.labels, strict=True))
-        if tuple(map(labels.get, self.template.ids)) != self.template.labels:
-            pictures = {key: picture.labelled_by(template) for key, picture in pictures.items()}
+        new_labels = {}
+        for landmark, label in zip(template.ids, template.labels, strict=True):
+            if landmark in self.template and label != self.template.label(landmark):
+                new_labels[landmark] = label
+        pictures = {key: picture.with_landmark_labels(new_labels) for key, picture in self.pictures.items()}
         return replace(self, pictures=pictures, template=template)
 
     def with_pairing(self, pair: Pair, pairing: Pairing) -> "Project":

@@ -28,16 +28,17 @@ def is_within_landmark(project: Project, pair: Pair, link: Link) -> bool:
 def pin_in_slots(project: Project, pair: Pair, links: Collection[Link]) -> Project:
     """Confirm both ends of each link as its landmark. Where an end is NONE, the landmark is missing."""
     for landmark, link in _by_landmark(project, pair, links).items():
-        ends = list(zip(pair, link, strict=True))
-        joining = [member for member in ends if project.landmark_of(member) is None]
-        for key, point in ends:
-            if (key, point) not in joining:
-                project = confirm_landmarks(project, key, [landmark])
-        for key, point in joining:
-            if point == NONE:
-                project = mark_missing(project, key, landmark)
+        if NONE in link:
+            project = mark_missing(project, pair[link.index(NONE)], landmark)
+            continue
+        free_ends = []
+        for key, point in zip(pair, link, strict=True):
+            if project.landmark_of((key, point)) is None:
+                free_ends.append((key, point))
             else:
-                project = join_landmark(project, (key, point), landmark)
+                project = confirm_landmarks(project, key, [landmark])
+        for member in free_ends:
+            project = join_landmark(project, member, landmark)
     return project
 
 

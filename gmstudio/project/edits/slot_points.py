@@ -43,12 +43,12 @@ def fill_slots(project: Project, changes: SlotChanges) -> Project:
             continue
         after = _with_filled_slots(before, slots, project.template)
         pictures[key] = after
-        entered = after.landmark_of_point.keys() - before.landmark_of_point.keys()
-        deleted = before.points.id_set - after.points.id_set
-        unlinked[key] = entered | deleted
+        if after.points is not before.points:
+            deleted = before.points.id_set - after.points.id_set
+            unlinked[key] = _entering_points(before, slots) | deleted
     if not pictures:
         return project
-    project = without_stored_matches(project, unlinked)
+    project = _without_stored_matches(project, unlinked)
     return replace(project, pictures={**project.pictures, **pictures}).outdated(project.pictures)
 
 
@@ -91,7 +91,20 @@ def free_points(project: Project, key: int, ids: Collection[int]) -> Project:
     return project.with_points(key, picture.points.relabelled(dict.fromkeys(landmarks, "")))
 
 
-def without_stored_matches(project: Project, ids_by_image: Mapping[int, Collection[int]]) -> Project:
+def without_landmark(project: Project, landmark: int) -> Project:
+    """Empty a landmark's slot in all images, and delete its points."""
+    pictures = {}
+    deleted = {}
+    for key, picture in project.pictures.items():
+        point = picture.slot(landmark).point
+        pictures[key] = picture.with_slots({landmark: EMPTY_SLOT})
+        if point is not None:
+            deleted[key] = [point]
+            pictures[key] = replace(pictures[key], points=picture.points.kept(picture.points.ids != point))
+    return replace(_without_stored_matches(project, deleted), pictures=pictures).outdated(pictures)
+
+
+def _without_stored_matches(project: Project, ids_by_image: Mapping[int, Collection[int]]) -> Project:
     """Remove all that the pairs, the set's solution and the track names store about some points."""
     ids_by_image = {key: ids for key, ids in ids_by_image.items() if ids}
     other_ids = {key: project.points(key).id_set.difference(ids) for key, ids in ids_by_image.items()}
@@ -126,12 +139,11 @@ def _with_filled_slots(picture: Picture, changed: Mapping[int, Slot], template: 
             labels[before.point] = ""
             if not before.placed:
                 replaced_predictions.append(before.point)
-        if slot.point is not None:
+        if slot.point is not None and slot.point != before.point:
             labels[slot.point] = template.label(landmark)
 
     points = picture.points
-    entering = {slot.point for slot in changed.values() if slot.point is not None}
-    entering -= picture.landmark_of_point.keys()
+    entering = _entering_points(picture, changed)
     if entering:
         placed = points.placed.copy()
         placed[points.rows(list(entering))] = True
@@ -139,4 +151,10 @@ def _with_filled_slots(picture: Picture, changed: Mapping[int, Slot], template: 
     points = points.relabelled(labels)
     if replaced_predictions:
         points = points.kept(~np.isin(points.ids, replaced_predictions))
-    return replace(picture.with_slots(changed), points=points)
+    picture = picture.with_slots(changed)
+    return picture if points is picture.points else replace(picture, points=points)
+
+
+def _entering_points(picture: Picture, changed: Mapping[int, Slot]) -> set[int]:
+    points = {slot.point for slot in changed.values() if slot.point is not None}
+    return points - picture.landmark_of_point.keys()

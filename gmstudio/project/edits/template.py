@@ -6,9 +6,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from gmstudio.project.document.project import Project
-from gmstudio.project.document.slots import EMPTY_SLOT
 from gmstudio.project.document.template import Landmark, Template, as_number, tidy_name
-from gmstudio.project.edits.points import delete_points
+from gmstudio.project.edits.slot_points import without_landmark
 
 _LIST_NUMBER = re.compile(r"[0-9]+(?:[.):](?![0-9])|[\t,;])")  # as in "1." or "2)", but not "1.5 mm"
 _EDGE_DASH = re.compile(r"\s+(?:-+|->|\N{EN DASH})\s+|(?<=[0-9])-(?=[0-9])")  # as in "eye - nose" or "1-2"
@@ -66,17 +65,12 @@ def move_landmark(project: Project, landmark: int, row: int) -> Project:
 def remove_landmark(project: Project, landmark: int) -> Project:
     """Take a landmark out of the template, with its points in all images."""
     template = project.template
-    for key, picture in project.pictures.items():
-        point = picture.slot(landmark).point
-        if point is not None:
-            project = delete_points(project, key, [point])
-    pictures = {key: picture.with_slots({landmark: EMPTY_SLOT}) for key, picture in project.pictures.items()}
     shrunk = replace(
         template,
         landmarks=tuple(other for other in template.landmarks if other.id != landmark),
         edges=frozenset(edge for edge in template.edges if landmark not in edge),
     )
-    return with_template(replace(project, pictures=pictures), shrunk)
+    return with_template(without_landmark(project, landmark), shrunk)
 
 
 def set_skeleton_edges(project: Project, edges: Iterable[tuple[int, int]], present: bool) -> Project:

@@ -286,7 +286,7 @@ def _picture(saved: SavedImage, template: Template, folder: Path, where: str) ->
         scale=_scale(saved.scale, f"{where}.scale"),
         from_file=saved.from_file,
     )
-    return picture.labelled_by(template)
+    return picture.with_landmark_labels(dict(zip(template.ids, template.labels, strict=True)))
 
 
 def _points(saved: SavedImage, where: str) -> Points:
