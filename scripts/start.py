@@ -21,7 +21,18 @@ ROOT = Path(__file__).resolve().parents[1]
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 STAMP = VENV / "gmstudio-installed.txt"
-WITHOUT_WINDOW = {"match", "solve", "learn", "solvers", "--version", "--help", "-h"}
+WITHOUT_WINDOW = {
+    "match",
+    "transfer",
+    "batch",
+    "convert",
+    "solve",
+    "learn",
+    "solvers",
+    "--version",
+    "--help",
+    "-h",
+}
 MOST_TEST_PROCESSES = 4  # each takes up to a gigabyte
 # Something of each layer, from bare problems up to the window.
 QUICK_TESTS = [

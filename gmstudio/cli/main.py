@@ -11,9 +11,10 @@ from typing import NoReturn
 from gmstudio.core.errors import InputError
 from gmstudio.core.version import __version__
 
-_COMMANDS = ("match", "batch", "convert", "solve", "learn", "solvers")
+_COMMANDS = ("match", "transfer", "batch", "convert", "solve", "learn", "solvers")
 _OVERVIEW = """commands that need no display:
   match     match the points of two images, or of a whole set
+  transfer  predict landmarks from annotated images onto the others
   batch     match many pairs, on all cores or a cluster
   convert   turn a file of points into another format
   solve     solve a problem file
@@ -92,6 +93,20 @@ def _add_batch_options(parser: argparse.ArgumentParser) -> None:
     add("--overwrite", action="store_true", help="drop results of other settings or pairs from the folder")
 
 
+def _add_transfer_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("examples", metavar="POINTS_OR_PROJECT", help="a file of points or a project, with the examples")
+    add("images", nargs="*", metavar="IMAGE", help="images, or a folder of them; a project may bring its own")
+    add(
+        "-o",
+        "--output",
+        required=True,
+        metavar="OUT",
+        help="write all landmarks (.tps, .csv, .json, .npz), or a project for review (.gmstudio)",
+    )
+    _add_format_option(parser, "the format of OUT: %(formats)s")
+
+
 def _command_parser() -> _Parser:
     parser = _Parser(prog="gmstudio")
     commands = parser.add_subparsers(dest="command")
@@ -143,6 +158,13 @@ def _command_parser() -> _Parser:
         "--overwrite", action="store_true", help="let a format of several files replace those that exist"
     )
     match.add_argument("--figure", metavar="OUT", help="draw the matches (.png or .svg)")
+    _add_transfer_options(
+        commands.add_parser(
+            "transfer",
+            description="Learn the landmarks from the annotated images, and predict them in the others.",
+            allow_abbrev=False,
+        )
+    )
     _add_batch_options(
         commands.add_parser(
             "batch",

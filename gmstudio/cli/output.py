@@ -11,7 +11,7 @@ from gmstudio.project.io.phrases import listed
 from gmstudio.project.io.project_file import PROJECT_SUFFIX, save_project
 
 
-def _is_project(args: Namespace) -> bool:
+def writes_project(args: Namespace) -> bool:
     return args.to is None and args.output.lower().endswith(PROJECT_SUFFIX)
 
 
@@ -21,15 +21,15 @@ def check_matches_output(args: Namespace, is_set: bool) -> None:
         if args.to or args.confirmed:
             raise InputError(f"{'--to' if args.to else '--confirmed'} needs a file to write: add -o OUT")
         return
-    if args.confirmed and (_is_project(args) or args.links != "pins"):
+    if args.confirmed and (writes_project(args) or args.links != "pins"):
         raise InputError("--confirmed goes with --links pins, and with a format of points")
-    if not _is_project(args):
+    if not writes_project(args):
         export_format(args.output, args.to, is_set)
     check_output(args.output)
 
 
 def write_matches(project: Project, cache: ProjectCache, args: Namespace) -> None:
-    if _is_project(args):
+    if writes_project(args):
         return save_project(project, args.output)
     options = args.output, args.to, args.confirmed, args.overwrite
     try:

@@ -128,3 +128,4 @@ class Annotations:
     skipped: Mapping[str, int] = field(default_factory=dict)  # how many of what, such as "polygons"
     notices: tuple[str, ...] = ()
     template: MarkedTemplate | None = None  # with one, writers give every image a place for each landmark
+    suggested_template: MarkedTemplate | None = None  # landmarks that another program's file defines

@@ -1,5 +1,6 @@
 """COCO keypoints. Their coordinates are pixel indices, as ours are."""
 
+import contextlib
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
@@ -104,6 +105,8 @@ def read_coco(path: PathLike) -> Annotations:
         marked = [category for category in content.get("categories", []) if category.get("gmstudio_template")]
         template = _template(marked[0]) if marked else None
         annotations = gathered(path, list(marks.values()), 0.0, skipped, guessed, template)
+    with contextlib.suppress(InputError):  # the points are of use even if their category makes no template
+        annotations = replace(annotations, suggested_template=_first_template(content.get("categories", [])))
     if not crowded:
         return annotations
     notice = (
@@ -117,8 +120,11 @@ def read_coco_template(path: PathLike) -> MarkedTemplate | None:
     """Return the keypoints and the skeleton of the first category that has any."""
     value, _ = read_document(path, "COCO")
     with naming(path):
-        categories = decode(value, _Categories).get("categories", [])
-        return next((_template(category) for category in categories if category.get("keypoints")), None)
+        return _first_template(decode(value, _Categories).get("categories", []))
+
+
+def _first_template(categories: list[_Category]) -> MarkedTemplate | None:
+    return next((_template(category) for category in categories if category.get("keypoints")), None)
 
 
 def _template(category: _Category) -> MarkedTemplate:

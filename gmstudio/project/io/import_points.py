@@ -1,5 +1,6 @@
 """Importing points: ``read_import`` makes a plan, ``locate`` finds its images, ``apply_import`` does it."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,16 +9,20 @@ from pathlib import Path
 import numpy as np
 
 from gmstudio.core.errors import InputError
-from gmstudio.formats.annotations import Annotations, MarkedImage
+from gmstudio.formats.annotations import Annotations, MarkedImage, MarkedTemplate
 from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.links import links_by_key, links_by_label
 from gmstudio.formats.points.registry import read_with_format
 from gmstudio.project.document.grouping import Numbering
+from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.project import Project
+from gmstudio.project.document.slots import Scale
 from gmstudio.project.edits.image_names import base_name
 from gmstudio.project.edits.images import add_pictures
 from gmstudio.project.edits.links import NO_LINKS, PINS, TRUTH, with_pins, with_suggestions, with_truth
-from gmstudio.project.edits.marks import describe_skipped, marked_picture, with_all_marks
+from gmstudio.project.edits.marks import describe_skipped, with_all_marks
+from gmstudio.project.edits.specimens import name_specimen, set_scale
+from gmstudio.project.io.import_landmarks import AS_LANDMARKS, LandmarkImport
 from gmstudio.project.io.import_plan import Entry, Import, link_states
 
 
@@ -30,7 +35,9 @@ def read_import(files: Sequence[Path], across: bool = False) -> Import:
     parts = []
     for file in files:
         found, format = read_with_format(file)
-        _require_points(file, found)
+        may_be_empty = found.template or (len(files) > 1 and format.read_together and not found.skipped)
+        if not may_be_empty:
+            _require_points(file, found)
         entries += _entries(file, format, found.images)
         notices = tuple(notice.replace(str(file), file.name) for notice in found.notices)
         parts.append(replace(found, notices=notices))
@@ -61,6 +68,8 @@ def _entries(file: Path, format: Format, images: Sequence[MarkedImage]) -> list[
     for n, marked in enumerate(images):
         if base_name(marked.name):
             title = base_name(marked.name)
+        elif marked.specimen:
+            title = marked.specimen
         elif alone:
             title = file.name
         elif n < len(format.image_titles):
@@ -91,7 +100,14 @@ def _concatenate(parts: Sequence[Annotations]) -> Annotations:
         np.concatenate(confidence),
         skipped,
         tuple(notices),
+        template=_common([part.template for part in parts]),
+        suggested_template=_common([part.suggested_template for part in parts]),
     )
+
+
+def _common(templates: Sequence[MarkedTemplate | None]) -> MarkedTemplate | None:
+    """Return the template that all files have, if they have the same."""
+    return templates[0] if len(set(templates)) == 1 else None
 
 
 def _with_shared_tracks(entries: Sequence[Entry], whole: Annotations, together: Annotations) -> Import:
@@ -101,7 +117,7 @@ def _with_shared_tracks(entries: Sequence[Entry], whole: Annotations, together: 
         marked = replace(entry.marked, labels=image.labels)
         relabelled.append(replace(entry, marked=marked))
     images = tuple(entry.marked for entry in relabelled)
-    annotations = Annotations(images, together.links, skipped=whole.skipped, notices=whole.notices)
+    annotations = replace(whole, images=images, links=together.links, confirmed=None, confidence=None)
     return Import(tuple(relabelled), annotations)
 
 
@@ -115,19 +131,29 @@ def _linked_across(entries: Sequence[Entry], whole: Annotations) -> Import:
 
 
 def apply_import(project: Project, plan: Import, use: str) -> tuple[Project, list[int]]:
-    """Return the project with the plan's points, and their images' keys. ``use`` is what the links become."""
+    """Return the project with the plan's points, and their images' keys. ``use`` is what the links become.
+
+    With AS_LANDMARKS, and always in a project with a template, the points go into the landmarks' slots.
+    """
     clash = plan.clashing
     if clash:
         raise InputError(f"{clash.path.name} is chosen twice, and can take the points of one image only")
     project.require_editable_points()
-    project, keys = _with_points(project, plan)
-    if len(plan.links) and use != NO_LINKS:
-        project = _with_links(project, plan, keys, use)
+    if project.template or use == AS_LANDMARKS:
+        landmarks = LandmarkImport(plan, project)
+        project, keys = _with_images(project, plan)
+        project = landmarks.entered(project, keys)
+    else:
+        project, keys = _with_points(project, plan)
+        if len(plan.links) and use != NO_LINKS:
+            project = _with_links(project, plan, keys, use)
+    for n, key in keys.items():
+        project = _with_specimen(project, key, plan.entries[n].marked)
     return project, [keys[n] for n in plan.placed]
 
 
-def _with_points(project: Project, plan: Import) -> tuple[Project, dict[int, int]]:
-    """Return the project with the points and the new images, and the key of each placed entry's image."""
+def _with_images(project: Project, plan: Import) -> tuple[Project, dict[int, int]]:
+    """Return the project with the plan's new images, and the key of each placed entry's image."""
     keys = {}
     new_pictures = {}
     for n, (picture, key) in plan.placed.items():
@@ -135,14 +161,32 @@ def _with_points(project: Project, plan: Import) -> tuple[Project, dict[int, int
         if key is not None and key in project.pictures and project.pictures[key].path == picture.path:
             keys[n] = key
         else:
-            new_pictures[n] = marked_picture(picture, plan.marks[n])
-    marks = {key: plan.marks[n] for n, key in keys.items() if len(plan.rows[n])}
-    project = with_all_marks(project, marks)
+            new_pictures[n] = Picture(picture.path, picture.size, picture.digest)
     old_count = len(project.pictures)
     project = add_pictures(project, list(new_pictures.values()))
     new_keys = list(project.pictures)[old_count:]
     keys.update(zip(new_pictures, new_keys, strict=True))
     return project, keys
+
+
+def _with_specimen(project: Project, key: int, marked: MarkedImage) -> Project:
+    """Give an image the name and the scale that a file has for it. The same scale keeps its unit."""
+    if marked.specimen:
+        project = name_specimen(project, key, marked.specimen)
+    if marked.calibration is None:
+        return project
+    scale = Scale(*marked.calibration)
+    present = project.pictures[key].scale
+    if present and not scale.unit and math.isclose(present.per_pixel, scale.per_pixel):
+        return project
+    return set_scale(project, [key], scale)
+
+
+def _with_points(project: Project, plan: Import) -> tuple[Project, dict[int, int]]:
+    """Return the project with the points and the new images, and the key of each placed entry's image."""
+    project, keys = _with_images(project, plan)
+    marks = {key: plan.marks[n] for n, key in keys.items() if len(plan.rows[n])}
+    return with_all_marks(project, marks), keys
 
 
 def _with_links(project: Project, plan: Import, keys: dict[int, int], use: str) -> Project:

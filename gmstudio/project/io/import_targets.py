@@ -135,9 +135,12 @@ def _find_file(finder: ImageFinder, entry: Entry, folder: Path) -> Path | None:
 
 def _possible_names(entry: Entry) -> list[str]:
     """Return the names that an entry's image may have. A file's only image may be named like the file."""
-    if entry.marked.name or not entry.alone:
+    if entry.marked.name:
         return [entry.marked.name]
+    by_specimen = [entry.marked.specimen] if entry.marked.specimen else []
+    if not entry.alone:
+        return by_specimen
     if not entry.format.image_in_file_name:
-        return [entry.file.stem]
+        return [*by_specimen, entry.file.stem]
     parts = entry.file.stem.split(".")
     return [".".join(parts[n:]) for n in range(len(parts))]

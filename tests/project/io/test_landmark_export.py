@@ -12,10 +12,10 @@ from gmstudio.formats.points.registry import read_annotations
 from gmstudio.project.document.cache import ProjectCache
 from gmstudio.project.document.slots import Scale
 from gmstudio.project.edits.images import remove_picture
-from gmstudio.project.edits.points import add_point
 from gmstudio.project.edits.slots import place_landmark
 from gmstudio.project.edits.specimens import name_specimen, set_scale
 from gmstudio.project.io.export_points import export_pair, export_set
+from gmstudio.vision.detectors import Detections
 from tests.landmarked import LABELS, STATES, landmarked, positions
 from tests.project.io.test_exchange import annotated
 
@@ -119,7 +119,7 @@ def test_json_numpy_and_bigwarp_keep_the_places_of_absent_landmarks(project, tmp
 
 @pytest.mark.parametrize("format", ["csv", "points", "json", "npz", "tps", "coco", "hugin", "labelme"])
 def test_other_points_enter_only_when_asked_and_never_as_a_landmark(project, tmp_path, format):
-    project, _ = add_point(project, 1, (70, 30), "öhr")
+    project = project.with_points(1, project.points(1).extended(Detections.at([70, 30]), True, ["öhr"]))
     path = tmp_path / "out"
     result = export(project, path, format)
     assert result.landmarks.describe_left_out() == "It leaves out 1 point outside the template."

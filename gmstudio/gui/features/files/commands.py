@@ -6,7 +6,7 @@ from functools import partial
 from PySide6.QtWidgets import QMenu
 
 from gmstudio.formats.problems import PROBLEM_SUFFIXES
-from gmstudio.gui.features.files.importer import Importer
+from gmstudio.gui.features.files.importer import Importer, in_landmarks_workspace
 from gmstudio.gui.features.files.locator import Locator
 from gmstudio.gui.features.files.opener import Opener
 from gmstudio.gui.features.files.picture_exporter import PictureExporter
@@ -54,7 +54,8 @@ def add_file_commands(session: Session, shell: Shell, opener: Opener, saver: Sav
     _add_point_imports(state, shell, opener.importer)
     _add_homography_import(state, shell)
     point_exporter = PointExporter(session, shell)
-    _add_match_exports(state, commands, point_exporter)
+    _add_landmark_export(state, commands, point_exporter)
+    _add_match_exports(state, shell, point_exporter)
     _add_track_exports(state, commands, point_exporter)
     _add_warp_exports(state, shell)
     _add_picture_exports(session, shell)
@@ -158,11 +159,40 @@ def _shows_points(state: AppState) -> bool:
     return any(len(picture.points) for picture in state.pictures)
 
 
-def _add_match_exports(state: AppState, commands: Commands, exporter: PointExporter) -> None:
-    export_all = partial(exporter.export, whole_set=False, confirmed_only=False)
-    export_pins = partial(exporter.export, whole_set=False, confirmed_only=True)
-    add = partial(commands.add, "File/export")
-    add("export", "Export matches…", "Ctrl+E", export_all, lambda: state.pair and _shows_points(state))
+def _has_landmarks(state: AppState) -> bool:
+    return bool(state.project.template and state.project.pictures)
+
+
+def _add_landmark_export(state: AppState, commands: Commands, exporter: PointExporter) -> None:
+    commands.add(
+        "File/export",
+        "export landmarks",
+        "Export landmarks…",
+        "Ctrl+Shift+J",
+        exporter.export_landmarks,
+        partial(_has_landmarks, state),
+        tip="Write every specimen's landmarks, in the template's order",
+    )
+
+
+def _add_match_exports(state: AppState, shell: Shell, exporter: PointExporter) -> None:
+    def has_pair_with_points() -> bool:
+        return bool(state.pair) and _shows_points(state)
+
+    def means_landmarks() -> bool:
+        return _has_landmarks(state) and (in_landmarks_workspace(shell) or not has_pair_with_points())
+
+    def can_export() -> bool:
+        return _has_landmarks(state) or has_pair_with_points()
+
+    def export_all() -> None:
+        exporter.export(whole_set=means_landmarks(), confirmed_only=False)
+
+    def export_pins() -> None:
+        exporter.export(whole_set=means_landmarks(), confirmed_only=True)
+
+    add = partial(shell.commands.add, "File/export")
+    add("export", "Export matches…", "Ctrl+E", export_all, can_export)
     add(
         "export confirmed",
         "Export confirmed matches…",
@@ -174,9 +204,11 @@ def _add_match_exports(state: AppState, commands: Commands, exporter: PointExpor
 
 def _add_track_exports(state: AppState, commands: Commands, exporter: PointExporter) -> None:
     def has_tracks_or_points() -> bool:
-        return len(state.tracks) > 0 or _shows_points(state)
+        return _has_landmarks(state) or len(state.tracks) > 0 or _shows_points(state)
 
     def has_pins() -> bool:
+        if _has_landmarks(state):
+            return True
         return any(pairing.pinned_links for pairing in state.project.pairings.values())
 
     export_all = partial(exporter.export, whole_set=True, confirmed_only=False)

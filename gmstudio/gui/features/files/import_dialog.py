@@ -26,6 +26,7 @@ from gmstudio.gui.widgets import dialogs
 from gmstudio.gui.widgets.theme import is_dark, plain_label, tooltip
 from gmstudio.project.document.project import Project
 from gmstudio.project.edits.links import AS_SAVED, NO_LINKS, PINS, TRUTH
+from gmstudio.project.io.import_landmarks import AS_LANDMARKS, LandmarkImport
 from gmstudio.project.io.import_plan import Import, Target
 from gmstudio.project.io.import_targets import on_disk, open_target
 from gmstudio.project.io.phrases import counted, listed
@@ -41,11 +42,16 @@ _LONGEST_REMARK = 300  # characters
 class ImportDialog(QDialog):
     """Lets the user amend an import. Once it is accepted, ``plan`` and ``use`` hold the answers."""
 
-    def __init__(self, parent: QWidget, workers: Workers, project: Project, plan: Import) -> None:
+    def __init__(
+        self, parent: QWidget, workers: Workers, project: Project, plan: Import, as_landmarks: bool = False
+    ) -> None:
+        """``as_landmarks`` suggests making a template of the points. A project with one leaves no choice."""
         super().__init__(parent)
         self.setWindowTitle("Import points")
         self.plan = plan
         self._project = project
+        self._landmarks = LandmarkImport(plan, project)
+        self._suggests_landmarks = bool(project.template or (as_landmarks and self._landmarks.template))
         self._error = ""  # why the last change of the plan failed
         confirmed = plan.annotations.confirmed
         self._has_suggestions = confirmed is not None and not confirmed.all()
@@ -61,7 +67,7 @@ class ImportDialog(QDialog):
         self.folder_button = QPushButton("Look in a &folder…", autoDefault=False)
         self.folder_button.clicked.connect(self._look_in_folder)
         self.boxes = {index: self._image_box(index) for index in _unsettled_entries(plan)}
-        self.choices = {use: self._use_button() for use in (AS_SAVED, PINS, TRUTH, NO_LINKS)}
+        self.choices = {use: self._use_button() for use in (AS_LANDMARKS, AS_SAVED, PINS, TRUTH, NO_LINKS)}
         self._use_group = QGroupBox()
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
         self.import_button = buttons.addButton("Import", QDialogButtonBox.ButtonRole.AcceptRole)
@@ -77,7 +83,7 @@ class ImportDialog(QDialog):
 
     @property
     def use(self) -> str:
-        """What the correspondences become: AS_SAVED, PINS, TRUTH or NO_LINKS."""
+        """What the correspondences become: AS_LANDMARKS, AS_SAVED, PINS, TRUTH or NO_LINKS."""
         return next(use for use, choice in self.choices.items() if choice.isChecked())
 
     def done(self, result: int) -> None:
@@ -85,6 +91,10 @@ class ImportDialog(QDialog):
         super().done(result)
 
     def _default_use(self) -> str:
+        if self._suggests_landmarks:
+            return AS_LANDMARKS
+        if not len(self.plan.annotations.links):
+            return NO_LINKS
         if self._has_suggestions:
             return AS_SAVED
         return NO_LINKS if self.plan.by_rows else PINS
@@ -101,7 +111,7 @@ class ImportDialog(QDialog):
             palette = button.palette()
             palette.setColor(QPalette.ColorRole.Window, palette.placeholderText().color().lighter(130))
             button.setPalette(palette)
-        button.toggled.connect(lambda _: self._show_remarks())
+        button.toggled.connect(lambda _: self._show_consequences())
         return button
 
     def _lay_out(self, buttons: QDialogButtonBox) -> None:
@@ -147,11 +157,17 @@ class ImportDialog(QDialog):
 
     def _refresh(self, error: str = "") -> None:
         self._error = error
-        self.counts.setText(_describe_counts(self.plan))
         self._show_missing()
         for index, box in self.boxes.items():
             self._fill_box(box, self.plan.entries[index].target)
         self._show_uses()
+        self._show_consequences()
+
+    def _chosen_landmarks(self) -> LandmarkImport | None:
+        return self._landmarks if self.choices[AS_LANDMARKS].isChecked() else None
+
+    def _show_consequences(self) -> None:
+        self.counts.setText(_describe_counts(self.plan, self._chosen_landmarks()))
         self._show_remarks()
         self._enable_import()
 
@@ -181,12 +197,18 @@ class ImportDialog(QDialog):
         self.choices[PINS].setText("As &pins: the solver keeps them and matches the rest")
         self.choices[TRUTH].setText("As &ground truth: the solver's matches are compared with them")
         self.choices[NO_LINKS].setText("&Not at all: only the points")
-        self.choices[AS_SAVED].setVisible(self._has_suggestions)
-        title = f"Take {counted(len(links), 'correspondence')}"
+        template = self._landmarks.template
+        self.choices[AS_LANDMARKS].setText(f"As &landmarks: they make a template of {len(template):,}")
+        self.choices[AS_LANDMARKS].setVisible(bool(template))
+        self.choices[AS_SAVED].setVisible(self._has_suggestions and len(links) > 0)
+        self.choices[PINS].setVisible(len(links) > 0)
+        self.choices[TRUTH].setVisible(len(links) > 0)
+        title = f"Take {counted(len(links), 'correspondence')}" if len(links) else "Take the file's landmarks"
         if self.plan.by_rows:
             title += ", row by row"
         self._use_group.setTitle(title)
-        self._use_group.setVisible(len(links) > 0)
+        has_choice = len(links) > 0 or self._suggests_landmarks or self.plan.annotations.suggested_template
+        self._use_group.setVisible(bool(has_choice) and not self._project.template)
 
     def _show_remarks(self) -> None:
         plan = self.plan
@@ -197,8 +219,11 @@ class ImportDialog(QDialog):
         if self.choices[TRUTH].isChecked() and plan.links.renamed:
             labels = counted(plan.links.renamed, "label")
             remarks.append(f"Ground truth is kept as equal labels, so {labels} will change.")
+        landmarks = self._chosen_landmarks()
+        if landmarks:
+            remarks += landmarks.doubts()
         remarks += plan.doubts()
-        remarks += plan.remarks()
+        remarks += plan.remarks(with_links=landmarks is None)
         self.remarks.setText("\n".join(_shortened(remark) for remark in remarks))
         self.remarks.setVisible(bool(remarks))
         self._fit_height()
@@ -215,7 +240,9 @@ class ImportDialog(QDialog):
 
     def _enable_import(self) -> None:
         plan = self.plan
-        self.import_button.setEnabled(plan.point_count > 0 and not plan.clashing and not self._worker.busy)
+        landmarks = self._chosen_landmarks()
+        brings_anything = landmarks.brings_anything if landmarks else plan.point_count > 0
+        self.import_button.setEnabled(brings_anything and not plan.clashing and not self._worker.busy)
 
     def _choose_image(self, entry_index: int, item: int) -> None:
         """Act on an item that was chosen in an entry's box. ``_fill_box`` has the order of the items."""
@@ -245,6 +272,7 @@ class ImportDialog(QDialog):
         def receive(plan: Import) -> None:
             none_found = len(plan.placed) == len(self.plan.placed)
             self.plan = plan
+            self._landmarks = LandmarkImport(plan, self._project)
             self._refresh(error_if_none_found if none_found else "")
 
         self._worker.call(lambda: make_plan().prepared(), receive)
@@ -265,13 +293,16 @@ def _unsettled_entries(plan: Import) -> list[int]:
     return indices if len(indices) <= _MOST_IMAGE_ROWS else []
 
 
-def _describe_counts(plan: Import) -> str:
+def _describe_counts(plan: Import, landmarks: LandmarkImport | None) -> str:
     point_count = sum(len(entry.marked.xy) for entry in plan.entries)
     text = f"{counted(point_count, 'point')} in {counted(len(plan.entries), 'image')}."
-    if plan.placed and (plan.missing or plan.point_count < point_count):
-        text += f" {plan.point_count:,} in {counted(len(plan.placed), 'image')} will come in."
-    replaced = plan.replaced()
-    if replaced:
+    coming = landmarks.point_count if landmarks else plan.point_count
+    if plan.placed and (plan.missing or coming < point_count):
+        text += f" {coming:,} in {counted(len(plan.placed), 'image')} will come in."
+    replaced = (landmarks or plan).replaced()
+    if replaced and landmarks:
+        text += f" They change {counted(replaced, 'landmark')} that you have decided."
+    elif replaced:
         text += f" They replace {counted(replaced, 'point')} and their matches."
     return text
 

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from PySide6.QtCore import QObject, Signal
-from PySide6.QtWidgets import QWidget
 
 from gmstudio.core.errors import InputError
 from gmstudio.gui.features.files.import_dialog import ImportDialog
 from gmstudio.gui.session.session import Session
+from gmstudio.gui.shell.frame import Shell
 from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.project import Project
 from gmstudio.project.edits.image_files import image_files
@@ -20,6 +20,7 @@ from gmstudio.project.edits.images import add_pictures
 from gmstudio.project.edits.links import NO_LINKS, TRUTH
 from gmstudio.project.edits.marks import describe_far, with_csv_beside
 from gmstudio.project.io.find_images import is_point_file, sidecar
+from gmstudio.project.io.import_landmarks import AS_LANDMARKS, LandmarkImport
 from gmstudio.project.io.import_plan import Import, Target
 from gmstudio.project.io.import_points import apply_import, read_import
 from gmstudio.project.io.import_targets import locate
@@ -44,6 +45,11 @@ class _Merged(NamedTuple):
     project: Project
     images: list[int]  # the ids of those that are new, or have new points
     is_new: bool  # whether it replaces the old project, and is no edit of it
+    summary: str  # a sentence on the imported points, if there are any
+
+
+def in_landmarks_workspace(shell: Shell) -> bool:
+    return shell.workspaces.current == "landmarks"
 
 
 class Importer(QObject):
@@ -52,7 +58,7 @@ class Importer(QObject):
     offered = Signal(str, str, object)  # a question, its button, and what that does
     truth_loaded = Signal()
 
-    def __init__(self, session: Session, window: QWidget, may_discard: Callable[[], bool]) -> None:
+    def __init__(self, session: Session, window: Shell, may_discard: Callable[[], bool]) -> None:
         super().__init__(window)
         self._state = session.state
         self._workers = session.workers
@@ -112,14 +118,18 @@ class Importer(QObject):
         refusal = "" if ask else _describe_misfit(plan)
         if refusal:
             self._state.failed.emit(refusal)
-        elif ask or plan.missing or len(plan.annotations.links) or plan.doubts():
-            self._ask_user(incoming, plan)
+            return
+        base = _base_project(self._state.project, adds_images=bool(incoming.pictures))
+        project = add_pictures(base, incoming.pictures)
+        as_landmarks = bool(
+            project.template or plan.annotations.template or in_landmarks_workspace(self._window)
+        )
+        if ask or as_landmarks or plan.missing or len(plan.annotations.links) or plan.doubts():
+            self._ask_user(incoming, ImportDialog(self._window, self._workers, project, plan, as_landmarks))
         else:
             self._merge_in_background(replace(incoming, notices=[*incoming.notices, *plan.remarks()]))
 
-    def _ask_user(self, incoming: _Incoming, plan: Import) -> None:
-        base = _base_project(self._state.project, adds_images=bool(incoming.pictures))
-        dialog = ImportDialog(self._window, self._workers, add_pictures(base, incoming.pictures), plan)
+    def _ask_user(self, incoming: _Incoming, dialog: ImportDialog) -> None:
         agreed = dialog.exec()
         dialog.deleteLater()
         if agreed:
@@ -146,15 +156,15 @@ class Importer(QObject):
             shown = _images_to_show(state.shown, merged.images, incoming.side)
             state.document.edit(_edit_name(incoming, state.project, merged.project), merged.project)
             state.show_images(shown)
-        self._announce(incoming)
+        self._announce(incoming, merged.summary)
 
-    def _announce(self, incoming: _Incoming) -> None:
+    def _announce(self, incoming: _Incoming, summary: str) -> None:
         plan = incoming.plan
         notices = incoming.notices
         if plan:
             if incoming.use == TRUTH and len(plan.links):
                 self.truth_loaded.emit()
-            notices = [plan.summary(incoming.use), *notices]
+            notices = [summary, *notices]
         if incoming.sidecars:
             self._offer_sidecars(incoming.sidecars, notices)
         elif notices:
@@ -236,10 +246,15 @@ def _merge(project: Project, incoming: _Incoming) -> _Merged:
     before = _base_project(project, adds_images=plan_opens_images or bool(incoming.pictures))
     after = add_pictures(before, incoming.pictures)
     keys = [key for key in after.pictures if key not in before.pictures]
+    summary = ""
     if plan:
+        if after.template or incoming.use == AS_LANDMARKS:
+            summary = LandmarkImport(plan, after).summary()
+        else:
+            summary = plan.summary(incoming.use)
         after, keys_with_points = apply_import(after, plan, incoming.use)
         keys = list(dict.fromkeys(keys + keys_with_points))
-    return _Merged(after, keys, is_new=before is not project)
+    return _Merged(after, keys, is_new=before is not project, summary=summary)
 
 
 def _edit_name(incoming: _Incoming, before: Project, after: Project) -> str:

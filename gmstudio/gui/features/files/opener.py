@@ -5,13 +5,13 @@ from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QObject
-from PySide6.QtWidgets import QWidget
 
 from gmstudio.core.errors import InputError
 from gmstudio.formats.points.registry import recognise
 from gmstudio.formats.problems import PROBLEM_SUFFIXES
 from gmstudio.gui.features.files.importer import Importer
 from gmstudio.gui.session.session import Session
+from gmstudio.gui.shell.frame import Shell
 from gmstudio.models.synthetic import SyntheticParameters
 from gmstudio.models.synthetic_sets import SyntheticSetParameters
 from gmstudio.project.document.presets import PRESET_SUFFIX, NamedPreset, install_preset, read_preset
@@ -25,7 +25,7 @@ from gmstudio.project.io.samples import SAMPLES
 class Opener(QObject):
     """Opens any file by its kind. ``may_discard`` is asked before the project is replaced."""
 
-    def __init__(self, session: Session, window: QWidget, may_discard: Callable[[], bool]) -> None:
+    def __init__(self, session: Session, window: Shell, may_discard: Callable[[], bool]) -> None:
         super().__init__(window)
         self.importer = Importer(session, window, may_discard)
         self._state = session.state

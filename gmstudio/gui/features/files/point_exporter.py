@@ -1,4 +1,4 @@
-"""Exports points with their matches or tracks, in the formats of other tools."""
+"""Exports points with their matches or tracks, or a template's landmarks, in the formats of other tools."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -11,13 +11,17 @@ from PySide6.QtWidgets import QMessageBox, QWidget
 from gmstudio.core.errors import InputError
 from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.registry import FORMATS
+from gmstudio.gui.features.files.landmark_questions import ask_scope
 from gmstudio.gui.session.session import Session
 from gmstudio.gui.widgets import dialogs
+from gmstudio.gui.widgets.preferences import Preferences
 from gmstudio.project.io.export_points import ALL_POINTS, Exported, WouldOverwrite, export_pair, export_set
 from gmstudio.project.io.phrases import listed
 
 _CSV = "csv"  # the name of the format that is offered first
 _AMBIGUOUS_SUFFIX = ".txt"  # does not tell the format
+_LANDMARK_FORMAT = "tps"  # is offered first for landmarks, until the user has chosen another
+_LANDMARK_FORMAT_KEY = "landmark format"  # among the preferences
 
 
 class PointExporter:
@@ -30,8 +34,14 @@ class PointExporter:
         self._last_format = _CSV
 
     def export(self, whole_set: bool, confirmed_only: bool) -> None:
-        """Write the tracks of the whole set, or else the matches of the pair on show."""
+        """Write the tracks of the whole set, or else the matches of the pair on show.
+
+        A set with a template is written as its landmarks.
+        """
         state = self._state
+        if whole_set and state.project.template:
+            self.export_landmarks(confirmed_only)
+            return
         subject = _plural(whole_set)
         matched = len(state.tracks if whole_set else state.pairing.links) > 0
         suggested = self._last_format
@@ -57,6 +67,34 @@ class PointExporter:
         else:
             return
         self._write(write, partial(_describe, format_title=chosen.title, whole_set=whole_set))
+
+    def export_landmarks(self, confirmed_only: bool = False) -> None:
+        """Write the template's landmarks for all images, or for those that are done."""
+        state = self._state
+        scope = ask_scope(self._window, state.project, confirmed_only)
+        if scope is None:
+            return
+        table, _, *others = self._offered_formats(whole_set=True)
+        formats = [replace(table, title="CSV of landmarks"), *others]
+        preferences = Preferences()
+        suggested = preferences.text(_LANDMARK_FORMAT_KEY, _LANDMARK_FORMAT)
+        title = "Export confirmed landmarks" if confirmed_only else "Export landmarks"
+        target = self._ask_target(title, "landmarks", formats, suggested)
+        if target is None:
+            return
+        path, chosen = target
+        preferences.remember(_LANDMARK_FORMAT_KEY, chosen.name)
+        write = partial(
+            export_set,
+            state.project,
+            state.cache,
+            path,
+            chosen.name,
+            confirmed_only,
+            done_only=scope.done_only,
+            with_other_points=scope.with_other_points,
+        )
+        self._write(write, partial(_describe, format_title=chosen.title, whole_set=True))
 
     def _offered_formats(self, whole_set: bool) -> list[Format]:
         """Return the formats that can be written. CSV comes twice: for the matches, and for all points."""
@@ -137,7 +175,9 @@ def _format_for(path: Path, selected: Format, formats: Iterable[Format]) -> Form
 
 def _describe(result: Exported, format_title: str, whole_set: bool) -> str:
     """Return the notice that says what was written, and where."""
-    if result.count == 0:
+    if result.landmarks:
+        what = result.landmarks.describe()
+    elif result.count == 0:
         what = "the points"
     elif result.count == 1:
         what = f"1 {_singular(whole_set)}"
@@ -151,4 +191,9 @@ def _describe(result: Exported, format_title: str, whole_set: bool) -> str:
     text = f"Wrote {what} to {where} ({format_title})."
     if result.left_out:
         text += f" It leaves out {result.left_out:,} marked ?, which Transfer did not find."
-    return text
+    sentences = [text]
+    if result.landmarks:
+        sentences.append(result.landmarks.describe_left_out())
+        if not result.landmarks.scaled:
+            sentences.append("It has no scale.")
+    return " ".join(filter(None, [*sentences, *result.notices]))
