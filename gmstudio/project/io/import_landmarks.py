@@ -85,9 +85,9 @@ class LandmarkImport:
     def replaced(self) -> int:
         """Return how many of the user's decisions the files overrule."""
         count = 0
-        for n, target in self._plan.placed.items():
-            if target.key in self._project.pictures and self._project.template:
-                picture = self._project.pictures[target.key]
+        for n, (_, key) in self._plan.placed.items():
+            if key is not None and key in self._project.pictures:
+                picture = self._project.pictures[key]
                 changes = _changes(picture, self.template, self._given[n])
                 count += len(picture.decided_landmarks.intersection(changes))
         return count
