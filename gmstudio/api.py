@@ -1,5 +1,6 @@
 """The public interface, re-exported by the package (docs/python.md)."""
 
+import math
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -18,6 +19,8 @@ from gmstudio.core.threads import at_once
 from gmstudio.formats.problems import read_problem_file, write_problem_file
 from gmstudio.models.base import Scene
 from gmstudio.models.pairings import choose_pairs
+from gmstudio.models.prediction.arguments import checked_examples, checked_known, image_source
+from gmstudio.models.prediction.predictor import LandmarkPredictor
 from gmstudio.models.presets import find_preset
 from gmstudio.models.sets import build_set
 from gmstudio.models.transfer import transfer
@@ -232,3 +235,23 @@ def transfer_points(
     elif missed:
         print(f"gmstudio: {image_b}: rows {listed(missed)} were not found, and are guesses.", file=sys.stderr)
     return result
+
+
+def predict_points(
+    examples: Iterable[tuple[PathLike | Array, ArrayLike]],
+    image: PathLike | Array,
+    known: Mapping[int, ArrayLike] | ArrayLike | None = None,
+) -> Array:
+    """Predict where the examples' landmarks lie in another image, as (n, 2).
+
+    Each example is an image, as a file or as pixels, with its (n, 2) landmarks. A NaN row is missing there,
+    and a landmark that all examples miss comes back as NaN. ``known`` maps rows to their places in the
+    image, or is (n, 2) with NaN rows; those places come back unchanged, and guide the rest.
+    """
+    checked = checked_examples(examples)
+    target = image_source(image, "the image")
+    places = checked_known(known, len(checked[0].xy))
+    with loading_meanwhile("hbp"):
+        prediction = LandmarkPredictor(new_examples_per_call=math.inf).predict(checked, target, places)
+    _tell_trouble(prediction.trouble)
+    return prediction.xy

@@ -12,7 +12,8 @@ from gmstudio.vision.image import Image
 WIDE = (7, 14, 26)  # radii of the patches whose correlations are averaged, in samples
 NARROW = (8, 14)
 _BLANK = 0.05  # a patch with weaker gradients than this says nothing
-_FAINT = 0.5  # gradients this weak are not raised to full contrast
+_FAINT_EDGE = 0.5  # gradients this weak are not raised to full contrast
+_FAINT_LINE = 0.1  # the same for the Laplacian
 _BORDER = 4  # samples that the smoothing spoils
 PERFECT = 1.03  # the correlation whose log-odds would be infinite
 
@@ -58,10 +59,13 @@ def offsets(radius: int) -> Array:
     return np.mgrid[-radius : radius + 1, -radius : radius + 1][::-1].transpose(1, 2, 0)
 
 
-def _gradients(image: Image, centre: Array, axes: Array, radius: int) -> Array:
+def _smooth_patch(image: Image, centre: Array, axes: Array, radius: int) -> Array:
     step = np.sqrt(abs(np.linalg.det(axes))) + 1e-9
     samples = image.grey_pyramid.sample(centre + offsets(radius + _BORDER) @ axes.T, 1 / step)
-    smooth = cv2.GaussianBlur(samples.astype(np.float32), (0, 0), 1.8)
+    return cv2.GaussianBlur(samples.astype(np.float32), (0, 0), 1.8)
+
+
+def _gradients(smooth: Array) -> Array:
     both = np.dstack([cv2.Sobel(smooth, cv2.CV_32F, 1, 0), cv2.Sobel(smooth, cv2.CV_32F, 0, 1)])
     return both[_BORDER:-_BORDER, _BORDER:-_BORDER]
 
@@ -77,14 +81,22 @@ def _unsigned(gradients: Array) -> Array:
     return (values * values / (np.abs(values) + np.float32(1e-6))).view(np.float32)
 
 
-def edge_patches(image: Image, centre: Array, axes: Array, radius: int) -> tuple[Array, Array]:
-    """Return the saturated gradients around a place, with and without their sign, each (span, span, 2).
+class LocalStructure(NamedTuple):
+    """Three descriptions of one patch, each (span, span, channels). Its contrast hardly changes them."""
 
-    The columns of ``axes`` are the steps from one sample to the next, in pixels.
-    """
-    gradients = _gradients(image, centre, axes, radius)
-    signed = _saturated(gradients, float(np.sqrt(2 * (gradients**2).mean())) + _FAINT)
-    return signed, _unsigned(signed)
+    gradients: Array
+    orientations: Array  # the gradients without their sign
+    lines: Array  # positive on a dark line, and negative on a bright one
+
+
+def local_structure(image: Image, centre: Array, axes: Array, radius: int) -> LocalStructure:
+    """Describe the patch around a place. The columns of ``axes`` are the steps between its samples."""
+    smooth = _smooth_patch(image, centre, axes, radius)
+    gradients = _gradients(smooth)
+    gradients = _saturated(gradients, float(np.sqrt(2 * (gradients**2).mean())) + _FAINT_EDGE)
+    lines = cv2.Laplacian(smooth, cv2.CV_32F)[_BORDER:-_BORDER, _BORDER:-_BORDER, None]
+    lines = lines / np.sqrt(lines**2 + (lines**2).mean() + _FAINT_LINE**2)
+    return LocalStructure(gradients, _unsigned(gradients), lines)
 
 
 class _Patches(NamedTuple):
@@ -103,8 +115,8 @@ class _Patches(NamedTuple):
         radius: int,
         reach: int,
     ) -> "_Patches":
-        template = _gradients(a, point, step * np.eye(2), radius)
-        window = _gradients(b, guess[0], guess[1] * step, radius + reach)
+        template = _gradients(_smooth_patch(a, point, step * np.eye(2), radius))
+        window = _gradients(_smooth_patch(b, guess[0], guess[1] * step, radius + reach))
         contrast = float(np.sqrt(2 * (template**2).mean())) + 1e-3
         return cls(_saturated(template, contrast), _saturated(window, contrast), contrast)
 

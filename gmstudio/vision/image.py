@@ -86,6 +86,23 @@ def load_image(path: PathLike) -> Image:
     return Image(np.ascontiguousarray(pixels), hashlib.sha256(data).hexdigest())
 
 
+def image_from_array(samples: Array, what: str) -> Image:
+    """Take grey, RGB or RGBA samples of any depth as a file's are. ``what`` begins an error's message."""
+    if samples.ndim == 3 and samples.shape[2] == 1:
+        samples = samples[..., 0]
+    if not samples.size or samples.ndim < 2 or samples.shape[2:] not in ((), (3,), (4,)):
+        raise InputError(
+            f"{what} must have the shape (height, width) or (height, width, 3), not {samples.shape}"
+        )
+    if samples.dtype.kind not in "buif":
+        raise InputError(f"{what} must hold real numbers, not {samples.dtype}")
+    require_pixels(samples.shape[1], samples.shape[0], what)
+    pixels = np.ascontiguousarray(_to_bytes(samples))
+    digest = hashlib.sha256(str(pixels.shape).encode())
+    digest.update(pixels.data)
+    return Image(pixels, digest.hexdigest())
+
+
 def read_image_bytes(path: PathLike) -> bytes:
     """The file's content, once its header is known to claim no more pixels than the limit."""
     piped = read_bytes(path) if is_pipe(path) else None

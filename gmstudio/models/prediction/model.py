@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from gmstudio.core.arrays import Array
@@ -22,6 +23,8 @@ _COARSE_RADIUS = 0.7  # of the extent
 _FINE_REACH = 24  # steps
 _FINE_RADIUS = 4.0  # spreads of the shape, but within the next shares of the extent
 _FINE_RADII = 0.04, 0.1
+_NETWORK_WEIGHT = 1.25
+_NETWORK_BLUR = 0.65  # coarse steps: the network sees a place only to a part of its patch
 _OUTSIDE_COST = 4.0  # log-odds, for a place beyond the image's border
 _ASSUMED_AGREEMENT = 0.7  # the likeness of two specimens, until two examples show it
 _LEAST_AGREEMENT = 0.15
@@ -124,9 +127,16 @@ class Model:
             return Maps(middles, step, np.zeros((len(middles), *places.shape[:2]), np.float32))
         in_image = SmoothMap(pose)(places)
         beyond = np.maximum(-in_image, in_image - size).max(axis=2) / np.linalg.norm(pose[:2, 0])
-        log_odds = self.network.log_odds(view, pose, places)
+        log_odds = _NETWORK_WEIGHT * _blurred(self.network.log_odds(view, pose, places))
         log_odds -= _OUTSIDE_COST * np.clip(beyond / step - 1, 0, 1)
         return Maps(middles, step, log_odds)
+
+
+def _blurred(log_odds: Array) -> Array:
+    """Return (n, span, span) log-odds whose odds are blurred, which flattens the tops of their peaks."""
+    odds = np.exp(log_odds - log_odds.max(axis=(1, 2), keepdims=True), dtype=float)
+    blurred = [cv2.GaussianBlur(square, (0, 0), _NETWORK_BLUR) for square in odds]
+    return np.log(blurred).astype(np.float32)
 
 
 def refit_pose(shape: Shape, pose: Array, xy: Array) -> Array:

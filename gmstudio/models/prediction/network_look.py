@@ -2,7 +2,7 @@
 
 A landmark is described by the features at its place and on two rings around it. Features are compared after
 whitening by their covariance over the examples, which makes the comparison a linear discriminant between the
-landmark and the rest of the specimen (Hariharan, Malik and Ramanan 2012).
+landmark and the rest of the specimen.
 """
 
 from collections.abc import Sequence

@@ -21,11 +21,11 @@ from gmstudio.solvers.driver import collect, run
 _NEIGHBOURS = 5
 _PAIR_WEIGHT = 2.0  # of all pair costs of one landmark together
 _POSE_WEIGHT = 0.3  # of a landmark's distance from where the pose alone puts it
-_SHAPE_WEIGHT = 0.6  # of its distance from where the other landmarks put it
+_SHAPE_WEIGHT = 0.45  # of its distance from where the other landmarks put it
 _TAIL = 4.0  # the degrees of freedom of Student's t, by which a departure from the shape is judged
 _SOLVER_ITERATIONS = 50
 _ROUNDS = 2
-_BASIN = 2.0  # spreads of the shape around a chosen peak, over which the odds are averaged
+_BASIN = 1.5  # spreads of the shape around a chosen peak, over which the odds are averaged
 _SURPRISING = 6.0  # the squared deviations from which a landmark tells less and less about the others
 _CLICK_NOISE = 0.2  # spreads of the shape: so far a landmark may lie from the place that its look has
 _UNSEEN_NOISE = 1.0  # spreads of the shape: the error of a prediction whose evidence is gone
@@ -133,7 +133,7 @@ def _expected_from_others(shape: Shape, seen: Gaussians) -> Gaussians:
         joint = shape.covariance.copy()
         joint[rows, :, rows] += noise
         precision = np.linalg.inv(joint.reshape(2 * count, -1))
-        # Leaving one out of a Gaussian (Rasmussen and Williams 2006, eq. 5.12).
+        # A diagonal block of the precision is the inverse of that landmark's covariance given all others.
         left_out = np.linalg.inv(precision.reshape(joint.shape)[rows, :, rows])
         pull = (precision @ (seen.xy - shape.mean).ravel()).reshape(count, 2)
         miss = np.einsum("nij,nj->ni", left_out, pull)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gmstudio.core.arrays import Array, as_complex, squared_distances
+from gmstudio.core.memory import require_memory
 
 _POSE_ROUNDS = 8  # of fitting and weighing anew
 _POSE_NOISE = 0.01  # of the extent: a landmark that misses by less keeps its full weight
@@ -22,6 +23,7 @@ _SMOOTHNESS_WEIGHT = 3.0  # in examples: how long smooth bending is expected bes
 _LENGTHS = np.array([0.5, 0.15])  # of the extent: over which the parts of a specimen move together
 _SMOOTH_SHARES = (0.0, 1.2, 0.4, 0.2)  # of the variance: common to all, per length, and a landmark's alone
 _LEARNED_SHARES = (0.4, 0.3, 0.15, 0.15)  # the same, for how far the examples' covariance is believed
+_BYTES_PER_PAIR = 250  # of landmarks, while the covariance is made and inverted
 _POSE_SPREAD = 0.08  # how far a pose may be off: in radians, in scale, and as a share of the extent
 
 
@@ -116,6 +118,7 @@ def find_outliers(shapes: Array, extent: float) -> Array:
 def learn_shape(shapes: Array, extent: float) -> Shape:
     """Fit the model to (m, n, 2) shapes in the frame. They may have NaN, but each landmark is in one."""
     count = shapes.shape[1]
+    require_memory(_BYTES_PER_PAIR * count**2, f"the shape of {count:,} landmarks")
     votes = is_given(shapes).sum(axis=0)
     mean = np.nanmean(shapes, axis=0)
     departures = np.nan_to_num(shapes - mean)
