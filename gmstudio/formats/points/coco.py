@@ -128,7 +128,8 @@ def _first_template(categories: list[_Category]) -> MarkedTemplate | None:
 
 
 def _template(category: _Category) -> MarkedTemplate:
-    edges = decode(category.get("skeleton") or [], list[tuple[int, int]], "skeleton")
+    pairs = decode(category.get("skeleton") or [], list[tuple[Any, Any]], "skeleton")
+    edges = [[int(number(end, "a keypoint of the skeleton")) for end in pair] for pair in pairs]
     first = 0 if any(0 in edge for edge in edges) else 1  # some tools count from 0
     names = [str(name) for name in category.get("keypoints", [])]
     return checked_template(names, [(a - first, b - first) for a, b in edges])

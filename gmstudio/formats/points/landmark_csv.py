@@ -22,11 +22,15 @@ REQUIRED_COLUMNS = ("specimen", "number", "x", "y", "state")
 _COLUMNS = ("specimen", "image", "number", "name", "x", "y", "state", "confidence", "scale", "unit")
 _SKELETON_COLUMN = "joined_to"  # the numbers of the later landmarks that the skeleton joins this one to
 _NOT_AVAILABLE = ("", "na", "nan", "n/a", "#n/a")  # R writes NA into the cells that it read as empty
+_SUMMARY_NAMES = ("total", "totals", "grand total", "sum", "mean", "average")
 _DECIMALS = 5
 
 
 def read_landmark_table(table: Table, header: Header) -> Annotations:
     """Read the rows in any order. A row without a number is a point outside the template."""
+    rows = [row for row in header.rows if not _is_summary(header, row)]
+    skipped = {"summary rows": len(header.rows) - len(rows)} if len(rows) < len(header.rows) else {}
+    header = header._replace(rows=rows)
     if not header.rows:
         raise InputError(f"{table.path}: the table holds no landmarks")
     placed = header._replace(rows=[row for row in header.rows if _value(header, row, "x")])
@@ -38,13 +42,18 @@ def read_landmark_table(table: Table, header: Header) -> Annotations:
     xy_by_line = dict(zip((row.line for row in placed.rows), xy, strict=True))
 
     images = []
-    for (specimen, name), rows in _rows_by_specimen(table, header).items():
-        image = _read_image(table, header._replace(rows=rows), template, xy_by_line)
+    for (specimen, name), specimen_rows in _rows_by_specimen(table, header).items():
+        image = _read_image(table, header._replace(rows=specimen_rows), template, xy_by_line)
         images.append(replace(image, name=name, specimen=specimen))
     keys = ([label if label in image.states else "" for label in image.labels] for image in images)
     texts = [*template.labels, *(image.specimen + image.name for image in images)]
     notices = (*header.notices, *table.encoding_notices(texts))
-    return Annotations(tuple(images), links_by_key(keys), notices=notices, template=template)
+    return Annotations(tuple(images), links_by_key(keys), skipped=skipped, notices=notices, template=template)
+
+
+def _is_summary(header: Header, row: Row) -> bool:
+    """Tell whether a row sums up the others, as a spreadsheet's last one may."""
+    return not _value(header, row, "state") and row.cell(0).casefold().rstrip(":") in _SUMMARY_NAMES
 
 
 def _text(header: Header, row: Row, *names: str) -> str:
@@ -80,7 +89,7 @@ def _read_template(table: Table, header: Header) -> MarkedTemplate:
         if not _value(header, row, "number"):
             continue
         number = _landmark_number(table, row, _value(header, row, "number"))
-        name = _text(header, row, "name", "landmark", "label")
+        name = " ".join(_text(header, row, "name", "landmark", "label").split())
         if names.setdefault(number, name) != name:
             table.refuse(row, f"landmark {number} is {name[:40]!r} here, but {names[number][:40]!r} above")
         for other in _value(header, row, "joinedto").split():
@@ -161,8 +170,9 @@ def read_calibration(table: Table, header: Header) -> Calibration | None:
             table.refuse(row, f"the scale is {text[:40]!r}, not a number")
         with _naming_line(table, row):
             calibration = checked_calibration(to_number(text), _value(header, row, "unit"))
-        if found not in (None, calibration):
-            table.refuse(row, "this specimen has another scale in an earlier row")
+        if found and found != calibration:
+            earlier = f"{found.per_pixel:g} {found.unit[:20]}".strip()
+            table.refuse(row, f"this specimen has another scale or unit in an earlier row ({earlier})")
         found = calibration
     return found
 

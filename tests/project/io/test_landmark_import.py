@@ -110,8 +110,9 @@ def test_a_prediction_in_a_file_never_replaces_a_decision(project, tmp_path):
     assert apply_import(edited, plan, PINS)[0].landmark_xy(1)[:2].tolist() == [[1, 2], [12, 22]]
 
 
-def test_the_table_may_be_sorted_and_saved_by_r(tmp_path):
+def test_the_table_may_be_sorted_and_summed_and_saved_by_r(tmp_path):
     rows = '"2","s","a.png",2,"eye",NA,NA,"missing",NA,NA,NA\n"1","s","a.png",1,"lip",3,4,"hidden",1,NA,NA\n'
+    rows += "Total,,,3,,3,4\n"
     (image,) = read_import([written(tmp_path / "in.csv", f'"",{HEADER}{rows}')]).annotations.images
     assert (image.xy.tolist(), image.calibration) == ([[3, 4]], None)
     assert {label: status.state for label, status in image.states.items()} == {
