@@ -67,12 +67,11 @@ def accuracy() -> None:
 
 
 def other_examples() -> None:
-    """Take the last five images as examples, and the fifteen before them as targets."""
-    heading("Set", "From the last five", "Misses in the least confident quarter")
+    """Take images 16 to 20 as examples, and the fifteen before them as targets."""
+    heading("Set", "From images 16 to 20", "Misses in the least confident quarter")
     for folder in iter_folders():
-        first = len(folder.specimens) - 5
-        examples = [folder.example(number) for number in range(first, first + 5)]
-        row(folder.title, *_score(folder, examples, range(first - 15, first)))
+        examples = [folder.example(number) for number in range(15, 20)]
+        row(folder.title, *_score(folder, examples, range(15)))
 
 
 def bad_example() -> None:

@@ -1,6 +1,6 @@
 """The odds of each landmark's places in one image: coarse over the specimen, and fine near the likeliest."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import cv2
@@ -63,6 +63,7 @@ class Evidence:
     """What one image says of n landmarks. Where there is a fine map, it takes the coarse one's place."""
 
     pose: Array
+    has_look: Array  # (n,): the maps of a landmark that no example shows say nothing
     coarse: Maps
     fine: Maps | None = None
 
@@ -72,7 +73,8 @@ class Evidence:
 
     def subset(self, rows: Array) -> "Evidence":
         """Return the evidence for these landmarks alone."""
-        return replace(self, coarse=self.coarse.subset(rows), fine=self.fine and self.fine.subset(rows))
+        fine = self.fine.subset(rows) if self.fine else None
+        return Evidence(self.pose, self.has_look[rows], self.coarse.subset(rows), fine)
 
     def candidates(self) -> Candidates:
         """Return the peaks of all landmarks. One whose maps are flat has none."""

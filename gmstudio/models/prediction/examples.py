@@ -34,11 +34,6 @@ class Example:
     xy: Array  # (n, 2); NaN rows are not given
     hidden: Array  # (n,): placed but not visible, so an example of the shape and not of the look
 
-    @property
-    def key(self) -> Hashable:
-        """The example's content, for caches."""
-        return self.image.digest, self.xy.tobytes(), self.hidden.tobytes()
-
 
 @dataclass(frozen=True, eq=False)
 class Frame:

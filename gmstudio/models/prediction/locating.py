@@ -11,7 +11,15 @@ from gmstudio.geometry.smooth_map import SmoothMap
 from gmstudio.models.prediction.examples import Frame, ImageSource
 from gmstudio.models.prediction.memo import Memo
 from gmstudio.models.prediction.model import Hints, Model, Sighting
-from gmstudio.models.prediction.shape import Shape, fit_pose, into_frame, is_given, is_mirrored, scale_of
+from gmstudio.models.prediction.shape import (
+    Shape,
+    fit_pose,
+    into_frame,
+    is_given,
+    is_mirrored,
+    scale_of,
+    shifted_pose,
+)
 from gmstudio.models.prediction.views import View, ViewBox, take_view
 from gmstudio.models.transfer_prediction import predict_places
 from gmstudio.vision.guide import NO_ANCHORS
@@ -21,12 +29,16 @@ from gmstudio.vision.semantic_guide import find_object
 _VIEW_BYTES = 250 * 10**6
 _KEPT_POSES = 10_000
 _FILLS_IMAGE = 0.6  # of the image's side: a specimen so large probably lies alike in all images
-_CONVINCING = 0.8  # the likeness from which no further pose is tried
+_CONVINCING = 0.85  # the likeness from which no further pose is tried
 _PROMISING = 0.35  # the likeness from which a view that is off is taken anew
+_MUCH_WORSE = 0.8  # of the likeness: a further look with less is dropped
 _MIRROR_HANDICAP = 1.15  # a symmetric specimen fits its mirror image too, which would swap left and right
 _FURTHER_LOOKS = 2
 _OFF = 0.17  # of the extent: how far a view's corners may lie from where they should
-_CONTRADICTION = 0.3  # of the extent: a pose is wrong if it misses all known landmarks by so much
+_CONTRADICTION = 0.3  # of the extent: a pose is wrong if it misses most known landmarks by so much
+_LONE_CONTRADICTION = 0.6  # the same where only one is known
+_FILLING_MARGIN = 0.1  # of the extent
+_FEWEST_MIRRORING = 3  # known landmarks that can show a mirror image
 _PROBE_STEP = 0.1  # of the extent
 
 
@@ -60,7 +72,7 @@ class Locator:
         """Return the view of an image that looks most like the examples, and agrees with the hints."""
         key = model.frame.key, image.digest, model.network is not None
         tried: list[Located] = []
-        for guess in self._iter_guesses(model, image, self._poses.get(key)):
+        for guess in self._iter_guesses(model, image, self._poses.get(key), tried):
             pose = obeying(model.shape, guess, hints.known)
             if any(_is_near(model.frame, pose, located.pose) for located in tried):
                 continue
@@ -72,7 +84,10 @@ class Locator:
             self._poses.put(key, best.pose)
         return best
 
-    def _iter_guesses(self, model: Model, image: ImageSource, last: Array | None) -> Iterator[Array]:
+    def _iter_guesses(
+        self, model: Model, image: ImageSource, last: Array | None, tried: list[Located]
+    ) -> Iterator[Array]:
+        """Yield poses. The caller adds to ``tried`` what it sees at each."""
         frame = model.frame
 
         def found_by(search: Callable[[Frame, ImageSource], Array]) -> Array:
@@ -86,6 +101,12 @@ class Locator:
                 yield _same_placement(frame, image)
             yield found_by(_search_by_network)
         yield found_by(_search_as_transfer)
+        if model.network is not None:
+            best = max(tried, key=lambda located: located.score)
+            if best.sighting.likeness > _PROMISING:
+                yield best.sighting.pose @ _reflection(frame)
+            else:
+                yield _filling(frame, image)
 
     def _look(self, model: Model, image: ImageSource, pose: Array, hints: Hints) -> Located:
         """Look at a pose, and again for as long as the landmarks show that the view is off."""
@@ -100,25 +121,23 @@ class Locator:
             if sighting.likeness < _PROMISING or _is_near(model.frame, sighting.pose, located.pose):
                 break
             again = look_at(sighting.pose)
-            if again.sighting.likeness < _CONVINCING * sighting.likeness:
+            if again.sighting.likeness < _MUCH_WORSE * sighting.likeness:
                 break
             located = again
         return located
 
 
 def obeying(shape: Shape, pose: Array, known: Array) -> Array:
-    """Return the pose or, if all (n, 2) known landmarks lie far from it, one that passes through them."""
+    """Return the pose or, if most of the (n, 2) known landmarks lie far from it, one through them."""
     pinned = is_given(known)
     misses = np.linalg.norm(into_frame(pose, known[pinned]) - shape.mean[pinned], axis=1)
-    least = _CONTRADICTION if len(misses) > 1 else 2 * _CONTRADICTION
+    least = _CONTRADICTION if len(misses) > 1 else _LONE_CONTRADICTION
     if not len(misses) or np.median(misses) < least * shape.extent:
         return pose
-    fitted = fit_pose(shape.mean, known, is_mirrored(pose) if len(misses) < 3 else None)
+    fitted = fit_pose(shape.mean, known, is_mirrored(pose) if len(misses) < _FEWEST_MIRRORING else None)
     if fitted is not None and np.ptp(shape.mean[pinned], axis=0).max() > _CONTRADICTION * shape.extent:
         return fitted
-    shifted = pose.copy()
-    shifted[:2, 2] += np.mean(known[pinned] - SmoothMap(pose)(shape.mean[pinned]), axis=0)
-    return shifted
+    return shifted_pose(pose, shape.mean[pinned], known[pinned])
 
 
 def _is_near(frame: Frame, pose: Array, other: Array) -> bool:
@@ -135,6 +154,26 @@ def _same_placement(frame: Frame, image: ImageSource) -> Array:
     pose = np.diag([scale, scale, 1.0])
     pose[:2, 2] = (image.size - scale * reference_size) / 2
     return pose
+
+
+def _filling(frame: Frame, image: ImageSource) -> Array:
+    """Return the upright pose at which the specimen fills the image, but for a margin."""
+    low, high = frame.outline.box(_FILLING_MARGIN)
+    scale = (image.size / (high - low)).min()
+    pose = np.diag([scale, scale, 1.0])
+    pose[:2, 2] = (image.size - scale * (low + high)) / 2
+    return pose
+
+
+def _reflection(frame: Frame) -> Array:
+    """Return the 3 x 3 reflection in the specimen's long axis, which a search by outline easily overlooks."""
+    centre = frame.outline.xy.mean(axis=0)
+    _, axes = np.linalg.eigh(np.cov(frame.outline.xy.T))
+    across = axes[:, 0]
+    reflection = np.eye(3)
+    reflection[:2, :2] -= 2 * np.outer(across, across)
+    reflection[:2, 2] = 2 * (centre @ across) * across
+    return reflection
 
 
 def _search_by_network(frame: Frame, image: ImageSource) -> Array:

@@ -14,7 +14,7 @@ from gmstudio.models.prediction.evidence import Evidence, Maps
 from gmstudio.models.prediction.examples import Frame
 from gmstudio.models.prediction.network_look import NetworkLook, NetworkSample, sample_network
 from gmstudio.models.prediction.placing import place_landmarks
-from gmstudio.models.prediction.shape import Shape, fit_pose, into_frame, is_mirrored
+from gmstudio.models.prediction.shape import Shape, fit_pose, into_frame, is_mirrored, shifted_pose
 from gmstudio.models.prediction.views import View
 from gmstudio.vision.correlation import offsets
 
@@ -89,11 +89,12 @@ class Model:
         in_frame = self.shape.mean.copy()
         if self.network is None:
             return Sighting(pose, SmoothMap(pose)(in_frame), 1.0)
-        evidence = Evidence(pose, self._coarse_maps(view, pose, hints.size)).subset(hints.present)
+        coarse = self._coarse_maps(view, pose, hints.size)
+        evidence = Evidence(pose, self.has_look, coarse).subset(hints.present)
         known = into_frame(pose, hints.known[hints.present])
         in_frame[hints.present] = place_landmarks(self.shape.subset(hints.present), evidence, known).xy
         xy = SmoothMap(pose)(in_frame)
-        fitted = refit_pose(self.shape.subset(hints.present), pose, xy[hints.present])
+        fitted = _refit_pose(self.shape.subset(hints.present), pose, xy[hints.present])
         likeness = self.likeness(view, pose, in_frame)[hints.present[self.has_look[hints.present]]]
         return Sighting(fitted, xy, float(likeness.mean()) if len(likeness) else 0.0)
 
@@ -109,7 +110,7 @@ class Model:
             # The edges at a typical place count as nothing, like the unexamined ones beyond the square.
             log_odds -= np.median(log_odds)
             log_odds += coarse.at(row, fine.places(row))
-        return Evidence(pose, coarse, fine)
+        return Evidence(pose, self.has_look, coarse, fine)
 
     def likeness(self, view: View, pose: Array, xy: Array) -> Array:
         """Return how like its landmark each of (n, 2) places of the frame is: about 1 for a true one."""
@@ -139,12 +140,10 @@ def _blurred(log_odds: Array) -> Array:
     return np.log(blurred).astype(np.float32)
 
 
-def refit_pose(shape: Shape, pose: Array, xy: Array) -> Array:
+def _refit_pose(shape: Shape, pose: Array, xy: Array) -> Array:
     """Return the pose of the landmarks at (n, 2) places of an image. Few of them only shift the old pose."""
     if len(xy) >= _FEWEST_POSING and np.ptp(shape.mean, axis=0).max() > _POSING_SPAN * shape.extent:
         fitted = fit_pose(shape.mean, xy, is_mirrored(pose))
         if fitted is not None:
             return fitted
-    shifted = pose.copy()
-    shifted[:2, 2] += np.mean(xy - SmoothMap(pose)(shape.mean), axis=0)
-    return shifted
+    return shifted_pose(pose, shape.mean, xy)

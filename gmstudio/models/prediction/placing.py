@@ -24,11 +24,12 @@ _POSE_WEIGHT = 0.3  # of a landmark's distance from where the pose alone puts it
 _SHAPE_WEIGHT = 0.45  # of its distance from where the other landmarks put it
 _TAIL = 4.0  # the degrees of freedom of Student's t, by which a departure from the shape is judged
 _SOLVER_ITERATIONS = 50
-_ROUNDS = 2
+_ROUNDS = 3  # of judging which landmarks are surprising
 _BASIN = 1.5  # spreads of the shape around a chosen peak, over which the odds are averaged
 _SURPRISING = 6.0  # the squared deviations from which a landmark tells less and less about the others
 _CLICK_NOISE = 0.2  # spreads of the shape: so far a landmark may lie from the place that its look has
 _UNSEEN_NOISE = 1.0  # spreads of the shape: the error of a prediction whose evidence is gone
+_UNKNOWN_NOISE = 100.0  # extents: the error of a landmark without any place
 _CONTRADICTED = 16.0  # the squared deviations from which such a prediction gives way to the shape
 
 
@@ -48,6 +49,21 @@ class Placed(NamedTuple):
 
 def place_landmarks(shape: Shape, evidence: Evidence, known: Array) -> Placed:
     """Place all landmarks. ``known`` is (n, 2), and NaN where a landmark is not known."""
+    usable = np.flatnonzero(evidence.has_look | is_given(known))
+    if len(usable) == len(known):
+        return _place_by_look(shape, evidence, known)
+    xy = np.full_like(known, np.nan)
+    deviation = np.zeros(len(known))
+    if len(usable):
+        by_look = _place_by_look(shape.subset(usable), evidence.subset(usable), known[usable])
+        xy[usable] = by_look.xy
+        deviation[usable] = by_look.deviation
+    by_shape = place_by_shape(shape, xy, xy)
+    return Placed(by_shape.xy, np.where(is_given(xy), deviation, by_shape.deviation))
+
+
+def _place_by_look(shape: Shape, evidence: Evidence, known: Array) -> Placed:
+    """Place landmarks that each are known or have evidence."""
     pinned = is_given(known)
     chosen = _choose_peaks(shape, evidence.candidates(), known)
     basin = max(_BASIN * shape.spread, (evidence.fine or evidence.coarse).step)
@@ -79,7 +95,7 @@ def place_by_shape(shape: Shape, current: Array, known: Array) -> Placed:
     pinned = is_given(known)
     xy = np.where(pinned[:, None], known, current)
     noise = shape.spread * np.where(pinned, _CLICK_NOISE, _UNSEEN_NOISE)
-    noise[~is_given(xy)] = 100 * shape.extent
+    noise[~is_given(xy)] = _UNKNOWN_NOISE * shape.extent
     seen = Gaussians(np.where(np.isnan(xy), shape.mean, xy), noise[:, None, None] ** 2 * np.eye(2))
     expected = _expected_from_others(shape, seen)
     squared = _squared_deviations(seen.xy - expected.xy, expected.covariance + seen.covariance)
@@ -128,7 +144,7 @@ def _expected_from_others(shape: Shape, seen: Gaussians) -> Gaussians:
     count = len(seen.xy)
     rows = np.arange(count)
     noise = seen.covariance
-    for _ in range(_ROUNDS + 1):
+    for _ in range(_ROUNDS):
         checkpoint()
         joint = shape.covariance.copy()
         joint[rows, :, rows] += noise

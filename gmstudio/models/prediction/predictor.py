@@ -22,10 +22,11 @@ from gmstudio.vision.network.weights import WeightsMissing, load_network
 __all__ = ["Example", "ImageSource", "LandmarkPredictor", "Prediction"]
 
 _NEW_EXAMPLES_PER_CALL = 6
-_FINDINGS_BYTES = 120 * 10**6
+_FINDINGS_BYTES = 100 * 10**6
 _HALF_SURE = 1.5  # spreads of the shape: the expected error at which the confidence is one half, ...
 _LEAST_HALF_SURE = 0.008  # ... but at least this share of the extent
 _LIKENESSES = 0.3, 0.8  # at which the look leaves nothing of the confidence, and all of it
+_SPECIMEN_LIKENESSES = 0.2, 0.5  # the same for the median over the landmarks
 _UNSEEN_TRUST = 0.5  # what is left of the confidence of a landmark that only the shape places
 
 
@@ -87,8 +88,7 @@ class LandmarkPredictor:
 
         in_frame = model.shape.mean.copy()
         in_frame[present] = placed.xy
-        likeness = model.likeness(located.view, evidence.pose, in_frame)
-        trust = np.where(model.has_look, np.interp(likeness, _LIKENESSES, (0, 1)), _UNSEEN_TRUST)
+        trust = _trust(model.likeness(located.view, evidence.pose, in_frame), model.has_look, present)
         reference = model.frame.reference.image.digest
         marks = {mark: row for row in range(len(rows)) for mark in _marks(examples, row)}
         self._findings.put(target.digest, _Findings(reference, marks, evidence, trust, trouble))
@@ -167,6 +167,15 @@ class _Answer:
 
     def prediction(self, trouble: WeightsMissing | None) -> Prediction:
         return Prediction(self.xy, self._confidence, trouble)
+
+
+def _trust(likeness: Array, has_look: Array, present: Array) -> Array:
+    """Return what each landmark's likeness, and that of the whole specimen, leave of its confidence."""
+    trust = np.where(has_look, np.interp(likeness, _LIKENESSES, (0, 1)), _UNSEEN_TRUST)
+    seen = likeness[present[has_look[present]]]
+    if len(seen):
+        trust *= np.interp(np.median(seen), _SPECIMEN_LIKENESSES, (0, 1))
+    return trust
 
 
 def _network_trouble() -> WeightsMissing | None:

@@ -60,6 +60,13 @@ def into_frame(pose: Array, xy: Array) -> Array:
     return (xy - pose[:2, 2]) @ np.linalg.inv(pose[:2, :2]).T
 
 
+def shifted_pose(pose: Array, in_frame: Array, in_image: Array) -> Array:
+    """Return the pose with the shift that best fits these (n, 2) pairs."""
+    shifted = pose.copy()
+    shifted[:2, 2] = np.mean(in_image - in_frame @ pose[:2, :2].T, axis=0)
+    return shifted
+
+
 def fit_pose(in_frame: Array, in_image: Array, mirrored: bool | None = None) -> Array | None:
     """Return the pose that most of these (n, 2) pairs agree on, or None if they fix none.
 
