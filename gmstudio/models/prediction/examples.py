@@ -14,6 +14,7 @@ _FEWEST_OUTLINING = 3  # landmarks that mark out a specimen
 _SURROUNDINGS = 0.25  # of the image's side: the specimen that fewer landmarks are taken to lie on
 _POSING_SPAN = 0.5  # of the reference's extent: landmarks that span less fix no pose
 _NEARLY_COMPLETE = 0.75  # of the most landmarks that an example has
+_COMPARED = 9  # examples among which the reference is chosen
 _FAR_OFF = 0.25  # of the extent: an example with an outlier this far off makes a poor reference
 
 
@@ -81,12 +82,13 @@ def shapes_in_frame(examples: Sequence[Example], poses: Sequence[Array | None]) 
 
 
 def choose_frame(examples: Sequence[Example]) -> Frame:
-    """Take the oldest example that is nearly complete and has no landmark far off.
+    """Take the oldest example that is nearly complete and, among the oldest few, has no landmark far off.
 
     The choice seldom changes as examples are added, so what was found in the frame stays valid.
     """
     counts = np.array([is_given(example.xy).sum() for example in examples])
     eligible = [examples[n] for n in np.flatnonzero(counts >= _NEARLY_COMPLETE * counts.max()).tolist()]
+    eligible = eligible[:_COMPARED]
     first = eligible[0]
     shapes = shapes_in_frame(eligible, [pose_by_landmarks(first, example) for example in eligible])
     median = median_shape(shapes)

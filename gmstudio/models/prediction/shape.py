@@ -4,6 +4,7 @@ Shapes are compared in one frame: the pixels of a reference example. A pose is a
 mirrored, from that frame into an image.
 """
 
+import statistics
 from dataclasses import dataclass
 
 import numpy as np
@@ -100,11 +101,11 @@ def _fit_similarity(p: Array, q: Array, mirrored: bool) -> tuple[Array, float]:
         factor = weight @ (w * centred.conj()) / (weight @ np.abs(centred) ** 2)
         shift = weight @ (w - factor * z)
         miss = np.abs(factor * z + shift - w)
-        weight = 1 / (1 + (miss / (2 * np.median(miss) + noise)) ** 2)
+        weight = 1 / (1 + (miss / (2 * statistics.median(miss.tolist()) + noise)) ** 2)
     pose = np.array(
         [[factor.real, -flip * factor.imag, shift.real], [factor.imag, flip * factor.real, shift.imag]]
     )
-    return np.vstack([pose, (0, 0, 1)]), float(np.average(miss, weights=weight) + noise)
+    return np.vstack([pose, (0, 0, 1)]), float(weight @ miss / weight.sum() + noise)
 
 
 def median_shape(shapes: Array) -> Array:
