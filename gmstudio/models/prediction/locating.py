@@ -72,7 +72,7 @@ class Locator:
         """Return the view of an image that looks most like the examples, and agrees with the hints."""
         key = model.frame.key, image.digest, model.network is not None
         tried: list[Located] = []
-        for guess in self._iter_guesses(model, image, self._poses.get(key), tried):
+        for guess in self._iter_guesses(model, image, self._poses.get(key)):
             pose = obeying(model.shape, guess, hints.known)
             if any(_is_near(model.frame, pose, located.pose) for located in tried):
                 continue
@@ -80,14 +80,24 @@ class Locator:
             if tried[-1].sighting.likeness > _CONVINCING:
                 break
         best = max(tried, key=lambda located: located.score)
+        if tried[-1].sighting.likeness <= _CONVINCING:
+            best = self._last_try(model, image, best, hints)
         if not is_given(hints.known).any() or self._poses.get(key) is None:
             self._poses.put(key, best.pose)
         return best
 
-    def _iter_guesses(
-        self, model: Model, image: ImageSource, last: Array | None, tried: list[Located]
-    ) -> Iterator[Array]:
-        """Yield poses. The caller adds to ``tried`` what it sees at each."""
+    def _last_try(self, model: Model, image: ImageSource, best: Located, hints: Hints) -> Located:
+        """Return the best of the unconvincing views, or a better one that the searches tend to overlook."""
+        if best.sighting.likeness <= _PROMISING:
+            pose = obeying(model.shape, _filling(model.frame, image), hints.known)
+            return max(best, self._look(model, image, pose, hints), key=lambda located: located.score)
+        pose = obeying(model.shape, best.sighting.pose @ _reflection(model.frame), hints.known)
+        reflected = self._look(model, image, pose, hints)
+        # A symmetric animal that bends the other way fits its mirror image better, but not convincingly.
+        is_flipped = reflected.sighting.likeness > _CONVINCING and reflected.score > best.score
+        return reflected if is_flipped else best
+
+    def _iter_guesses(self, model: Model, image: ImageSource, last: Array | None) -> Iterator[Array]:
         frame = model.frame
 
         def found_by(search: Callable[[Frame, ImageSource], Array]) -> Array:
@@ -101,12 +111,6 @@ class Locator:
                 yield _same_placement(frame, image)
             yield found_by(_search_by_network)
         yield found_by(_search_as_transfer)
-        if model.network is not None:
-            best = max(tried, key=lambda located: located.score)
-            if best.sighting.likeness > _PROMISING:
-                yield best.sighting.pose @ _reflection(frame)
-            else:
-                yield _filling(frame, image)
 
     def _look(self, model: Model, image: ImageSource, pose: Array, hints: Hints) -> Located:
         """Look at a pose, and again for as long as the landmarks show that the view is off."""
