@@ -23,7 +23,7 @@ def settle(window: "MainWindow") -> None:
         QTimer.singleShot(200, loop.quit)
         loop.exec()
         working = len(window.session.workers.busy) - window.session.runner.resting
-        if not (working or window.lessons.busy):
+        if not (working or window.lessons.busy or window.session.predictions.busy):
             return
 
 
@@ -162,6 +162,35 @@ def sweep(window: "MainWindow") -> QWidget:
     return tool
 
 
+def mark_butterflies(window: "MainWindow") -> None:
+    """The sample set, with the first image's points as the template, and predictions for the others."""
+    from gmstudio.project.document.points import Points
+    from gmstudio.project.edits.adopt import adopt_tracks
+    from gmstudio.project.edits.points import delete_points, replace_points
+    from gmstudio.project.io.samples import SAMPLES
+    from gmstudio.vision.network.weights import load_network
+
+    load_network()
+    state = window.session.state
+    project = SAMPLES["set"].open(state.cache)
+    for key in list(project.pictures)[1:]:
+        project = replace_points(project, key, Points())
+    first = project.points(0)
+    clutter = [point for point in first.ids.tolist() if first.label(point).startswith("clutter")]
+    state.replace_project(adopt_tracks(delete_points(project, 0, clutter)))
+    do(window, "predict", "finish image", "finish image", "finish image")
+
+
+def landmarks(window: "MainWindow") -> None:
+    mark_butterflies(window)
+    do(window, "doubtful landmark")
+
+
+def contact_sheet(window: "MainWindow") -> None:
+    mark_butterflies(window)
+    do(window, "view sheet")
+
+
 def lesson(window: "MainWindow") -> None:
     play(window, "geometry", 2, leave=False)
 
@@ -192,6 +221,8 @@ SCENES = {
     "why": (why, "dark"),
     "compare": (compare, "light"),
     "sweep": (sweep, "light"),
+    "landmarks": (landmarks, "light"),
+    "contact-sheet": (contact_sheet, "dark"),
     "lesson": (lesson, "dark"),
     "presentation": (presentation, "light"),
 }

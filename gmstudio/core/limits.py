@@ -13,6 +13,7 @@ from gmstudio.core.errors import InputError
 from gmstudio.core.memory import require_memory
 
 MAX_PIXELS = 1_000_000_000  # of one image
+MAX_LANDMARKS = 1000  # of a template
 MAX_POINTS = 10_000_000  # of one image, or of all graphs of a problem file
 MAX_IMAGES = 10_000  # of one set
 MAX_IMAGE_PAIRS = 1_000_000  # that one set compares

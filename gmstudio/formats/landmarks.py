@@ -7,9 +7,8 @@ from dataclasses import replace
 from typing import Any, Required, TypedDict
 
 from gmstudio.core.errors import InputError
+from gmstudio.core.limits import MAX_LANDMARKS
 from gmstudio.formats.annotations import CONFIRMED, Calibration, MarkedImage, MarkedTemplate, State, Status
-
-MOST_LANDMARKS = 1000
 
 
 class TemplateFields(TypedDict, total=False):
@@ -35,8 +34,8 @@ class SpecimenFields(TypedDict, total=False):
 
 def checked_template(labels: Sequence[str], edges: Iterable[Sequence[int]] = ()) -> MarkedTemplate:
     """Return a template of these labels, in which an empty one becomes its number. Edges are rows from 0."""
-    if len(labels) > MOST_LANDMARKS:
-        raise InputError(f"there are {len(labels):,} landmarks; a template holds at most {MOST_LANDMARKS:,}")
+    if len(labels) > MAX_LANDMARKS:
+        raise InputError(f"there are {len(labels):,} landmarks; a template holds at most {MAX_LANDMARKS:,}")
     labels = [label or str(number) for number, label in enumerate(labels, 1)]
     for label, count in Counter(labels).items():
         require_text(label)

@@ -8,6 +8,7 @@ from gmstudio.gui.features.compare import feature as compare
 from gmstudio.gui.features.files import feature as files
 from gmstudio.gui.features.help import feature as help_menu
 from gmstudio.gui.features.inside import feature as inside
+from gmstudio.gui.features.landmarks import feature as landmarks
 from gmstudio.gui.features.lessons import feature as lessons
 from gmstudio.gui.features.lessons.context import LessonContext
 from gmstudio.gui.features.progress import feature as progress
@@ -34,6 +35,7 @@ class MainWindow(Shell):
         self.inside = inside.install(session, self)
         self.why = why.install(session, self)
         self.compare = compare.install(session, self)
+        self.landmarks = landmarks.install(session, self)
         self.status = status.install(session, self)
         help_menu.install(session, self)
         context = LessonContext(session, self, self.files, self.solve, self.progress, self.inside)

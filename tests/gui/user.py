@@ -27,7 +27,7 @@ class User:
 
         def at_rest():
             resting = int(session.runner.resting)  # a run that rests keeps its worker busy
-            others = session.previews.thumbnails.busy or self.window.lessons.busy
+            others = session.previews.thumbnails.busy or self.window.lessons.busy or session.predictions.busy
             return len(session.workers.busy) <= resting and not others
 
         self.qtbot.waitUntil(at_rest, timeout=120_000)

@@ -9,10 +9,10 @@ import numpy as np
 from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
-from gmstudio.core.limits import require_images
+from gmstudio.core.limits import MAX_LANDMARKS, require_images
 from gmstudio.formats.annotations import Annotations, Calibration, MarkedImage, MarkedTemplate, State, Status
 from gmstudio.formats.cells import to_number
-from gmstudio.formats.landmarks import MOST_LANDMARKS, checked_calibration, checked_status, checked_template
+from gmstudio.formats.landmarks import checked_calibration, checked_status, checked_template
 from gmstudio.formats.point_table import first_change
 from gmstudio.formats.points.links import links_by_key
 from gmstudio.formats.points.marks import ONLY_2D, naming
@@ -77,8 +77,8 @@ def _naming_line(table: Table, row: Row) -> Iterator[None]:
 
 def _landmark_number(table: Table, row: Row, text: str) -> int:
     number = to_number(text)
-    if not (number.is_integer() and 1 <= number <= MOST_LANDMARKS):
-        table.refuse(row, f"{text[:40]!r} is no landmark's number; these run from 1 to {MOST_LANDMARKS:,}")
+    if not (number.is_integer() and 1 <= number <= MAX_LANDMARKS):
+        table.refuse(row, f"{text[:40]!r} is no landmark's number; these run from 1 to {MAX_LANDMARKS:,}")
     return int(number)
 
 

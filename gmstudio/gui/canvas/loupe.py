@@ -1,5 +1,7 @@
 """A magnified view of the pixels under the mouse, or around a point that is being moved."""
 
+from collections.abc import Callable
+
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QPainter
@@ -10,6 +12,8 @@ from gmstudio.gui.canvas.widget import Canvas, Layer
 from gmstudio.gui.session.state import SidePoint
 from gmstudio.gui.widgets.painting import WHITE, draw_lines, draw_markers, pen
 from gmstudio.gui.widgets.viewport import Viewport, position
+from gmstudio.project.document.picture import Picture
+from gmstudio.vision.pyramid import Pyramid
 
 _WIDEST = 132  # pixels
 _MOST_OF_PANE = 0.33  # of its width
@@ -40,6 +44,28 @@ def _paint_crosshair_and_border(painter: QPainter, frame: QRectF) -> None:
     painter.setBrush(Qt.BrushStyle.NoBrush)
     painter.setPen(pen(WHITE, 3))
     painter.drawRect(frame)
+
+
+def paint_loupe(
+    painter: QPainter,
+    picture: Picture,
+    pyramid: Pyramid,
+    pane: Viewport,
+    xy: Array,
+    draw_points: Callable[[Viewport], None],
+) -> None:
+    """Paint the surroundings of (x, y) image pixels, magnified, in a corner of a pane."""
+    frame = _frame(pane.rect, pane.to_screen(xy))
+    most_scale = max(_MOST_SCALE, pane.scale)
+    scale = float(np.clip(_MAGNIFICATION * pane.scale, _LEAST_SCALE, most_scale))
+    view = Viewport(picture.size, frame, xy, scale, fitted=False)
+    painter.save()
+    painter.setClipRect(frame)
+    painter.fillRect(frame, Qt.GlobalColor.black)
+    draw_picture(painter, picture, pyramid, view, painter.device().devicePixelRatioF())
+    draw_points(view)
+    _paint_crosshair_and_border(painter, frame)
+    painter.restore()
 
 
 class Loupe:
@@ -82,20 +108,12 @@ class Loupe:
         pyramid = canvas.previews.pyramids.get(picture.digest)
         if picture.blank or pyramid is None:
             return
-        pane_view = canvas.views[n]
-        frame = _frame(canvas.pane(n), pane_view.to_screen(xy))
-        most_scale = max(_MOST_SCALE, pane_view.scale)
-        scale = float(np.clip(_MAGNIFICATION * pane_view.scale, _LEAST_SCALE, most_scale))
-        view = Viewport(picture.size, frame, xy, scale, fitted=False)
 
-        painter.save()
-        painter.setClipRect(frame)
-        painter.fillRect(frame, Qt.GlobalColor.black)
-        draw_picture(painter, picture, pyramid, view, canvas.devicePixelRatioF())
-        if canvas.layers.points:
-            side = canvas.overlay.sides[n]
-            places = view.to_screen(side.xy)
-            seen = view.shows(places)
-            draw_markers(painter, places[seen], side.shapes[seen], side.colours[seen], _MARKER_RADIUS)
-        _paint_crosshair_and_border(painter, frame)
-        painter.restore()
+        def draw_points(view: Viewport) -> None:
+            if canvas.layers.points:
+                side = canvas.overlay.sides[n]
+                places = view.to_screen(side.xy)
+                seen = view.shows(places)
+                draw_markers(painter, places[seen], side.shapes[seen], side.colours[seen], _MARKER_RADIUS)
+
+        paint_loupe(painter, picture, pyramid, canvas.views[n], xy, draw_points)

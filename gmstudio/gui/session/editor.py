@@ -7,12 +7,14 @@ import numpy as np
 
 from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
+from gmstudio.gui.session.predictions import Predictions
 from gmstudio.gui.session.runner import SolveRunner
 from gmstudio.gui.session.state import AppState, SidePoint
 from gmstudio.project.document.pairing import Link
 from gmstudio.project.document.project import Project
 from gmstudio.project.edits import matches as match_edits
 from gmstudio.project.edits import points as point_edits
+from gmstudio.project.edits.adopt import adopt_tracks
 from gmstudio.project.edits.matches import oriented
 from gmstudio.project.edits.transfer import transferable
 
@@ -20,12 +22,27 @@ DECIMALS = 3  # of a pixel, for places that come from the mouse
 _MOST_NAMED = 3  # replaced pins in a notice
 
 
+def _are_bare(project: Project, keys: list[int]) -> bool:
+    """Tell whether these images have no placed points but those that are tied to another image's."""
+    fixed = project.implied.fixed
+    is_tied = fixed.sizes[fixed.labels] > 1
+    return not any((project.points(key).placed & ~is_tied[fixed.numbering.span(key)]).any() for key in keys)
+
+
+def _nothing_to_transfer(project: Project, reference: int) -> str:
+    return (
+        f"There is nothing to transfer: the reference, {project.pictures[reference].path.name}, has "
+        "no placed points that still need a partner. Add or load some, or choose another reference."
+    )
+
+
 class Editor:
     """Applies the user's edits to the pair on show, each as one step of the undo history."""
 
-    def __init__(self, state: AppState, runner: SolveRunner) -> None:
+    def __init__(self, state: AppState, runner: SolveRunner, predictions: Predictions) -> None:
         self.state = state
         self.runner = runner
+        self._predictions = predictions
         self.proposing = True  # whether a partner is sought for each added point
         self._sought_points: list[int] = []  # of the last search for partners
         self._sought_in: tuple[tuple[int, ...], int] | None = None  # its images on show, and its side
@@ -147,18 +164,26 @@ class Editor:
         """
         project = self.state.project
         reference = self.state.reference
-        if not project.is_set or reference is None:
+        if not (project.is_set or project.template) or reference is None:
             self.transfer_pair()
             return
         if project.chosen_reference is None and not project.points(reference).placed.any():
             reference = self.state.shown[0]
         targets = [key for key in project.pictures if key != reference]
+        if project.template or _are_bare(project, targets):
+            self._predict_from(reference)
+            return
         if not any(transferable(project, (reference, key), 0) for key in targets):
-            raise InputError(
-                f"There is nothing to transfer: the reference, {project.pictures[reference].path.name}, has "
-                "no placed points that still need a partner. Add or load some, or choose another reference."
-            )
+            raise InputError(_nothing_to_transfer(project, reference))
         self.runner.transfer_set(reference)
+
+    def _predict_from(self, reference: int) -> None:
+        """Make the reference's placed points landmarks, which are then predicted in all other images."""
+        project = adopt_tracks(self.state.project.with_reference(reference))
+        if not project.template:
+            raise InputError(_nothing_to_transfer(project, reference))
+        self.state.document.edit("Transfer", project)
+        self._predictions.predict_all()
 
     def transfer_pair(self) -> None:
         """Transfer the placed points of A to B."""

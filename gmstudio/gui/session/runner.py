@@ -365,6 +365,7 @@ class SolveRunner(QObject):
             self._state.document.amend(current, project)
 
     def _forget_project(self) -> None:
+        self._worker.cancel()
         self._jobs.forget()
         self._repeat_job = None
         self._replace_run(None)
@@ -373,7 +374,12 @@ class SolveRunner(QObject):
         edited = not self._state.project.same_work(self._base)
         other_images = self._shown not in (None, self._state.shown)
         if edited or other_images:
+            was_transferring = self.stoppable and self._edit is not None and self._edit.name == "Transfer"
             self._worker.cancel()
+            if was_transferring:
+                self._state.noticed.emit(
+                    "Transfer has stopped, since the project changed. T goes on with the rest."
+                )
         if self.run is None:  # perhaps since another project was opened
             if self.task:
                 self._worker.cancel()

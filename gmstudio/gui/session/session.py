@@ -6,6 +6,7 @@ from PySide6.QtCore import QObject
 
 from gmstudio.gui.session.editor import Editor
 from gmstudio.gui.session.kernels import KernelLoader
+from gmstudio.gui.session.predictions import Predictions
 from gmstudio.gui.session.previews import Previews
 from gmstudio.gui.session.runner import SolveRunner
 from gmstudio.gui.session.state import AppState
@@ -23,6 +24,7 @@ class Session:
     kernels: KernelLoader
     runner: SolveRunner
     timeline: Timeline
+    predictions: Predictions
     editor: Editor
     previews: Previews
     track_state: TrackState
@@ -36,14 +38,18 @@ class Session:
         kernels = KernelLoader(state, workers)
         runner = SolveRunner(state, workers, kernels)
         timeline = Timeline(state, workers, runner)
-        editor = Editor(state, runner)
+        predictions = Predictions(state, workers, kernels, runner)
+        editor = Editor(state, runner, predictions)
         previews = Previews(state, workers)
         track_state = TrackState(state, workers)
         opening = workers.new(state)
         opening.failed.connect(state.failed)
-        return cls(state, workers, kernels, runner, timeline, editor, previews, track_state, opening)
+        return cls(
+            state, workers, kernels, runner, timeline, predictions, editor, previews, track_state, opening
+        )
 
     def close(self) -> None:
         """Cancel all background work."""
+        self.predictions.close()
         self.workers.cancel_all()
         self.kernels.close()

@@ -61,6 +61,7 @@ class TrackState(QObject):
         self._choice_inputs: object = None  # what ``_choice`` was worked out from
         self._cycle_place = 0  # the index of the cycle that was shown last
         self._outdated = False  # whether the survey lags behind the project
+        self._surveying = True
         self._project = state.project
         self._worker = workers.new(self)
         self._worker.failed.connect(state.failed)
@@ -80,6 +81,13 @@ class TrackState(QObject):
     def drawn_tracks(self) -> Tracks:
         """The tracks to draw, which follow a rewind. Edits always apply to the present tracks."""
         return self.tracks if self.past is None else self.past
+
+    def set_surveying(self, surveying: bool) -> None:
+        """Say whether any view may need the survey, which takes long in a large set."""
+        if surveying != self._surveying:
+            self._surveying = surveying
+            if self._outdated:
+                self._start_survey(self.state.project)
 
     def rewind(self, past: Tracks | None) -> None:
         if past is not self.past:
@@ -256,7 +264,7 @@ class TrackState(QObject):
     def _start_survey(self, project: Project) -> None:
         self.cycle = None
         self._outdated = True
-        if self.images:
+        if self.images and self._surveying:
             self._worker.call(lambda: _survey(project), self._keep, delay=_SURVEY_DELAY_SECONDS)
         else:
             self._worker.cancel()

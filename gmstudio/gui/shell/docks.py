@@ -104,14 +104,13 @@ class Docks(QObject):
         self.update()
 
     def put_at_home(self) -> Arrangement:
-        """Dock all panels at their homes, and return that. Those at the left stand one above the other."""
+        """Dock all panels at their homes, and return that arrangement."""
         for home in (LEFT, RIGHT, BOTTOM):
             panels = self.in_order(home)
             for panel in panels:
                 self._window.addDockWidget(home, panel)
-            if home != LEFT:
-                for first, second in pairwise(panels):
-                    self._window.tabifyDockWidget(first, second)
+            for first, second in pairwise(panel for panel in panels if panel.tabbed):
+                self._window.tabifyDockWidget(first, second)
         return Arrangement(self._qt_state())
 
     def arrangement(self) -> Arrangement:

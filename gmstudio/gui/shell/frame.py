@@ -14,7 +14,7 @@ from gmstudio.gui.canvas.widget import Canvas, Layer
 from gmstudio.gui.session.session import Session
 from gmstudio.gui.shell.docks import BOTTOM, LEFT, RIGHT, Docks
 from gmstudio.gui.shell.panel import Panel
-from gmstudio.gui.shell.workspaces import MATCH, STUDY, Workspaces
+from gmstudio.gui.shell.workspaces import LANDMARKS, MATCH, PAIR_WORKSPACES, STUDY, Workspaces
 from gmstudio.gui.widgets.banner import Banner
 from gmstudio.gui.widgets.commands import Commands
 from gmstudio.gui.widgets.theme import is_presenting, type_scale
@@ -27,10 +27,36 @@ _MENU_GROUPS = {
     "Tracks": ("edit", "go", "view"),
     "Solve": ("run", "transfer", "model", "playback", "solvers"),
     "Inspect": ("inside", "why", "compare"),
-    "View": ("layers", "zoom", "check", "images", "layout", "appearance"),
+    "Landmarks": ("decide", "go", "predict", "specimen", "export"),
+    "Template": ("list", "landmark"),
+    "View": ("layers", "zoom", "check", "images", "landmarks", "layout", "appearance"),
     "Help": ("lessons", "help"),
 }
-_TOOL_GROUPS = ("document", "workspace", "tools", "solve", "review", "view")
+_TOOL_GROUPS = (
+    "document",
+    "workspace",
+    "tools",
+    "solve",
+    "review",
+    "view",
+    "landmarks",
+    "landmark views",
+    "landmark export",
+)
+# The menus and groups that are about a pair of images, and those about the Landmarks workspace.
+_PAIR_GROUPS = (
+    "Edit/tools",
+    "Edit/selection",
+    "Review",
+    "Tracks",
+    "Solve",
+    "Inspect",
+    "View/layers",
+    "View/zoom",
+    "View/check",
+    "View/images",
+)
+_LANDMARK_GROUPS = ("Landmarks", "Template", "View/landmarks")
 _TOOL_ICON = QSize(18, 18)
 _USUAL_SIZE = QSize(1600, 940)
 _WINDOW_FRAME = QSize(4, 30)  # what the system adds around a window
@@ -45,6 +71,7 @@ class Shell(QMainWindow):
 
     files_dropped = Signal(list, object)  # their paths, and the side of the pair or None
     images_redrawn = Signal()
+    hint_changed = Signal()
     closed = Signal()
 
     def __init__(self, session: Session) -> None:
@@ -52,6 +79,7 @@ class Shell(QMainWindow):
         self.session = session
         self.close_guards: list[Callable[[], bool]] = []  # each may keep the window open by returning False
         self.grid_overlays: list[GridOverlay] = []
+        self.hint = ""
         self.canvas = Canvas(session)
         self.canvas.add_overlay(lambda painter: paint_highlights(self.canvas, painter), Layer.SELECTION)
         self.warp = WarpView(self.canvas, session.workers)
@@ -61,6 +89,7 @@ class Shell(QMainWindow):
         self._pair_page = QSplitter(Qt.Orientation.Vertical)
         self._empty_page = QWidget()
         self._substitute: QWidget | None = None
+        self._workspace_pages: dict[str, QWidget] = {}
         self._needing_images: list[Panel] = []
         self._lay_out()
         self.banner = Banner(self.centre)
@@ -81,15 +110,34 @@ class Shell(QMainWindow):
 
     def add_tab(self, widget: QWidget, title: str, order: int, needs_images: bool = True) -> Panel:
         """Add a panel under the images. Unless told otherwise, it is available while images are open."""
-        return self._add_panel(Panel(title, widget, BOTTOM, order, _TAB_WIDTH), needs_images)
+        return self._add_panel(Panel(title, widget, BOTTOM, order, _TAB_WIDTH, PAIR_WORKSPACES), needs_images)
 
     def add_side_panel(self, widget: QWidget, title: str, order: int, width: int) -> Panel:
         """Add a panel at the right. ``width`` is in pixels."""
-        return self._add_panel(Panel(title, widget, RIGHT, order, width), needs_images=False)
+        return self._add_panel(Panel(title, widget, RIGHT, order, width, PAIR_WORKSPACES), needs_images=False)
 
     def add_sidebar(self, widget: QWidget, title: str, order: int, width: int) -> Panel:
         """Add a panel at the left, above or below the others there. ``width`` is in pixels."""
-        return self._add_panel(Panel(title, widget, LEFT, order, width), needs_images=False)
+        return self._add_panel(Panel(title, widget, LEFT, order, width, PAIR_WORKSPACES), needs_images=False)
+
+    def add_workspace_panel(
+        self, workspace: str, widget: QWidget, title: str, side: Qt.DockWidgetArea, order: int, width: int
+    ) -> Panel:
+        """Add a panel to one workspace alone, above or below the others at that side."""
+        panel = Panel(title, widget, side, order, width, {workspace})
+        panel.tabbed = False
+        return self._add_panel(panel, needs_images=True)
+
+    def set_page(self, workspace: str, widget: QWidget) -> None:
+        """Show this in a workspace, in place of the pair of images."""
+        self._workspace_pages[workspace] = widget
+        self._pages.addWidget(widget)
+
+    def set_hint(self, hint: str) -> None:
+        """Have the status bar say what to do next. An empty hint gives it back to the matches."""
+        if hint != self.hint:
+            self.hint = hint
+            self.hint_changed.emit()
 
     def current_tab(self) -> Panel | None:
         return self.docks.last_raised(BOTTOM)
@@ -132,6 +180,8 @@ class Shell(QMainWindow):
     def finish(self) -> None:
         """Arrange what the features have added, and follow the project from now on."""
         self.session.state.changed.connect(self._follow_project)
+        self.workspaces.changed.connect(self._follow_workspace)
+        self._follow_workspace()
         self._follow_project()
         self.workspaces.start()
 
@@ -155,6 +205,8 @@ class Shell(QMainWindow):
     def dropEvent(self, event: QDropEvent) -> None:
         at = self.canvas.mapFrom(self, event.position())
         side = next((side for side in range(2) if self.canvas.pane(side).contains(at)), None)
+        if not self.canvas.isVisible():
+            side = None
         paths = [Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()]
         self.files_dropped.emit(paths, side)
         event.acceptProposedAction()
@@ -169,6 +221,7 @@ class Shell(QMainWindow):
 
     def _lay_out(self) -> None:
         self._pair_page.addWidget(self.canvas)
+        self._pair_page.setFocusProxy(self.canvas)
         self._pair_page.setStretchFactor(0, 1)
         self._pair_page.setCollapsible(0, False)
         self._pages.addWidget(self._pair_page)
@@ -195,12 +248,18 @@ class Shell(QMainWindow):
         return self.docks.add(panel)
 
     def _show_page(self) -> None:
-        images = self._substitute or self._pair_page
+        images = self._workspace_pages.get(self.workspaces.current) or self._substitute or self._pair_page
         page = images if self.session.state.shown else self._empty_page
         if page is not self._pages.currentWidget():
             self._pages.setCurrentWidget(page)
-            (self._substitute or self.canvas).setFocus()
+            page.setFocus()
             self.banner.raise_()
+
+    def _follow_workspace(self) -> None:
+        shows_pair = self.workspaces.current in PAIR_WORKSPACES
+        self.canvas.cancel_gesture()
+        self.commands.hide("workspace", _LANDMARK_GROUPS if shows_pair else _PAIR_GROUPS)
+        self._show_page()
 
     def _follow_project(self) -> None:
         state = self.session.state
@@ -214,9 +273,14 @@ class Shell(QMainWindow):
         self.commands.refresh()
 
     def _choose_workspace(self) -> None:
-        """A problem file opens in Study, and images open in Match. A synthetic problem suits both."""
+        """Go to the workspace that suits what was opened. A synthetic problem suits Match and Study."""
         project = self.session.state.project
+        current = self.workspaces.current
+        synthetic = all(picture.blank for picture in project.pictures.values())
+        is_pair = len(project.pictures) == 2
         if project.problem:
             self.workspaces.choose(STUDY)
-        elif not all(picture.blank for picture in project.pictures.values()):
+        elif project.template or (current == LANDMARKS and not (synthetic or is_pair)):
+            self.workspaces.choose(LANDMARKS)
+        elif not (synthetic and current in PAIR_WORKSPACES):
             self.workspaces.choose(MATCH)

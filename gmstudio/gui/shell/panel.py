@@ -1,5 +1,7 @@
 """A panel: a widget that the user can dock, float and hide."""
 
+from collections.abc import Collection
+
 from PySide6.QtCore import QSize, Qt, Signal
 from PySide6.QtGui import QAction, QCloseEvent, QContextMenuEvent, QMoveEvent, QResizeEvent
 from PySide6.QtWidgets import QDockWidget, QHBoxLayout, QMenu, QToolButton, QVBoxLayout, QWidget
@@ -55,7 +57,7 @@ class _TitleBar(QWidget):
 
 
 class Panel(QDockWidget):
-    """A panel is on show if its feature has made it available, and the user has not closed it.
+    """A panel is on show in its workspaces, if its feature offers it and the user has not closed it.
 
     Qt keeps a dock visible behind another tab, and only moves it out of the window. A panel hides its
     content there, so that the content can rely on ``isVisible``, ``showEvent`` and ``hideEvent``.
@@ -67,7 +69,15 @@ class Panel(QDockWidget):
     withdrawn = Signal()  # its feature takes it away while it is in front
     needs_changed = Signal()  # it came or went, or it wants another width
 
-    def __init__(self, title: str, content: QWidget, home: Qt.DockWidgetArea, order: int, width: int) -> None:
+    def __init__(
+        self,
+        title: str,
+        content: QWidget,
+        home: Qt.DockWidgetArea,
+        order: int,
+        width: int,
+        workspaces: Collection[str],
+    ) -> None:
         """``home`` and ``order`` give its place in a fresh layout, and ``width`` its pixels at a side."""
         super().__init__(title)
         self.setObjectName(title.lower())
@@ -75,6 +85,11 @@ class Panel(QDockWidget):
         self.home = home
         self.order = order
         self.wanted_width = width
+        self.workspaces = workspaces  # that it belongs to
+        self.in_workspace = True
+        self.tabbed = (
+            home != Qt.DockWidgetArea.LeftDockWidgetArea
+        )  # with the others at its home, or above them
         self.available = True
         self.closed = False
         self.in_front = False
@@ -111,7 +126,7 @@ class Panel(QDockWidget):
         if self.closed:
             self.closed = False
             self.apply_visibility()
-        if self.available:
+        if not self.isHidden():
             self.raise_()
             self.needs_changed.emit()
 
@@ -120,9 +135,10 @@ class Panel(QDockWidget):
         self.bring_up()
 
     def apply_visibility(self) -> None:
+        self.menu_entry.setVisible(self.in_workspace)
         self.menu_entry.setEnabled(self.available)
         self.menu_entry.setChecked(not self.closed)
-        self.setVisible(self.available and not self.closed)
+        self.setVisible(self.in_workspace and self.available and not self.closed)
         self.needs_changed.emit()
 
     def check_front(self) -> None:

@@ -21,7 +21,7 @@ class Workspace:
     keys: str
     tip: str
     front: tuple[str, ...]  # the panels that are on top of their tab groups
-    bottom_share: float  # of the window's height, for the panels under the images
+    bottom_share: float = 0.0  # of the window's height, for the panels under the images
     least_right_width: int = 0  # pixels
     bottom_left: Qt.DockWidgetArea = BOTTOM  # the area that takes this corner of the window
 
@@ -30,6 +30,8 @@ _UNDERLINE = 3  # pixels
 
 MATCH = "match"
 STUDY = "study"
+LANDMARKS = "landmarks"
+PAIR_WORKSPACES = frozenset({MATCH, STUDY})  # these show a pair of images
 WORKSPACES = {
     MATCH: Workspace(
         "Match", "Ctrl+1", "Large images, with the four steps", ("bounds", "steps"), bottom_share=0.24
@@ -42,6 +44,12 @@ WORKSPACES = {
         bottom_share=0.505,
         least_right_width=350,
         bottom_left=LEFT,
+    ),
+    LANDMARKS: Workspace(
+        "Landmarks",
+        "Ctrl+3",
+        "Put the same landmarks on each image of a folder",
+        ("specimens", "landmarks", "examples"),
     ),
 }
 
@@ -141,6 +149,8 @@ class Workspaces(QObject):
         self._docks.bottom_share = workspace.bottom_share
         self._docks.least_right_width = workspace.least_right_width
         with self._docks.batch():
+            for panel in self._docks.panels.values():
+                panel.in_workspace = self.current in panel.workspaces
             if arrangement is None or not self._docks.arrange(arrangement):
                 self._docks.arrange(replace(self._at_home, front=list(workspace.front)))
                 self._docks.give_bottom_left_corner(workspace.bottom_left)

@@ -1,7 +1,7 @@
 """The window's commands. Each has a name, a menu entry and a shortcut, and some have a toolbar button."""
 
 from bisect import bisect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from PySide6.QtGui import QAction, QKeySequence
@@ -40,6 +40,9 @@ class Commands:
             self.menus[title] = menu
             for group in groups:
                 self._group_ends[f"{title}/{group}"] = menu, menu.addSeparator()
+        self._groups: dict[str, list[QAction]] = {group: [] for group in self._group_ends}
+        self._submenus: dict[QMenu, str] = {}  # the group of each
+        self._hidden: dict[str, frozenset[str]] = {}  # menus and groups, by who hides them
         self._tool_ends = {group: self.toolbar.addSeparator() for group in tool_groups}
         self._tools: dict[str, list[tuple[int, QAction]]] = {group: [] for group in tool_groups}
 
@@ -80,8 +83,10 @@ class Commands:
         if isinstance(where, str):
             menu, end = self._group_ends[where]
             menu.insertAction(end, action)
+            self._groups[where].append(action)
         else:
             where.addAction(action)
+            self._groups[self._submenus[where]].append(action)
         if when:
             self._conditions.append((action, when))
         self.actions[name] = action
@@ -90,13 +95,14 @@ class Commands:
     def add_submenu(self, where: str, title: str) -> QMenu:
         menu, end = self._group_ends[where]
         submenu = QMenu(title, menu)
-        menu.insertMenu(end, submenu)
+        self._groups[where].append(menu.insertMenu(end, submenu))
+        self._submenus[submenu] = where
         return submenu
 
-    def add_tool(self, name: str, group: str, order: int, caption: str = "") -> None:
-        """Give a command a toolbar button, with the icon of its name and perhaps a caption."""
+    def add_tool(self, name: str, group: str, order: int, caption: str = "", icon_name: str = "") -> None:
+        """Give a command a toolbar button, with a caption or without. Its icon has its name by default."""
         action = self[name]
-        action.setIcon(icon(name))
+        action.setIcon(icon(icon_name or name))
         action.setIconText(caption)
         action.setIconVisibleInMenu(False)
         action.setPriority(QAction.Priority.NormalPriority if caption else QAction.Priority.LowPriority)
@@ -106,6 +112,27 @@ class Commands:
         action = QWidgetAction(self.toolbar)
         action.setDefaultWidget(widget)
         self._insert_tool(action, group, order)
+
+    def hide(self, owner: str, groups: Iterable[str]) -> None:
+        """Hide menus or groups, such as "Edit/tools", with their buttons and shortcuts.
+
+        They replace those that this owner has hidden before. A group is on show if no owner hides it.
+        """
+        self._hidden[owner] = frozenset(groups)
+        hidden = frozenset().union(*self._hidden.values())
+        shown_menus = set()
+        for group, actions in self._groups.items():
+            title = group.partition("/")[0]
+            visible = hidden.isdisjoint((title, group))
+            for action in actions:
+                action.setVisible(visible)
+            if visible:
+                shown_menus.add(title)
+        for title, menu in self.menus.items():
+            menu.menuAction().setVisible(title in shown_menus)
+        for group, separator in self._tool_ends.items():
+            separator.setVisible(any(action.isVisible() for _, action in self._tools[group]))
+        self.refresh()
 
     def check(self, name: str, checked: bool) -> None:
         """Set a checkable action as the user would."""

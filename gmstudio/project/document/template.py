@@ -8,8 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from gmstudio.core.errors import InputError
-
-MOST_LANDMARKS = 1000
+from gmstudio.core.limits import MAX_LANDMARKS
 
 
 def as_number(label: str) -> int | None:
@@ -93,8 +92,8 @@ class Template:
         A name that is only the landmark's number is dropped, so that the number follows a new order.
         Two landmarks must not be called alike, since files tell them by that.
         """
-        if len(self) > MOST_LANDMARKS:
-            raise InputError(f"A template holds at most {MOST_LANDMARKS:,} landmarks.")
+        if len(self) > MAX_LANDMARKS:
+            raise InputError(f"A template holds at most {MAX_LANDMARKS:,} landmarks.")
         template = self.renamed(
             {landmark.id: "" for row, landmark in enumerate(self.landmarks) if landmark.name == str(row + 1)}
         )

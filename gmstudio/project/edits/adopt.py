@@ -8,11 +8,12 @@ import numpy as np
 
 from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
+from gmstudio.core.limits import MAX_LANDMARKS
 from gmstudio.project.document.grouping import Grouping, PointRef
 from gmstudio.project.document.pairing import BY_HAND
 from gmstudio.project.document.project import Project
 from gmstudio.project.document.slots import EMPTY_SLOT, MISSING_SLOT, Slot, SlotState
-from gmstudio.project.document.template import MOST_LANDMARKS, as_number
+from gmstudio.project.document.template import as_number
 from gmstudio.project.edits.slot_points import fill_slots, predicted_slot
 from gmstudio.project.edits.template import add_landmarks, set_skeleton_edges, unique_names
 
@@ -20,10 +21,10 @@ from gmstudio.project.edits.template import add_landmarks, set_skeleton_edges, u
 def can_adopt(project: Project) -> int:
     """Return how many landmarks ``adopt_tracks`` would add or give points to. 0 means nothing to adopt."""
     free_counts = [picture.free_placed_count for picture in project.pictures.values()]
-    if project.problem or not 0 < max(free_counts, default=0) <= MOST_LANDMARKS:
+    if project.problem or not 0 < max(free_counts, default=0) <= MAX_LANDMARKS:
         return 0
     plan = _Plan(project, grow=True)
-    if len(project.template) + len(plan.new) > MOST_LANDMARKS:
+    if len(project.template) + len(plan.new) > MAX_LANDMARKS:
         return 0
     return len(plan.new) + len(plan.known)
 

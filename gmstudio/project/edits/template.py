@@ -24,7 +24,7 @@ def add_landmarks(project: Project, names: Sequence[str]) -> tuple[Project, list
             name = _unused_name(number, set(template.labels))
         added.append(Landmark(template.next_id + n, name))
     grown = replace(template, landmarks=(*template.landmarks, *added), next_id=template.next_id + len(added))
-    return with_template(project, grown), [landmark.id for landmark in added]
+    return project.with_template(grown), [landmark.id for landmark in added]
 
 
 def unique_names(template: Template, names: Sequence[str]) -> list[str]:
@@ -51,7 +51,7 @@ def _unused_name(name: str, taken: set[str]) -> str:
 
 def rename_landmarks(project: Project, names: dict[int, str]) -> Project:
     """Give landmarks new names, by their ids."""
-    return with_template(project, project.template.renamed(names))
+    return project.with_template(project.template.renamed(names))
 
 
 def move_landmark(project: Project, landmark: int, row: int) -> Project:
@@ -59,7 +59,7 @@ def move_landmark(project: Project, landmark: int, row: int) -> Project:
     landmarks = list(project.template.landmarks)
     moved = landmarks.pop(project.template.row(landmark))
     landmarks.insert(max(row, 0), moved)
-    return with_template(project, replace(project.template, landmarks=tuple(landmarks)))
+    return project.with_template(replace(project.template, landmarks=tuple(landmarks)))
 
 
 def remove_landmark(project: Project, landmark: int) -> Project:
@@ -70,21 +70,16 @@ def remove_landmark(project: Project, landmark: int) -> Project:
         landmarks=tuple(other for other in template.landmarks if other.id != landmark),
         edges=frozenset(edge for edge in template.edges if landmark not in edge),
     )
-    return with_template(without_landmark(project, landmark), shrunk)
+    return without_landmark(project, landmark).with_template(shrunk)
 
 
 def set_skeleton_edges(project: Project, edges: Iterable[tuple[int, int]], present: bool) -> Project:
     """Join pairs of landmarks in the skeleton, or part them."""
     chosen = {(min(edge), max(edge)) for edge in edges if edge[0] != edge[1]}
     before = project.template.edges
-    return with_template(
-        project, replace(project.template, edges=before | chosen if present else before - chosen)
+    return project.with_template(
+        replace(project.template, edges=before | chosen if present else before - chosen)
     )
-
-
-def with_template(project: Project, template: Template) -> Project:
-    """Use a changed form of the project's template, whose landmarks keep their ids."""
-    return project.with_template(template)
 
 
 def use_template(project: Project, template: Template) -> Project:
@@ -111,7 +106,7 @@ def use_template(project: Project, template: Template) -> Project:
     landmarks = [Landmark(ids[landmark.id], landmark.name) for landmark in template.landmarks]
     taken_over = set(ids.values())
     landmarks += [landmark for landmark in present.landmarks if landmark.id not in taken_over]
-    project = with_template(project, replace(present, landmarks=tuple(landmarks), next_id=next_id))
+    project = project.with_template(replace(present, landmarks=tuple(landmarks), next_id=next_id))
     edges = [(ids[one], ids[other]) for one, other in template.edges]
     return set_skeleton_edges(project, edges, present=True)
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
+from gmstudio.core.limits import MAX_LANDMARKS
 from gmstudio.formats.annotations import MarkedImage, State, Status
-from gmstudio.formats.landmarks import MOST_LANDMARKS
 from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.project import Project
 from gmstudio.project.document.slots import MISSING_SLOT, Slot, SlotState
@@ -72,7 +72,7 @@ class LandmarkImport:
         if not self.template:
             raise InputError(
                 "These points cannot become landmarks. They need labels, or the same order in every image, "
-                f"and there may be at most {MOST_LANDMARKS:,} in each."
+                f"and there may be at most {MAX_LANDMARKS:,} in each."
             )
         if not project.template:
             project = use_template(project, self.template)

@@ -6,8 +6,9 @@ from collections.abc import Iterable, Sequence
 
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike, read_text
+from gmstudio.core.limits import MAX_LANDMARKS
 from gmstudio.formats.annotations import Annotations, MarkedImage, MarkedTemplate
-from gmstudio.formats.landmarks import MOST_LANDMARKS, checked_template
+from gmstudio.formats.landmarks import checked_template
 from gmstudio.formats.points.marks import naming
 from gmstudio.formats.points.probe import Content, Probe
 from gmstudio.formats.points.registry import FORMATS, read_annotations, recognise
@@ -28,7 +29,7 @@ def read_template(path: PathLike) -> Template:
         with naming(path):
             template = as_template(marked) if marked else Template()
     if not template:
-        raise InputError(f"{path}: the file names no landmarks, or more than {MOST_LANDMARKS:,}")
+        raise InputError(f"{path}: the file names no landmarks, or more than {MAX_LANDMARKS:,}")
     return template
 
 
@@ -73,7 +74,7 @@ def template_of(annotations: Annotations) -> MarkedTemplate | None:
     else:
         labels = _ordered_labels(images)
         first_labels = images[0].labels
-    if not 0 < len(labels) <= MOST_LANDMARKS:
+    if not 0 < len(labels) <= MAX_LANDMARKS:
         return None
     rows = {label: row for row, label in enumerate(labels)}
     edges = []
@@ -99,7 +100,7 @@ def _ordered_labels(images: Sequence[MarkedImage]) -> list[str]:
     for image in images:
         image_labels = _telling_labels(image.labels)
         absent = [label for label in image.states if label not in image.labels]
-        if len(known.union(image_labels, absent)) > MOST_LANDMARKS:
+        if len(known.union(image_labels, absent)) > MAX_LANDMARKS:
             return []
         previous = None
         for label in [*image_labels, *absent]:
@@ -109,7 +110,7 @@ def _ordered_labels(images: Sequence[MarkedImage]) -> list[str]:
             previous = label
     numbers = [as_number(label) or 0 for label in labels]
     is_numbered = all(str(number) == label for number, label in zip(numbers, labels, strict=True))
-    if labels and is_numbered and min(numbers) > 0 and max(numbers) <= MOST_LANDMARKS:
+    if labels and is_numbered and min(numbers) > 0 and max(numbers) <= MAX_LANDMARKS:
         return [str(number) for number in range(1, max(numbers) + 1)]
     return sorted(labels, key=int) if is_numbered else labels
 

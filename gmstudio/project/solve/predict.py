@@ -49,7 +49,7 @@ class Examples:
         self.keys = _example_images(project, unreadable)
         decisions = (project.pictures[key].decisions_digest for key in self.keys)
         self._digest = hashlib.sha256("".join(decisions).encode()).hexdigest()
-        self._taught = {landmark for key in self.keys for landmark in project.pictures[key].placed_landmarks}
+        self.taught = {landmark for key in self.keys for landmark in project.pictures[key].placed_landmarks}
 
     def basis(self, key: int) -> str:
         """Return a digest of all that an image's predictions depend on."""
@@ -59,11 +59,11 @@ class Examples:
 
     def can_predict(self, key: int) -> bool:
         """Return whether an example has a landmark that is undecided in this image."""
-        return not self._taught <= self.project.pictures[key].decided_landmarks
+        return not self.taught <= self.project.pictures[key].decided_landmarks
 
     def has_gaps(self, key: int) -> bool:
         """Return whether an example has a landmark that is empty in this image."""
-        return not self._taught <= self.project.pictures[key].slots.keys()
+        return not self.taught <= self.project.pictures[key].slots.keys()
 
     def is_outdated(self, key: int) -> bool:
         if not self.can_predict(key):

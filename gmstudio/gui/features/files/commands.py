@@ -16,6 +16,7 @@ from gmstudio.gui.features.files.saver import Saver
 from gmstudio.gui.session.session import Session
 from gmstudio.gui.session.state import AppState
 from gmstudio.gui.shell.frame import Shell
+from gmstudio.gui.shell.workspaces import LANDMARKS
 from gmstudio.gui.widgets import dialogs
 from gmstudio.gui.widgets.commands import Commands
 from gmstudio.gui.widgets.preferences import Preferences
@@ -76,9 +77,17 @@ def _add_open(shell: Shell, opener: Opener) -> None:
         if folder:
             opener.open([folder])
 
+    def landmark_folder() -> None:
+        folder = dialogs.ask_folder(shell, "The folder of the specimens")
+        if folder:
+            shell.workspaces.choose(LANDMARKS)
+            opener.open([folder])
+
     add = partial(shell.commands.add, "File/open")
     add("open", "Open…", "Ctrl+O", open_files, tip="Open images or a project")
     add("open folder", "Open folder…", "Ctrl+Shift+O", open_folder, tip="Open all images of a folder")
+    landmark_tip = "Mark the landmarks of one specimen, and check their predictions in the others"
+    add("landmark folder", "Landmark a folder…", "Ctrl+Shift+F", landmark_folder, tip=landmark_tip)
 
 
 def _add_recent(commands: Commands, opener: Opener) -> None:

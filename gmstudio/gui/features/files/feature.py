@@ -35,7 +35,9 @@ def install(session: Session, shell: Shell) -> Files:
     add_file_commands(session, shell, opener, saver, locator)
     opener.importer.offered.connect(shell.banner.show_offer)
     opener.importer.truth_loaded.connect(lambda: shell.commands.check("truth", True))
-    welcome = Welcome(shell.commands["open"], shell.commands["open folder"])
+    welcome = Welcome(
+        shell.commands["open"], shell.commands["open folder"], shell.commands["landmark folder"]
+    )
     welcome.sample_chosen.connect(opener.open_sample)
     shell.set_empty_page(welcome)
     shell.files_dropped.connect(opener.open)

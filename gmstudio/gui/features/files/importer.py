@@ -13,6 +13,7 @@ from gmstudio.core.errors import InputError
 from gmstudio.gui.features.files.import_dialog import ImportDialog
 from gmstudio.gui.session.session import Session
 from gmstudio.gui.shell.frame import Shell
+from gmstudio.gui.shell.workspaces import LANDMARKS
 from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.project import Project
 from gmstudio.project.edits.image_files import image_files
@@ -49,7 +50,7 @@ class _Merged(NamedTuple):
 
 
 def in_landmarks_workspace(shell: Shell) -> bool:
-    return shell.workspaces.current == "landmarks"
+    return shell.workspaces.current == LANDMARKS
 
 
 class Importer(QObject):

@@ -24,10 +24,11 @@ class Welcome(QWidget):
 
     sample_chosen = Signal(str)
 
-    def __init__(self, open_images: QAction, open_folder: QAction) -> None:
+    def __init__(self, open_images: QAction, open_folder: QAction, landmark_folder: QAction) -> None:
         super().__init__()
         self.open_button = _open_button(open_images, "Open images…")
         self.folder_button = _open_button(open_folder, "Open a folder…")
+        self.landmark_button = _open_button(landmark_folder, "Landmark a folder…")
         self.sample_buttons = {name: self._sample_button(name) for name in SAMPLES}
         self.lesson_buttons: list[QPushButton] = []
         lessons = QWidget()
@@ -76,6 +77,7 @@ class Welcome(QWidget):
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.open_button)
         layout.addWidget(self.folder_button)
+        layout.addWidget(self.landmark_button)
         return row
 
     def _sample_row(self) -> QHBoxLayout:

@@ -23,7 +23,12 @@ _GESTURES = (
     ("Zoom to a match", "Double-click its row"),
 )
 # The sections in each column of the sheet. "Images" holds the gestures, and the others are menus.
-_SHEET_COLUMNS = (("Review", "Edit", "Solve"), ("Images", "View", "Help"), ("File", "Tracks", "Inspect"))
+_SHEET_COLUMNS = (
+    ("Review", "Edit", "Solve"),
+    ("Images", "View", "Help"),
+    ("File", "Tracks", "Inspect"),
+    ("Landmarks", "Template"),
+)
 _SHEET_SIZE = QSize(1120, 620)
 _MOST_SHORTCUTS = 2  # that are listed for one command
 

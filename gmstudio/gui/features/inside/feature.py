@@ -80,7 +80,8 @@ class InsideViews(QObject):
         self._timeline.want_insight(self, self._dock.in_front)
         self._set_view_data(None)
         self._refresh()
-        self._shell.canvas.setFocus()
+        if self._shell.canvas.isVisible():
+            self._shell.canvas.setFocus()
         self.changed.emit()
 
     def _view(self, name: str) -> View:

@@ -32,9 +32,11 @@ def _add_run_commands(session: Session, shell: Shell) -> None:
     runner = session.runner
 
     def is_running() -> bool:
-        return runner.stoppable or session.workers.exclusive_busy
+        return runner.stoppable or session.workers.exclusive_busy or session.predictions.running
 
     def stop() -> None:
+        if not runner.stoppable:
+            session.predictions.stop()
         runner.stop()
         session.workers.interrupted.emit("Stopped.")
 

@@ -1,6 +1,7 @@
 """Installs the four steps, the commands that start a solver, and the advice after a run."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from gmstudio.gui.features.solve.advice import Advice
 from gmstudio.gui.features.solve.commands import add_solve_commands
@@ -25,6 +26,8 @@ class Solve:
 def install(session: Session, shell: Shell) -> Solve:
     commands = shell.commands
     weights = WeightsOffer(session.workers, shell.banner, shell)
+    predict_again = partial(session.predictions.predict_all, again=True)
+    session.predictions.troubled.connect(partial(weights.tell_of_predictions, then=predict_again))
     add_solve_commands(session, shell, weights)
     advice = Advice(session.state, session.runner, shell.banner, commands, weights)
     steps = StepsPanel(session.state, session.previews, commands["detect"], commands["match"])

@@ -18,6 +18,7 @@ _QUESTION = (
     f"Matching different objects of one kind needs the network {weights.MODEL}: one download of "
     f"{weights.SIZE} from huggingface.co. Your images stay on this computer."
 )
+_POORER_PREDICTIONS = f"The predictions are poorer, since the network ({weights.SIZE}) is not downloaded."
 _REMINDER = (
     f"The preset semantic was not tried, since its network ({weights.SIZE}) is not downloaded. "
     "Solve > Network weights gets it."
@@ -54,6 +55,18 @@ class WeightsOffer(QObject):
             self._banner.show_choices(f"{lead_in} {_REMINDER}".strip(), {"Download": self._download})
         else:
             self._ask(lead_in)
+
+    def tell_of_predictions(
+        self, trouble: weights.WeightsMissing, lead_in: str, then: Callable[[], None]
+    ) -> None:
+        """Say that landmarks were predicted without the network. ``then`` predicts them again."""
+        if isinstance(trouble, weights.NotDownloaded) and self.declined and not self._worker.busy:
+            self._then = then
+            self._banner.show_choices(
+                f"{lead_in} {_POORER_PREDICTIONS}".strip(), {"Download": self._download}
+            )
+        else:
+            self.tell(trouble, f"{lead_in} Predictions are much better with a network.", then)
 
     def show(self) -> None:
         """Say where the weights are, or ask for them."""

@@ -5,8 +5,6 @@ import time
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QProgressBar, QStatusBar
 
-from gmstudio.gui.canvas.truth import GroundTruth
-from gmstudio.gui.canvas.widget import Canvas
 from gmstudio.gui.features.status.summary import summary_parts
 from gmstudio.gui.session.runner import SOLVING
 from gmstudio.gui.session.session import Session
@@ -25,8 +23,11 @@ _POSITION_WIDTH = 150  # pixels
 class StatusBar(QStatusBar):
     """Shows a summary of the matches, what is going on in the background, and the mouse's position."""
 
-    def __init__(self, session: Session, canvas: Canvas, truth: GroundTruth) -> None:
+    def __init__(self, session: Session, shell: Shell) -> None:
         super().__init__()
+        canvas = shell.canvas
+        truth = shell.truth
+        self._shell = shell
         self._session = session
         self._runner = session.runner
         self._canvas = canvas
@@ -37,7 +38,6 @@ class StatusBar(QStatusBar):
         self._clock.timeout.connect(self._refresh)
 
         self.summary = plain_label()
-        self.summary.setToolTip(tooltip(_SUMMARY_TIP))
         self.summary.setMinimumWidth(1)  # so that a long text does not widen the window
         self.activity = plain_label()
         self.activity.setMinimumWidth(1)
@@ -57,6 +57,8 @@ class StatusBar(QStatusBar):
             session.timeline.replay_changed,
             session.kernels.changed,
             session.opening.busy_changed,
+            session.predictions.changed,
+            shell.hint_changed,
             truth.changed,
         ):
             signal.connect(self._refresh)
@@ -64,7 +66,10 @@ class StatusBar(QStatusBar):
         self._refresh()
 
     def _refresh(self) -> None:
-        self.summary.setText("   |   ".join(summary_parts(self._session, self._truth)))
+        hint = self._shell.hint
+        self.summary.setText(hint or "   |   ".join(summary_parts(self._session, self._truth)))
+        self.summary.setToolTip(tooltip(hint or _SUMMARY_TIP))
+        self.position.setVisible(not hint)
         activity = self._current_activity()
         paused = self._runner.resting and not self._session.opening.busy
         # A solver's figures move by themselves, and an animation would take time from it.
@@ -72,7 +77,7 @@ class StatusBar(QStatusBar):
         self._spinner.setVisible(waiting)
         self._time_wait(activity if waiting else "")
         text = self._describe_pause() if paused else self._describe_activity(activity)
-        self.activity.setText(self._describe_replay() or text)
+        self.activity.setText(self._describe_replay() or text or self._session.predictions.status_text)
 
     def _current_activity(self) -> str:
         if self._session.opening.busy:
@@ -129,6 +134,6 @@ class StatusBar(QStatusBar):
 
 
 def install(session: Session, shell: Shell) -> StatusBar:
-    bar = StatusBar(session, shell.canvas, shell.truth)
+    bar = StatusBar(session, shell)
     shell.setStatusBar(bar)
     return bar

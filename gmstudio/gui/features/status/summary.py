@@ -22,7 +22,12 @@ def summary_parts(session: Session, truth: GroundTruth) -> list[str]:
     set_counts = _describe_set(project, truth)
     link_count = len(session.timeline.shown_links)
     if not (link_count or outcome or set_counts):
-        return [] if runner.busy else ["Press Match."]
+        hint = (
+            "Press Match, or go to Landmarks (Ctrl+3) to mark these images."
+            if project.is_set
+            else "Press Match."
+        )
+        return [] if runner.busy else [hint]
 
     pair_counts = _describe_pair(session, truth, pair, link_count)
     if set_counts:

@@ -133,8 +133,7 @@ class SetViews(QObject):
     def _arrange(self) -> None:
         """Show the views of a set, or take them away."""
         self._arrange_strip()
-        self._commands.menus["Tracks"].menuAction().setVisible(self._active)
-        self._commands["grid"].setVisible(self._active)
+        self._commands.hide("tracks", () if self._active else ["Tracks"])
         with self._shell.docks.batch():
             self._arrange_sidebar()
             self._tracks_panel.set_available(self._active)

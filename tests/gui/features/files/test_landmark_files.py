@@ -63,10 +63,10 @@ def test_ctrl_e_exports_the_landmarks_in_their_workspace(user, project, tmp_path
     user.answer(tmp_path / "pair.csv")
     user.press("Ctrl+E")
     assert (tmp_path / "pair.csv").read_text("utf-8-sig").startswith("index_a")
-    user.window.workspaces.current = "landmarks"
+    user.press("Ctrl+3")
     user.answer("Export all", tmp_path / "all.csv")
     user.press("Ctrl+E")
-    user.window.workspaces.current = "match"
+    user.press("Ctrl+1")
     assert (tmp_path / "all.csv").read_text("utf-8-sig").startswith("specimen")
 
 
