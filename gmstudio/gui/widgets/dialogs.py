@@ -1,11 +1,13 @@
 """File dialogs that remember their folder, and a dialog for parameters."""
 
 import re
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFileDialog, QVBoxLayout, QWidget
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFileDialog, QMessageBox, QVBoxLayout, QWidget
 
 from gmstudio.core.parameters import Parameters
 from gmstudio.gui.widgets.forms import ParameterForm, commit_typing
@@ -104,3 +106,19 @@ def ask_parameters(parent: QWidget, title: str, params: P) -> P | None:
     agreed = dialog.exec()
     dialog.deleteLater()
     return edited[-1] if agreed else None
+
+
+def ask_choice(
+    parent: QWidget, title: str, question: str, buttons: Mapping[str, QMessageBox.ButtonRole]
+) -> str:
+    """Ask a question, and return the chosen button's text. Enter presses the first, and Esc the last."""
+    box = QMessageBox(QMessageBox.Icon.Question, title, "", parent=parent)
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    box.setText(question)
+    texts = list(buttons)
+    made = {text: box.addButton(text, role) for text, role in buttons.items()}
+    box.setDefaultButton(made[texts[0]])
+    box.setEscapeButton(made[texts[-1]])
+    box.exec()
+    box.deleteLater()
+    return next((text for text, button in made.items() if button == box.clickedButton()), texts[-1])

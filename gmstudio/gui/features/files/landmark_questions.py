@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QMessageBox, QWidget
 
+from gmstudio.gui.widgets import dialogs
 from gmstudio.project.document.project import Project
 from gmstudio.project.io.export_landmarks import count_other_points
 from gmstudio.project.io.phrases import counted, listed
@@ -57,12 +57,7 @@ def _ask_about_unfinished(window: QWidget, project: Project, confirmed_only: boo
 
 def _ask(window: QWidget, text: str, choices: list[str]) -> int | None:
     """Return the index of the button that was pressed, or None for Cancel. Enter presses the first."""
-    box = QMessageBox(QMessageBox.Icon.Question, "Export landmarks", "", parent=window)
-    box.setTextFormat(Qt.TextFormat.PlainText)
-    box.setText(text)
-    buttons = [box.addButton(choice, QMessageBox.ButtonRole.AcceptRole) for choice in choices]
-    box.setEscapeButton(box.addButton(QMessageBox.StandardButton.Cancel))
-    box.setDefaultButton(buttons[0])
-    box.exec()
-    box.deleteLater()
-    return next((n for n, button in enumerate(buttons) if button == box.clickedButton()), None)
+    buttons = dict.fromkeys(choices, QMessageBox.ButtonRole.AcceptRole)
+    buttons["Cancel"] = QMessageBox.ButtonRole.RejectRole
+    answer = dialogs.ask_choice(window, "Export landmarks", text, buttons)
+    return choices.index(answer) if answer in choices else None

@@ -4,7 +4,7 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QObject, Qt, QTimer
+from PySide6.QtCore import QObject, QTimer
 from PySide6.QtWidgets import QMessageBox, QWidget
 
 from gmstudio.core.errors import InputError
@@ -139,19 +139,7 @@ class Saver(QObject):
         return bool(costly_edits)
 
     def _ask(self, question: str, roles: dict[str, QMessageBox.ButtonRole]) -> str:
-        """Ask a question, and return the text of the button that the user chose."""
-        box = QMessageBox(QMessageBox.Icon.Question, "GM Studio", "", parent=self._window)
-        box.setTextFormat(Qt.TextFormat.PlainText)
-        box.setText(question)
-        texts = list(roles)
-        buttons = {text: box.addButton(text, role) for text, role in roles.items()}
-        box.setDefaultButton(buttons[texts[0]])
-        box.exec()
-        box.deleteLater()
-        for text, button in buttons.items():
-            if button == box.clickedButton():
-                return text
-        return texts[-1]
+        return dialogs.ask_choice(self._window, "GM Studio", question, roles)
 
     def _save_to(self, path: Path) -> bool:
         if self._state.document.would_overwrite_changes(path):
