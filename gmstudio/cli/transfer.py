@@ -1,5 +1,6 @@
 """``gmstudio transfer``: predicts the landmarks of annotated images in the others."""
 
+import math
 import os
 import sys
 from argparse import Namespace
@@ -61,7 +62,7 @@ class _Transfer:
         ]
         if not targets:
             warn("all images have their landmarks already, so there is nothing to predict")
-        predictor = LandmarkPredictor()
+        predictor = LandmarkPredictor(new_examples_per_call=math.inf)
         told_of_network = False
         for number, key in enumerate(targets, 1):
             name = self.project.pictures[key].path.name

@@ -60,6 +60,7 @@ def test_only_what_is_open_is_asked_and_the_format_is_remembered(user, meet, pro
 
 
 def test_ctrl_e_exports_the_landmarks_in_their_workspace(user, project, tmp_path):
+    user.press("Ctrl+1")
     user.answer(tmp_path / "pair.csv")
     user.press("Ctrl+E")
     assert (tmp_path / "pair.csv").read_text("utf-8-sig").startswith("index_a")
