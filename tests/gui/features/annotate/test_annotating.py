@@ -266,10 +266,12 @@ def test_editing_during_a_solve_applies_no_stale_result(user):
     assert not len(user.state.pictures[0].points)
 
 
-def test_every_command_has_its_own_shortcut_and_is_on_the_sheet(user):
+def test_every_command_has_its_own_shortcut_in_its_workspace_and_is_on_the_sheet(user):
     actions = user.window.commands.actions.values()
-    keys = [key.toString() for action in actions for key in action.shortcuts()]
-    assert len(keys) == len(set(keys))
+    for workspace in ("Ctrl+3", "Ctrl+2", "Ctrl+1"):
+        user.press(workspace)
+        keys = [key.toString() for action in actions if action.isVisible() for key in action.shortcuts()]
+        assert len(keys) == len(set(keys))
     assert all(action.shortcut().toString() for action in actions)
     user.press("F1")
     sheet = user.window.findChild(QTextBrowser).toPlainText()

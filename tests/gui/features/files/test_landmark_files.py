@@ -7,12 +7,19 @@ from PySide6.QtWidgets import QFileDialog, QMessageBox
 
 from gmstudio.formats.points.registry import read_annotations, recognise
 from gmstudio.gui.features.files.import_dialog import ImportDialog
+from gmstudio.gui.session.predictions import Predictions
 from gmstudio.project.document.cache import ProjectCache
 from gmstudio.project.edits.images import remove_picture
 from gmstudio.project.edits.points import add_point
 from gmstudio.project.io.export_points import export_set
 from tests.gui.features.files.test_exchange import agree, meet, type_path  # noqa: F401
 from tests.landmarked import LABELS, STATES, landmarked, states
+
+
+@pytest.fixture(autouse=True)
+def no_predictions(monkeypatch):
+    """Predictions in the background would fill the empty landmarks that these tests count."""
+    monkeypatch.setattr(Predictions, "running", False)
 
 
 @pytest.fixture
@@ -61,6 +68,7 @@ def test_only_what_is_open_is_asked_and_the_format_is_remembered(user, meet, pro
 
 def test_ctrl_e_exports_the_landmarks_in_their_workspace(user, project, tmp_path):
     user.press("Ctrl+1")
+    user.state.show_images([0, 1])
     user.answer(tmp_path / "pair.csv")
     user.press("Ctrl+E")
     assert (tmp_path / "pair.csv").read_text("utf-8-sig").startswith("index_a")

@@ -356,13 +356,9 @@ def test_the_shapes_show_exchanged_labels_and_a_click_opens_the_image(annotator,
     assert annotator.cursor.key == 3
 
 
-def test_match_shows_the_same_points_and_each_key_means_one_thing_per_workspace(annotator, user):
+def test_match_shows_the_same_points(annotator, user):
     annotator.mark_first()
-    for keys in ("Ctrl+3", "Ctrl+1"):
-        user.press(keys)
-        actions = [action for action in user.window.commands.actions.values() if action.isVisible()]
-        shortcuts = [key.toString() for action in actions for key in action.shortcuts()]
-        assert len(shortcuts) == len(set(shortcuts))
+    user.press("Ctrl+1")
     assert [track.name for track in user.state.tracks] == ["1", "2", "3", "4"]
     user.state.show_images([0, 1])
     user.click(user.at(1, "3"))
