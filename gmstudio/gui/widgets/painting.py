@@ -204,8 +204,11 @@ def _free_plate(x: float, y: float, width: int, height: int, taken: Array, withi
     """Find room beside (x, y) that overlaps none of the (n, 4) boxes ``taken``: left, top, right, bottom."""
     to_the_right = (x + _NAME_GAP, y - height / 2)
     to_the_left = (x - _NAME_GAP - width, y - height / 2)
-    above = (x - width / 2, y - _NAME_GAP - height)
-    below = (x - width / 2, y + _NAME_GAP)
+    centred = x - width / 2
+    if within.left() <= x <= within.right():
+        centred = min(max(centred, within.left()), within.right() - width)
+    above = (centred, y - _NAME_GAP - height)
+    below = (centred, y + _NAME_GAP)
     for left, top in (to_the_right, to_the_left, above, below):
         plate = QRectF(left, top, width, height)
         if not within.contains(plate):
