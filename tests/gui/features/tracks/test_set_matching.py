@@ -165,6 +165,7 @@ def test_transfer_all_fills_every_image_and_one_queue_walks_through_them(user, t
     user.press("T")
     assert all(p.points.labels == landmarks for p in user.state.project.pictures.values())
     assert "2 of 2 images" in user.message
+    user.window.session.predictions.stopped = True  # or each accepted point would change the confidences
     visited = []
     for _ in range(2 * len(landmarks)):
         user.press("Space")
