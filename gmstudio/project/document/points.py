@@ -58,7 +58,7 @@ class Points:
     def detections(self) -> Detections:
         return Detections(self.xy, self.angle, self.size)
 
-    @property
+    @cached_property
     def mostly_placed(self) -> bool:
         """Whether more points were placed than detected."""
         placed_count = int(self.placed.sum())
