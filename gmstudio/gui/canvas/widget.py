@@ -23,17 +23,14 @@ from gmstudio.gui.canvas.overlay import build_overlay
 from gmstudio.gui.canvas.scene import Layers, backdrop, draw_picture, draw_reduced, paint_overlay
 from gmstudio.gui.session.session import Session
 from gmstudio.gui.session.state import SidePoint
+from gmstudio.gui.widgets.gestures import CLICK_SLACK, GRAB_RADIUS, wheel_zoom
 from gmstudio.gui.widgets.painting import TAG_MARGINS, draw_tag
 from gmstudio.gui.widgets.viewport import Viewport, position
 from gmstudio.project.document.pairing import Link
 
-GRAB_RADIUS = 11.0  # device-independent pixels, at any zoom
 _GAP = 6  # between the panes
 _TAG_INSET = 6
-_ZOOM_PER_NOTCH = 1.25
-_WHEEL_NOTCH = 120  # in Qt's eighths of a degree
 _ZOOM_HINT = "; zoom in for the rest"
-_CLICK_SLACK = 4.0  # pixels that the mouse may move before a click becomes a drag
 
 
 @dataclass(frozen=True, eq=False)
@@ -338,7 +335,7 @@ class Canvas(QWidget):
 
     def _drag(self, start: Pointer, before: Pointer, at: Pointer) -> None:
         if not self._dragged:
-            if np.abs(at.screen - start.screen).sum() <= _CLICK_SLACK:
+            if np.abs(at.screen - start.screen).sum() <= CLICK_SLACK:
                 return
             self._dragged = True
             before = start  # so that a pan makes up for the slack
@@ -369,8 +366,7 @@ class Canvas(QWidget):
             self.mousePressEvent(event)
 
     def wheelEvent(self, event: QWheelEvent) -> None:
-        notches = event.angleDelta().y() / _WHEEL_NOTCH
-        self._zoom_about(self._pointer_of(event), _ZOOM_PER_NOTCH**notches)
+        self._zoom_about(self._pointer_of(event), wheel_zoom(event))
 
     def _zoom_about(self, at: Pointer | None, factor: float) -> None:
         if at:

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import partial
 
-from PySide6.QtCore import Qt
 from PySide6.QtGui import QActionGroup, QKeyEvent
 from PySide6.QtWidgets import QInputDialog
 
@@ -15,15 +14,7 @@ from gmstudio.gui.session.session import Session
 from gmstudio.gui.session.state import AppState, SidePoint
 from gmstudio.gui.shell.frame import Shell
 from gmstudio.gui.widgets.commands import Commands
-
-_ARROW_DIRECTIONS: dict[int, tuple[int, int]] = {
-    Qt.Key.Key_Left: (-1, 0),
-    Qt.Key.Key_Right: (1, 0),
-    Qt.Key.Key_Up: (0, -1),
-    Qt.Key.Key_Down: (0, 1),
-}
-_NUDGE_PIXELS = 1.0
-_FINE_NUDGE_PIXELS = 0.1  # with Shift
+from gmstudio.gui.widgets.gestures import arrow_nudge
 
 
 def add_edit_commands(session: Session, shell: Shell, review: Review, loupe: Loupe) -> None:
@@ -120,12 +111,10 @@ def _rename_point(session: Session, shell: Shell, review: Review) -> None:
 
 def _add_nudging(session: Session, shell: Shell, review: Review, loupe: Loupe) -> None:
     def nudge(event: QKeyEvent) -> None:
-        if event.key() not in _ARROW_DIRECTIONS or not session.state.selection:
+        step = arrow_nudge(event)
+        if step is None or not session.state.selection:
             return
-        fine = event.modifiers() & Qt.KeyboardModifier.ShiftModifier
-        step = _FINE_NUDGE_PIXELS if fine else _NUDGE_PIXELS
-        dx, dy = _ARROW_DIRECTIONS[event.key()]
-        session.editor.nudge(step * dx, step * dy)
+        session.editor.nudge(*step.tolist())
         loupe.watch(review.side_point)
         event.accept()
 

@@ -6,12 +6,11 @@ from PySide6.QtGui import QHelpEvent, QMouseEvent, QWheelEvent
 from PySide6.QtWidgets import QToolTip, QWidget
 
 from gmstudio.core.arrays import Array
+from gmstudio.gui.widgets.gestures import CLICK_SLACK, wheel_zoom
 from gmstudio.gui.widgets.theme import tooltip
 from gmstudio.gui.widgets.viewport import position
 
-_CLICK_SLACK = 4  # pixels that the mouse may move before a click becomes a drag
 _FEWEST_CELLS = 6  # in view along an axis, at the closest zoom
-_WHEEL_NOTCH = 120  # in Qt's eighths of a degree
 _ZOOM_PER_NOTCH = 0.7
 _NEARLY_SQUARE = 1.5  # the largest ratio of a cell's sides at which both axes zoom in
 _USAGE = "The wheel zooms, dragging pans, and a double click shows all."
@@ -77,7 +76,7 @@ class Chart(QWidget):
     def wheelEvent(self, event: QWheelEvent) -> None:
         anchor = self.from_screen(position(event.position())) / self.extent
         old_size = self._view_size
-        factor = _ZOOM_PER_NOTCH ** (event.angleDelta().y() / _WHEEL_NOTCH)
+        factor = wheel_zoom(event, _ZOOM_PER_NOTCH)
         # The crowded direction zooms in first, until the cells are about square.
         crowded = self.cell_size <= _NEARLY_SQUARE * self.cell_size.min()
         wanted_size = np.where(crowded | (factor > 1), old_size * factor, old_size)
@@ -92,7 +91,7 @@ class Chart(QWidget):
         if self._held_at is None:
             return
         shift = position(event.position()) - self._held_at
-        if self._dragged or np.abs(shift).sum() > _CLICK_SLACK:
+        if self._dragged or np.abs(shift).sum() > CLICK_SLACK:
             self._held_at = self._held_at + shift
             self._dragged = True
             self._pan_to(self._view_corner - shift / self.cell_size / self.extent)

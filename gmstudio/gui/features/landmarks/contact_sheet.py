@@ -9,11 +9,11 @@ from PySide6.QtWidgets import QAbstractScrollArea, QFrame
 
 from gmstudio.core.arrays import Array
 from gmstudio.gui.canvas.scene import backdrop
-from gmstudio.gui.canvas.widget import GRAB_RADIUS
 from gmstudio.gui.features.landmarks.cursor import Cursor
 from gmstudio.gui.features.landmarks.editor import LandmarkEditor
 from gmstudio.gui.features.landmarks.marks import colour_of, crop_view, draw_crop, fit_names, symbol
 from gmstudio.gui.session.previews import Previews
+from gmstudio.gui.widgets.gestures import GRAB_RADIUS
 from gmstudio.gui.widgets.painting import YELLOW, draw_ring, pen
 from gmstudio.gui.widgets.viewport import Viewport, position
 from gmstudio.project.document.slots import Slot, SlotState

@@ -20,11 +20,11 @@ from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.gui.canvas.loupe import paint_loupe
 from gmstudio.gui.canvas.scene import backdrop, draw_picture, draw_reduced
-from gmstudio.gui.canvas.widget import GRAB_RADIUS
 from gmstudio.gui.features.landmarks.cursor import Cursor
 from gmstudio.gui.features.landmarks.editor import LandmarkEditor
 from gmstudio.gui.features.landmarks.marks import colour_of, draw_slots
 from gmstudio.gui.session.session import Session
+from gmstudio.gui.widgets.gestures import CLICK_SLACK, GRAB_RADIUS, arrow_nudge, wheel_zoom
 from gmstudio.gui.widgets.painting import (
     WHITE,
     YELLOW,
@@ -40,17 +40,7 @@ from gmstudio.gui.widgets.viewport import Viewport, position
 from gmstudio.project.document.picture import Picture
 from gmstudio.project.edits.template import set_skeleton_edges
 
-_CLICK_SLACK = 4.0  # pixels that the mouse may move in a click
-_ZOOM_PER_NOTCH = 1.25
-_NOTCH = 120  # of a wheel, in Qt's units
 _STILL_RADIUS = 40.0  # pixels around the mouse, within which no prediction moves
-_FINE_NUDGE = 0.1  # pixels, with Shift
-_ARROWS: dict[int, tuple[int, int]] = {
-    Qt.Key.Key_Left: (-1, 0),
-    Qt.Key.Key_Right: (1, 0),
-    Qt.Key.Key_Up: (0, -1),
-    Qt.Key.Key_Down: (0, 1),
-}
 _Modifier = Qt.KeyboardModifier
 
 
@@ -158,7 +148,7 @@ class ImageView(QWidget):
         press = self._press
         if press and before is not None:
             last = before if press.dragged else press.start
-            press.dragged |= bool(np.abs(self._mouse - press.start).sum() > _CLICK_SLACK)
+            press.dragged |= bool(np.abs(self._mouse - press.start).sum() > CLICK_SLACK)
             if press.dragged and press.landmark is None:
                 self.view.pan(self._mouse - last)
             elif press.dragged and press.landmark != self._cursor.landmark:
@@ -187,16 +177,16 @@ class ImageView(QWidget):
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         if self._press is None:
-            self.view.zoom(_ZOOM_PER_NOTCH ** (event.angleDelta().y() / _NOTCH), position(event.position()))
+            self.view.zoom(wheel_zoom(event), position(event.position()))
             self.update()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
-        if event.key() not in _ARROWS or self._cursor.landmark is None:
+        step = arrow_nudge(event)
+        if step is None or self._cursor.landmark is None:
             event.ignore()
             return
-        step = _FINE_NUDGE if event.modifiers() & _Modifier.ShiftModifier else 1.0
         self._loupe_on_landmark = True
-        self._editor.nudge(step * np.array(_ARROWS[event.key()]))
+        self._editor.nudge(step)
 
     def leaveEvent(self, event: QEvent) -> None:
         if self._press is None:
@@ -245,7 +235,7 @@ class ImageView(QWidget):
         """Whether a click near another marker places a landmark: one that has no place yet, beside it."""
         cursor = self._cursor
         needs_place = cursor.grows_template or (cursor.landmark is not None and cursor.slot.point is None)
-        return needs_place and self._landmark_at(press.start, _CLICK_SLACK + 1) is None
+        return needs_place and self._landmark_at(press.start, CLICK_SLACK + 1) is None
 
     def _toggle_edge(self, one: int, other: int) -> None:
         project = self._state.project
