@@ -1,7 +1,7 @@
 """The Landmarks workspace with 500 images of 12 megapixels. Needs a display, such as Xvfb.
 
 The scenario runs inside the application, as those of benchmarks/window.py do. The images are the sample
-butterflies, enlarged; each file differs, so that no result is shared between them.
+butterflies, enlarged. Each file differs, so that only the network's features are shared between copies.
 """
 
 import os
@@ -29,6 +29,7 @@ SIZE = (4000, 3000)
 BUTTERFLIES = 8
 LANDMARKS = 15
 ANNOTATED = 12  # images that the scenario goes through
+EARLIER_EXAMPLES = 28  # with those, the most that predictions learn from
 LOOKING_SECONDS = 1.2  # that it spends on each before it acts
 
 
@@ -60,7 +61,8 @@ def milliseconds(seconds: list[float]) -> str:
 def annotating(window: "MainWindow") -> Script:
     from PySide6.QtCore import QTimer
 
-    from gmstudio.project.edits.slots import with_predictions
+    from gmstudio.project.edits import template as template_edits
+    from gmstudio.project.edits.slots import confirm_landmarks, with_predictions
 
     session = window.session
     state = session.state
@@ -79,6 +81,9 @@ def annotating(window: "MainWindow") -> Script:
     def is_predicted(key: int) -> bool:
         return bool(state.project.pictures[key].predicted_from)
 
+    def has_pixels() -> bool:
+        return cursor.picture.digest in session.previews.pyramids
+
     yield lambda: not session.kernels.busy
     window.workspaces.choose("landmarks")
     window.files.opener.open([Path(os.environ["BENCHMARK_FOLDER"])])
@@ -89,7 +94,10 @@ def annotating(window: "MainWindow") -> Script:
     project = state.project
     for key in range(1, COUNT):
         project = with_predictions(project, key, project.template.ids, marks, np.zeros(LANDMARKS))
+    for key in range(0, COUNT, BUTTERFLIES)[-EARLIER_EXAMPLES:]:  # copies of the first image
+        project = confirm_landmarks(project, key, project.template.ids)
     state.document.amend(state.project, project)
+    yield lambda: is_predicted(1)
     timer.start()
 
     shown, repaired = [], []
@@ -97,8 +105,9 @@ def annotating(window: "MainWindow") -> Script:
         yield lambda key=key: is_predicted(key) and not session.previews.busy
         began = time.perf_counter()
         edits.append(timed(window.commands["finish image"].trigger))
-        yield lambda: cursor.picture.digest in session.previews.pyramids
-        window.repaint()
+        if not has_pixels():
+            yield has_pixels
+            window.repaint()
         shown.append(time.perf_counter() - began)
         yield lambda began=began: time.perf_counter() > began + LOOKING_SECONDS
         began = time.perf_counter()
@@ -107,9 +116,22 @@ def annotating(window: "MainWindow") -> Script:
         yield lambda: not session.predictions.repairing
         window.repaint()
         repaired.append(time.perf_counter() - began)
+
+    template_changes = []
+    for change in (
+        lambda project: template_edits.rename_landmarks(project, {0: "head"}),
+        lambda project: template_edits.move_landmark(project, 1, LANDMARKS - 1),
+        lambda project: template_edits.add_landmarks(project, ["tail"])[0],
+        lambda project: template_edits.remove_landmark(project, 2),
+    ):
+        for action in (lambda c=change: state.document.edit("Change", c(state.project)), state.document.undo):
+            began = time.perf_counter()
+            template_changes.append(timed(action))
+            yield lambda began=began: time.perf_counter() > began + LOOKING_SECONDS
     row("Enter, to the next image with its prediction", milliseconds(shown))
     row("Correction, to the repaired image", milliseconds(repaired))
     row("An edit, with its repaint", milliseconds(edits))
+    row("A change of the template or its undo, likewise", milliseconds(template_changes))
     row("Longest stall of the event loop, while predictions go on", f"{1000 * np.diff(ticks).max():.0f} ms")
 
     for view in ("view sheet", "view shapes", "view image"):

@@ -23,6 +23,11 @@ def encode_json(value: Any) -> bytes:
     return text.encode("utf-8", "backslashreplace")
 
 
+def encode_compact_json(value: Any) -> bytes:
+    """Return a value as JSON on one line, which is many times quicker."""
+    return _on_one_line(value).encode("utf-8", "backslashreplace")
+
+
 def _indented(value: Any, newline: str) -> str:
     """Format a value. ``newline`` is a line break with the indentation of the value's own line."""
     if not isinstance(value, dict | list):

@@ -67,3 +67,21 @@ def test_a_job_stays_busy_while_its_receiver_shows_a_dialog(qtbot):
         time.sleep(0.001)
     qtbot.waitUntil(lambda: session.workers.idle)
     assert busy == [True]
+
+
+def test_a_paused_job_waits_at_its_checkpoint_and_can_still_be_cancelled(qtbot):
+    session = Session.create()
+    worker = session.workers.new(session.state)
+    results = []
+    worker.set_paused(True)
+    worker.call(lambda: "first", results.append)
+    qtbot.wait(150)
+    assert results == []
+    worker.set_paused(False)
+    qtbot.waitUntil(lambda: results == ["first"])
+
+    worker.set_paused(True)
+    worker.call(lambda: "second", results.append)
+    session.close()
+    qtbot.waitUntil(lambda: not session.workers.threads.alive())
+    assert results == ["first"]

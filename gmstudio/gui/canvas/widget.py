@@ -19,7 +19,7 @@ from PySide6.QtWidgets import QWidget
 
 from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
-from gmstudio.gui.canvas.overlay import build_overlay
+from gmstudio.gui.canvas.overlay import Overlay, build_overlay
 from gmstudio.gui.canvas.scene import Layers, backdrop, draw_picture, draw_reduced, paint_overlay
 from gmstudio.gui.session.session import Session
 from gmstudio.gui.session.state import SidePoint
@@ -111,7 +111,7 @@ class Canvas(QWidget):
         self.layers = Layers()
         self.tool = Tool()
         self.pointer: Pointer | None = None
-        self.overlay = build_overlay(state, {}, None)
+        self._overlay: Overlay | None = None  # None while it is outdated
         self.dimmed = False  # by an overlay, so that no later one need do it again
         self._overlays: dict[Layer, list[Callable[[QPainter], None]]] = {layer: [] for layer in Layer}
         self._views: dict[tuple[int, tuple[int, int]], Viewport] = {}
@@ -147,6 +147,11 @@ class Canvas(QWidget):
         return views
 
     @property
+    def overlay(self) -> Overlay:
+        """What is drawn over the images. A hidden canvas builds it only if it is asked for."""
+        return self._overlay or self._build_overlay()
+
+    @property
     def dragged_point(self) -> SidePoint | None:
         """The point that is being moved within its pane."""
         start = self._pressed
@@ -172,10 +177,17 @@ class Canvas(QWidget):
 
     def rebuild(self) -> None:
         self._live = self._timeline.live_links
-        self.overlay = build_overlay(self.state, self.previews.edges, self._live, self._timeline.past_tracks)
-        self.overlay_built.emit()
+        self._overlay = None
+        if self.isVisible():
+            self._build_overlay()
         self.redraw()
         self.rebuilt.emit()
+
+    def _build_overlay(self) -> Overlay:
+        overlay = build_overlay(self.state, self.previews.edges, self._live, self._timeline.past_tracks)
+        self._overlay = overlay
+        self.overlay_built.emit()
+        return overlay
 
     def redraw(self) -> None:
         if self.pointer:

@@ -17,6 +17,7 @@ from gmstudio.project.io.phrases import counted
 from gmstudio.project.solve.predict import Examples, Predicted
 from gmstudio.vision.network.weights import WeightsMissing
 
+_INPUT_GAP_MS = 10  # between a change and the search for outdated images, in which the window takes input
 _IMAGES_AHEAD = 3  # that are kept up to date before any farther image gets its first prediction
 # For this long after an image comes into view, better predictions may still replace its own. Later the user
 # may have checked them, and Enter must confirm what was seen.
@@ -46,21 +47,21 @@ class Predictions(QObject):
         self._runner = runner
         self._predictor = LandmarkPredictor()
         self._demanded: set[int] = set()  # to be predicted again, also if they are up to date or in view
-        self._answered: dict[
-            int, tuple[str | None, object]
-        ] = {}  # the last result's basis, and the slots after it
+        # For each image, the last result's basis and the slots after it.
+        self._answered: dict[int, tuple[str | None, object]] = {}
         self._taught: Set[int] = frozenset()  # the landmarks that the running job predicts
         self._announcing = False
         self._trouble: WeightsMissing | None = None  # why the network could not help
         self._in_view: dict[int, float] = {}  # until when each image in view may still change
         self._waiting: list[Callable[[], None]] = []  # results that must not disturb a solver
-        self._soon = QTimer(self, singleShot=True, interval=0)
+        self._soon = QTimer(self, singleShot=True, interval=_INPUT_GAP_MS)
         self._soon.timeout.connect(self._go_on)
         self._worker = workers.new(self)
         self._worker.failed.connect(self._give_up)
         self._worker.busy_changed.connect(self._soon.start)
         self._repairer = workers.new(self)
         self._repairer.failed.connect(state.failed)
+        self._repairer.busy_changed.connect(self._soon.start)
         state.changed.connect(self._follow)
         state.replaced.connect(self._forget)
         runner.changed.connect(self._resume_after_solver)
@@ -122,6 +123,7 @@ class Predictions(QObject):
         has_predictions = len(picture.slots) > len(picture.decided_landmarks)
         if has_predictions and any(other != key for other in examples.keys):
             work = partial(self._repair, examples, key)
+            self._repairer.let_window_paint()
             self._repairer.call(work, partial(self._when_solver_rests, self._enter_repair, project))
 
     def close(self) -> None:
@@ -153,6 +155,7 @@ class Predictions(QObject):
         keys = self._state.shown[: self.sides_in_view]
         self._in_view = {key: self._in_view.get(key, settled_at) for key in keys}
         if self._state.project.template or self.outdated:
+            self._worker.set_paused(True)  # until the window has shown the change, and its repair
             self._soon.start()
 
     def _forget(self) -> None:
@@ -187,6 +190,8 @@ class Predictions(QObject):
 
     def _go_on(self) -> None:
         """Enter what has waited, and start on the most urgent image."""
+        if self.repairing:  # it needs the cores, and its end leads here again
+            return
         if not self._solver_is_busy():
             while self._waiting:
                 self._waiting.pop(0)()
@@ -199,6 +204,7 @@ class Predictions(QObject):
             receive = partial(self._when_solver_rests, self._enter, examples.project)
             self._worker.call(partial(self._predict, examples, self.outdated[0]), receive)
         self.changed.emit()
+        self._worker.set_paused(False)
         if self._announcing and not self.outdated:
             self._announcing = False
             if self._trouble:

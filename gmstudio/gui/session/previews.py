@@ -75,6 +75,7 @@ class Previews(QObject):
         digests = {picture.digest for picture in shown}
         self.pyramids = {digest: pyramid for digest, pyramid in self.pyramids.items() if digest in digests}
         missing = [picture for picture in shown if picture.digest not in self.pyramids]
+        self._pixel_worker.let_window_paint()
         self._pixel_worker.stream(lambda: self._iter_pyramids(missing, request), self._keep_pyramids)
 
     def _request_graphs(self) -> None:

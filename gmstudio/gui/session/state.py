@@ -40,7 +40,7 @@ class AppState(QObject):
         self.member: PointRef | None = None  # the point, in any image, whose track is selected
         self.explaining = False  # whether the explanation of a match is drawn on the images
         self.in_lesson = False
-        self._pairing = Pairing()
+        self._pairing: Pairing | None = None  # of the pair on show, once it has been asked for
         self.document.listeners.append(self._on_change)
 
     @property
@@ -53,6 +53,8 @@ class AppState(QObject):
 
     @property
     def pairing(self) -> Pairing:
+        if self._pairing is None:
+            self._pairing = self.project.pairing(self.pair) if self.pair else Pairing()
         return self._pairing
 
     @property
@@ -123,6 +125,7 @@ class AppState(QObject):
 
     def show_images(self, keys: Iterable[int]) -> None:
         self.shown = tuple(keys)
+        self._pairing = None
         self._set_selection([], self.member)
         self._on_change()
         if self.member and self.project.is_set:
@@ -130,6 +133,7 @@ class AppState(QObject):
 
     def replace_project(self, project: Project, path: Path | None = None, saved: bool = True) -> None:
         self.shown = ()
+        self._pairing = None
         self.select([])
         if path:
             self.cache.forget_images()
@@ -180,7 +184,7 @@ class AppState(QObject):
         previous_shown = self.shown
         previous_member = self.member
         self.shown = self._images_to_show()
-        self._pairing = self.project.pairing(self.pair) if self.pair else Pairing()
+        self._pairing = None
         kept = self._existing_selection() if self.shown == previous_shown else frozenset()
         selection_shrank = len(kept) < len(self.selection)
         self.selection = kept

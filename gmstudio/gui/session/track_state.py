@@ -249,9 +249,10 @@ class TrackState(QObject):
             self.column = {key: n for n, key in enumerate(images)}
             self.survey = None
             self._cycle_place = 0
-        if project.pictures is not before.pictures:
-            self.stems = [project.pictures[key].path.stem for key in images]
-            self.image_names = short_names(self.stems)
+        stems = [project.pictures[key].stem for key in images]
+        if stems != self.stems:
+            self.stems = stems
+            self.image_names = short_names(stems)
         if self.cycle and not self._visits_shown_images(self.cycle):
             self.cycle = None
         outdated = rearranged or not project.same_work(before)

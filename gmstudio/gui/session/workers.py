@@ -20,6 +20,7 @@ from gmstudio.vision.network.weights import without_download
 T = TypeVar("T")
 
 _DELIVERY_MS = 40
+_PAUSE_CHECK_SECONDS = 0.05  # so often a paused job looks whether it was cancelled
 _THROTTLED_MS = 1000  # a redraw takes about 25 ms, much of it with the GIL
 _REST_PER_DELIVERY = 4  # a receiver gets this multiple of its own time as rest, so that input gets through
 
@@ -81,6 +82,8 @@ class Worker(QObject):
         self.throttled = False  # deliver seldom, since drawing takes the GIL from the job
         self._threads = threads
         self._job: _Job | None = None
+        self._may_work = threading.Event()
+        self._may_work.set()
         self._timer = QTimer(self, interval=_DELIVERY_MS)
         self._timer.timeout.connect(self.deliver)
         self._woken.connect(self.deliver, Qt.ConnectionType.QueuedConnection)
@@ -112,6 +115,18 @@ class Worker(QObject):
             return [work()]
 
         self.stream(work_later, lambda items: receive(items[0]))
+
+    def set_paused(self, paused: bool) -> None:
+        """Have the job wait at its next checkpoint, or go on, so that more urgent work gets the cores."""
+        if paused:
+            self._may_work.clear()
+        else:
+            self._may_work.set()
+
+    def let_window_paint(self) -> None:
+        """Pause until the window has shown the change that it is working on."""
+        self.set_paused(True)
+        QTimer.singleShot(0, self, lambda: self.set_paused(False))
 
     def cancel(self) -> None:
         if self._job:
@@ -152,8 +167,14 @@ class Worker(QObject):
         self._timer.start(int(max(least_ms, _REST_PER_DELIVERY * spent_ms)))
 
     def _work(self, job: _Job, work: Callable[[], Iterable[Any]]) -> None:
+        def is_cancelled() -> bool:
+            while not job.cancelled and not self._may_work.wait(_PAUSE_CHECK_SECONDS):
+                pass
+            return job.cancelled
+
         try:
-            with supervised(lambda: job.cancelled), without_download():  # the window asks first
+            with supervised(is_cancelled), without_download():  # the window asks first
+                checkpoint()
                 for item in work():
                     checkpoint()
                     job.items.append(item)

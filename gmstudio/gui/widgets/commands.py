@@ -140,8 +140,10 @@ class Commands:
             self[name].trigger()
 
     def refresh(self) -> None:
+        """Enable the commands whose conditions hold. A hidden one is disabled, whatever its condition."""
         for action, condition in self._conditions:
-            action.setEnabled(bool(condition()))
+            if action.isVisible():
+                action.setEnabled(bool(condition()))
 
     def _insert_tool(self, action: QAction, group: str, order: int) -> None:
         tools = self._tools[group]

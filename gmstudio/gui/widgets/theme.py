@@ -101,22 +101,29 @@ class _TintedIcon(QIconEngine):
     def __init__(self, source: str) -> None:
         super().__init__()
         self._source = source
+        self._pixmaps: dict[tuple[int, int, str], QPixmap] = {}  # by width, height and colour
 
     def paint(self, painter: QPainter, rect: QRect, mode: QIcon.Mode, state: QIcon.State) -> None:
-        group = QPalette.ColorGroup.Disabled if mode == QIcon.Mode.Disabled else QPalette.ColorGroup.Active
-        colour = QApplication.palette().color(group, _Role.ButtonText).name()
-        renderer = QSvgRenderer(QByteArray(self._source.replace("currentColor", colour).encode()))
-        renderer.render(painter, QRectF(rect))
+        source = self._source.replace("currentColor", _icon_colour(mode))
+        QSvgRenderer(QByteArray(source.encode())).render(painter, QRectF(rect))
 
     def pixmap(self, size: QSize, mode: QIcon.Mode, state: QIcon.State) -> QPixmap:
-        pixmap = QPixmap(size)
-        pixmap.fill(Qt.GlobalColor.transparent)
-        with QPainter(pixmap) as painter:
-            self.paint(painter, QRect(QPoint(), size), mode, state)
-        return pixmap
+        key = size.width(), size.height(), _icon_colour(mode)
+        if key not in self._pixmaps:
+            pixmap = QPixmap(size)
+            pixmap.fill(Qt.GlobalColor.transparent)
+            with QPainter(pixmap) as painter:
+                self.paint(painter, QRect(QPoint(), size), mode, state)
+            self._pixmaps[key] = pixmap
+        return self._pixmaps[key]
 
     def clone(self) -> QIconEngine:
         return _TintedIcon(self._source)
+
+
+def _icon_colour(mode: QIcon.Mode) -> str:
+    group = QPalette.ColorGroup.Disabled if mode == QIcon.Mode.Disabled else QPalette.ColorGroup.Active
+    return QApplication.palette().color(group, _Role.ButtonText).name()
 
 
 def icon(name: str) -> QIcon:

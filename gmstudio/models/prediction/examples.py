@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
+from threading import Lock
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from gmstudio.core.arrays import Array
 from gmstudio.models.prediction.shape import find_outliers, fit_pose, into_frame, is_given, median_shape
@@ -15,6 +17,7 @@ _SURROUNDINGS = 0.25  # of the image's side: the specimen that fewer landmarks a
 _POSING_SPAN = 0.5  # of the reference's extent: landmarks that span less fix no pose
 _NEARLY_COMPLETE = 0.75  # of the most landmarks that an example has
 _COMPARED = 9  # examples among which the reference is chosen
+_KEPT_POSES = 200
 _FAR_OFF = 0.25  # of the extent: an example with an outlier this far off makes a poor reference
 
 
@@ -63,13 +66,19 @@ def pose_by_landmarks(reference: Example, example: Example) -> Array | None:
     """Return an example's pose, or None if it shares too few landmarks with the reference to tell."""
     if example is reference:
         return np.eye(3)
-    marked = reference.xy[is_given(reference.xy)]
-    shared = reference.xy[is_given(reference.xy) & is_given(example.xy)]
+    return _pose_between(reference.xy, example.xy)
+
+
+# Every correction aligns all examples again, and few of them have changed.
+@cached(LRUCache(_KEPT_POSES), key=lambda *shapes: tuple(xy.tobytes() for xy in shapes), lock=Lock())
+def _pose_between(reference: Array, xy: Array) -> Array | None:
+    marked = reference[is_given(reference)]
+    shared = reference[is_given(reference) & is_given(xy)]
     if len(shared) < min(_FEWEST_OUTLINING, len(marked)):
         return None
     if np.ptp(shared, axis=0).max() < _POSING_SPAN * np.ptp(marked, axis=0).max():
         return None
-    return fit_pose(reference.xy, example.xy)
+    return fit_pose(reference, xy)
 
 
 def shapes_in_frame(examples: Sequence[Example], poses: Sequence[Array | None]) -> Array:

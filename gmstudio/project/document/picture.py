@@ -9,12 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from gmstudio.project.document.pairing import NONE
-from gmstudio.project.document.points import Points
+from gmstudio.project.document.points import Points, with_cached_properties
 from gmstudio.project.document.slots import DOUBTFUL, EMPTY_SLOT, Scale, Slot, SlotArrays
 from gmstudio.vision.detectors import DetectorParameters
 
 BLANK = "blank "  # how the digest of a picture without a file begins
-_INDEPENDENT_OF_LABELS = ("slot_arrays", "guessed_points", "decisions_digest")  # cached properties
 
 
 @dataclass(frozen=True)
@@ -41,9 +40,14 @@ class Picture:
         """Whether the picture is only an empty area behind its points, without a file."""
         return self.digest.startswith(BLANK)
 
+    @cached_property
+    def stem(self) -> str:
+        """The file's name without its ending."""
+        return self.path.stem
+
     @property
     def specimen_name(self) -> str:
-        return self.specimen or self.path.stem
+        return self.specimen or self.stem
 
     def slot(self, landmark: int) -> Slot:
         return self.slots.get(landmark, EMPTY_SLOT)
@@ -64,11 +68,7 @@ class Picture:
         points = self.points.relabelled(by_point)
         if points is self.points:
             return self
-        picture = replace(self, points=points)
-        # Deriving these anew for hundreds of images would stall a renaming.
-        known = vars(self)
-        vars(picture).update({name: known[name] for name in _INDEPENDENT_OF_LABELS if name in known})
-        return picture
+        return with_cached_properties(self, points=points)  # none of them depends on labels
 
     @cached_property
     def slot_arrays(self) -> SlotArrays:

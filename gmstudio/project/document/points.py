@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from itertools import compress
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +13,7 @@ from gmstudio.core.arrays import Array
 from gmstudio.vision.detectors import Detections
 
 Edge = tuple[int, int]  # two point ids, the lower first
+T = TypeVar("T")
 
 
 def _equal(one: object, other: object) -> bool:
@@ -20,6 +23,16 @@ def _equal(one: object, other: object) -> bool:
     if isinstance(one, np.ndarray) and isinstance(other, np.ndarray):
         return np.array_equal(one, other, equal_nan=True)
     return one == other
+
+
+def with_cached_properties(value: T, **changes: object) -> T:
+    """Do as ``dataclasses.replace`` does, for changes that no cached property depends on.
+
+    Deriving those anew for hundreds of images would stall the window.
+    """
+    copy = object.__new__(type(value))
+    vars(copy).update(vars(value), **changes)
+    return copy
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +86,9 @@ class Points:
         return np.where(self.ids[rows] == wanted, rows, -1)
 
     def row(self, point: int) -> int:
-        return int(self.rows(point))
+        """Return the row of one id, or -1."""
+        row = int(self.ids.searchsorted(point))
+        return row if row < len(self) and self.ids[row] == point else -1
 
     def label(self, point: int) -> str:
         return self.labels[self.row(point)]
@@ -88,7 +103,7 @@ class Points:
             return self
         before = zip(self.ids.tolist(), self.labels, strict=True)
         after = tuple(labels.get(point, label) for point, label in before)
-        return self if after == self.labels else replace(self, labels=after)
+        return self if after == self.labels else with_cached_properties(self, labels=after)
 
     def extended(self, new: Detections, placed: bool, labels: Sequence[str] | None = None) -> "Points":
         """Return a copy with more points at its end, which get the next ids."""
@@ -107,15 +122,17 @@ class Points:
 
     def kept(self, keep: Array) -> "Points":
         """Return the points under an (n,) mask, with the edges among them."""
-        ids = set(self.ids[keep].tolist())
-        return replace(
-            self,
-            ids=self.ids[keep],
-            xy=self.xy[keep],
+        kept_ids = self.ids[keep]
+        ids = set(kept_ids.tolist())
+        return Points(
+            ids=kept_ids,
+            xy=self.xy.compress(keep, axis=0),
             angle=self.angle[keep],
             size=self.size[keep],
             placed=self.placed[keep],
-            labels=tuple(label for label, stays in zip(self.labels, keep, strict=True) if stays),
+            labels=tuple(compress(self.labels, keep.tolist())),
+            next_id=self.next_id,
+            own_graph=self.own_graph,
             added_edges=frozenset(filter(ids.issuperset, self.added_edges)),
             removed_edges=frozenset(filter(ids.issuperset, self.removed_edges)),
             unfound=self.unfound & ids,

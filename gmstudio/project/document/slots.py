@@ -14,6 +14,10 @@ class SlotState(StrEnum):
     MISSING = "missing"  # the specimen does not have it
 
 
+_PLACED = (SlotState.CONFIRMED, SlotState.HIDDEN)
+_DECIDED = (*_PLACED, SlotState.MISSING)
+
+
 class Slot(NamedTuple):
     """One landmark in one image. Its position is that of an ordinary point of the image."""
 
@@ -24,12 +28,12 @@ class Slot(NamedTuple):
     @property
     def placed(self) -> bool:
         """Whether the user stands for its position."""
-        return self.state in (SlotState.CONFIRMED, SlotState.HIDDEN)
+        return self.state in _PLACED
 
     @property
     def decided(self) -> bool:
         """Whether the user has settled it, so that no prediction may touch it."""
-        return self.placed or self.state is SlotState.MISSING
+        return self.state in _DECIDED
 
 
 EMPTY_SLOT = Slot(SlotState.EMPTY)

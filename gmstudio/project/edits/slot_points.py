@@ -96,18 +96,21 @@ def without_landmark(project: Project, landmark: int) -> Project:
     pictures = {}
     deleted = {}
     for key, picture in project.pictures.items():
-        point = picture.slot(landmark).point
-        pictures[key] = picture.with_slots({landmark: EMPTY_SLOT})
+        slots = dict(picture.slots)
+        point = slots.pop(landmark, EMPTY_SLOT).point
+        points = picture.points
         if point is not None:
             deleted[key] = [point]
-            pictures[key] = replace(pictures[key], points=picture.points.kept(picture.points.ids != point))
+            points = points.kept(points.ids != point)
+        pictures[key] = replace(picture, slots=slots, points=points)
     return replace(_without_stored_matches(project, deleted), pictures=pictures).outdated(pictures)
 
 
 def _without_stored_matches(project: Project, ids_by_image: Mapping[int, Collection[int]]) -> Project:
     """Remove all that the pairs, the set's solution and the track names store about some points."""
     ids_by_image = {key: ids for key, ids in ids_by_image.items() if ids}
-    other_ids = {key: project.points(key).id_set.difference(ids) for key, ids in ids_by_image.items()}
+    paired = {key for pair in project.pairings for key in pair} & ids_by_image.keys()
+    other_ids = {key: project.points(key).id_set.difference(ids_by_image[key]) for key in paired}
     pairings = {}
     for pair, pairing in project.pairings.items():
         for side, key in enumerate(pair):

@@ -4,13 +4,21 @@ import contextlib
 import os
 import secrets
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import user_folder, write_atomically
-from gmstudio.formats.json_text import encode_json, read_gmstudio_file
+from gmstudio.formats.json_text import encode_compact_json, read_gmstudio_file
+from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.project import Project
-from gmstudio.project.io.project_file import PROJECT_SUFFIX, VERSION, decode_project, encode_project
+from gmstudio.project.io.project_file import (
+    PROJECT_SUFFIX,
+    VERSION,
+    decode_project,
+    encode_picture,
+    encode_project,
+)
 
 _CLOCK_SLACK = 1.0  # seconds by which a process may seem to start after it wrote a file
 
@@ -26,6 +34,7 @@ class Autosave:
         self.file = _folder() / f"{os.getpid()}-{secrets.token_hex(4)}{PROJECT_SUFFIX}"
         self.generation = 0  # how often the copy has been discarded
         self._lock = threading.Lock()
+        self._encoded: dict[int, tuple[Picture, bytes]] = {}  # the images of the last copy, with their JSON
 
     def write(
         self, project: Project, original: Path | None, generation: int, original_digest: str | None = None
@@ -34,15 +43,28 @@ class Autosave:
 
         ``original_digest`` is that of the ``original`` file, as the project last opened or saved it.
         """
-        fields = encode_project(project, None)
+        fields = encode_project(replace(project, pictures={}), None)
+        del fields["images"]
         fields["autosave_of"] = str(original) if original else None
         fields["autosave_of_sha256"] = original_digest
-        data = encode_json(fields)
+        other_fields = encode_compact_json(fields).removesuffix(b"}")
+        data = other_fields + b', "images": [' + b",".join(self._encode_pictures(project)) + b"]}"
         with self._lock:
             if generation == self.generation:
                 with contextlib.suppress(OSError):  # writing then names the cause
                     self.file.parent.mkdir(parents=True, exist_ok=True)
                 write_atomically(self.file, data)
+
+    def _encode_pictures(self, project: Project) -> list[bytes]:
+        """Return each image's JSON. Encoding hundreds anew after each edit would slow the window down."""
+        encoded = {}
+        for key, picture in project.pictures.items():
+            last_picture, text = self._encoded.get(key, (None, b""))
+            if picture is not last_picture:
+                text = encode_compact_json(encode_picture(key, picture, None))
+            encoded[key] = picture, text
+        self._encoded = encoded
+        return [text for _, text in encoded.values()]
 
     def discard(self) -> None:
         with self._lock:

@@ -66,7 +66,7 @@ def encode_project(project: Project, folder: Path | None) -> dict[str, Any]:
         "version": VERSION,
         "written_by": f"GM Studio {__version__}",
         "settings": _encode_settings(project.settings),
-        "images": [_encode_picture(key, picture, folder) for key, picture in project.pictures.items()],
+        "images": [encode_picture(key, picture, folder) for key, picture in project.pictures.items()],
         "pairs": [_encode_pairing(pair, pairing) for pair, pairing in project.pairings.items()],
         "problem": _encode_problem(project.problem, folder),
         "reference": project.chosen_reference,
@@ -99,7 +99,8 @@ def _encode_settings(settings: Settings) -> dict[str, Any]:
     }
 
 
-def _encode_picture(key: int, picture: Picture, folder: Path | None) -> dict[str, Any]:
+def encode_picture(key: int, picture: Picture, folder: Path | None) -> dict[str, Any]:
+    """Return the entry of one image in a project's file."""
     points = picture.points
     return {
         "id": key,

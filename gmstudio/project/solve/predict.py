@@ -3,11 +3,12 @@
 import hashlib
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
 from gmstudio.core.arrays import Array
+from gmstudio.core.limits import MAX_IMAGES
 from gmstudio.models.prediction.predictor import Example, ImageSource, LandmarkPredictor, Prediction
 from gmstudio.project.document.cache import ProjectCache
 from gmstudio.project.document.picture import Picture
@@ -53,9 +54,7 @@ class Examples:
 
     def basis(self, key: int) -> str:
         """Return a digest of all that an image's predictions depend on."""
-        return hashlib.sha256(
-            (self._digest + self.project.pictures[key].decisions_digest).encode()
-        ).hexdigest()[:16]
+        return _joined_digest(self._digest, self.project.pictures[key].decisions_digest)
 
     def can_predict(self, key: int) -> bool:
         """Return whether an example has a landmark that is undecided in this image."""
@@ -103,6 +102,11 @@ class Examples:
 
     def _in_state(self, key: int, state: SlotState) -> Array:
         return np.array([slot.state is state for slot in self.project.slots(key)], bool)
+
+
+@lru_cache(maxsize=MAX_IMAGES)
+def _joined_digest(examples: str, decisions: str) -> str:
+    return hashlib.sha256((examples + decisions).encode()).hexdigest()[:16]
 
 
 def _example_images(project: Project, unreadable: Collection[int]) -> list[int]:

@@ -70,6 +70,7 @@ class Network:
             checkpoint()
             tokens += layer.mix(_attend(layer, _normalised(tokens)))
             for first in range(0, len(tokens), _ROWS):
+                checkpoint()
                 block = tokens[first : first + _ROWS]
                 block += layer.narrow(_gelu(layer.widen(_normalised(block))))
         features = _normalised(tokens[1:]) * self._final_gain + self._final_bias
@@ -122,6 +123,7 @@ def _attend(layer: _Layer, tokens: Array) -> Array:
     result = np.empty((count, _HEADS, _HEAD_WIDTH), np.float32)
     ones = np.ones(count, np.float32)
     for head in range(_HEADS):
+        checkpoint()
         for first in range(0, count, _ROWS):
             block = slice(first, first + _ROWS)
             weights = queries[head, block] @ keys[head].T

@@ -12,6 +12,8 @@ import pytest
 from gmstudio.cli.main import main
 from gmstudio.core.errors import InputError
 from gmstudio.project.document.pairing import NONE
+from gmstudio.project.document.project import Project
+from gmstudio.project.edits.points import delete_points
 from gmstudio.project.io.autosave import Autosave, abandoned_copies, read_copy
 from gmstudio.project.io.project_file import VERSION, encode_project, load_project, save_project
 from tests.project.editing import random_project, solved, start
@@ -166,6 +168,14 @@ def test_a_kill_during_a_save_leaves_the_last_file_whole_and_a_copy_to_recover(c
     (copy,) = abandoned_copies()
     recovered, original = read_copy(copy)
     assert (len(recovered.points(0)), original) == (14, file)
+
+
+def test_each_autosave_holds_the_whole_project_as_it_is_then(cache):
+    autosave = Autosave()
+    project = start(cache)
+    for later in (project, delete_points(project, 1, [3]), random_project(cache, 1), Project()):
+        autosave.write(later, None, 0)
+        assert read_copy(autosave.file) == (later, None)
 
 
 def test_a_late_autosave_does_not_bring_back_a_discarded_copy(cache):

@@ -29,6 +29,8 @@ class Locator(QObject):
 
     def missing_images(self) -> list[int]:
         """Return the ids of the images whose files are gone or have changed."""
+        if not self._previews.errors:
+            return []
         return [key for key, picture in self._state.project.pictures.items() if self._previews.error(picture)]
 
     def locate(self) -> None:

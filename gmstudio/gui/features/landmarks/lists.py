@@ -73,6 +73,12 @@ def _progress(project: Project, key: int) -> tuple[str, str, str]:
     return "○", f"   {doubtful} ?" if doubtful else "", words
 
 
+def _progress_row(project: Project, key: int, short_name: str) -> tuple[int, str, str]:
+    picture = project.pictures[key]
+    mark, doubts, words = _progress(project, key)
+    return key, f"{mark} {short_name}{doubts}", f"{picture.specimen_name}\n{picture.path}\n{words}"
+
+
 class ImageProgress(QWidget):
     """Lists the specimens, with which are done, and how many doubtful landmarks each has."""
 
@@ -83,6 +89,10 @@ class ImageProgress(QWidget):
         self.list = _List("Specimens", menu_actions)
         self._cursor = cursor
         self._fitted: tuple[list[str], int, list[str]] = [], 0, []  # names, width, and the names cut to it
+        # An edit changes few of many rows, so the rows are kept with the project and names that they show.
+        self._rows: dict[int, tuple[int, str, str]] = {}
+        self._row_names: list[str] = []
+        self._listed = Project()
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(0)
@@ -114,11 +124,17 @@ class ImageProgress(QWidget):
         if not self.isVisible():
             return
         project = self._cursor.state.project
-        rows = []
-        for (key, picture), name in zip(project.pictures.items(), self._short_names(project), strict=True):
-            mark, doubts, words = _progress(project, key)
-            rows.append((key, f"{mark} {name}{doubts}", f"{picture.specimen_name}\n{picture.path}\n{words}"))
-        self.list.show_rows(rows, self._cursor.key)
+        names = self._short_names(project)
+        if names is not self._row_names or project.template is not self._listed.template:
+            self._rows = {}
+        rows = {}
+        for (key, picture), name in zip(project.pictures.items(), names, strict=True):
+            is_unchanged = key in self._rows and self._listed.pictures[key] is picture
+            rows[key] = self._rows[key] if is_unchanged else _progress_row(project, key, name)
+        self._rows = rows
+        self._row_names = names
+        self._listed = project
+        self.list.show_rows(list(rows.values()), self._cursor.key)
         self.count.setText(f"{sum(map(project.is_done, project.pictures)):,} of {len(rows):,} done")
 
 

@@ -9,6 +9,7 @@ from gmstudio.gui.features.landmarks.cursor import Cursor
 from gmstudio.gui.session.session import Session
 from gmstudio.gui.widgets import dialogs
 from gmstudio.gui.widgets.theme import tooltip
+from gmstudio.project.document.project import Project
 from gmstudio.project.document.template import Template
 from gmstudio.project.edits import template as template_edits
 from gmstudio.project.edits.adopt import adopt_tracks
@@ -73,7 +74,15 @@ class TemplateEditor:
             self._reader.call(partial(read_template, path), self._use)
 
     def adopt(self) -> None:
-        self._state.document.edit("Use points as landmarks", adopt_tracks(self._state.project))
+        """Make the placed points landmarks, in the background since hundreds of images take a while."""
+        project = self._state.project
+        self._reader.call(partial(adopt_tracks, project), partial(self._enter_adopted, project))
+
+    def _enter_adopted(self, before: Project, adopted: Project) -> None:
+        if before is self._state.project:
+            self._state.document.edit("Use points as landmarks", adopted)
+        else:
+            self.adopt()
 
     def move_by(self, step: int) -> None:
         landmark = self._current()

@@ -33,4 +33,11 @@ def install(session: Session, shell: Shell) -> Solve:
     steps = StepsPanel(session.state, session.previews, commands["detect"], commands["match"])
     panel = shell.add_side_panel(steps, "Steps", order=10, width=_STEPS_WIDTH)
     commands.add("Inspect/inside", "steps", "The four steps", "Alt+0", panel.bring_up)
+
+    def refresh_steps() -> None:
+        if shell.workspaces.current in panel.workspaces:
+            steps.refresh()
+
+    for signal in (session.state.changed, session.previews.changed, shell.workspaces.changed):
+        signal.connect(refresh_steps)
     return Solve(steps, Plugins(session, shell), advice)

@@ -139,9 +139,7 @@ class StepsPanel(QWidget):
         self._lay_out()
         self._connect_editors()
         state.presets_changed.connect(self._list_presets)
-        state.changed.connect(self.refresh)
         state.solvers_changed.connect(self.refresh)
-        previews.changed.connect(self.refresh)
         self.refresh()
 
     def _connect_editors(self) -> None:

@@ -56,6 +56,7 @@ class ImageGrid(CellView):
         self._picture_width = 1
         self._picture_height = 1
         self._hovered_track = -1
+        self._image_sizes: list[tuple[int, int]] = []  # that the cells were laid out for
         self._overlays = overlays  # painted over all cells
         self._shown = track_state.state.shown
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
@@ -117,7 +118,11 @@ class ImageGrid(CellView):
 
     def _follow_project(self) -> None:
         self._hovered_track = -1
-        self._lay_out()
+        sizes = [picture.size for picture in self.track_state.state.project.pictures.values()]
+        if sizes != self._image_sizes:
+            self._image_sizes = sizes
+            self._lay_out()
+        self.viewport().update()
         shown_before = self._shown
         self._shown = self.track_state.state.shown
         if self.track_state.active and shown_before != self._shown:

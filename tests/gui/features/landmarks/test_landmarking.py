@@ -16,6 +16,7 @@ from gmstudio.gui.features.landmarks.marks import fit_names
 from gmstudio.gui.session import predictions
 from gmstudio.models.prediction.predictor import Prediction
 from gmstudio.project.document.slots import SlotState
+from gmstudio.project.edits.points import add_point
 from gmstudio.project.io.project_file import load_project, save_project
 from tests.gui.user import LEFT, PLAIN, point
 from tests.support import SAMPLES
@@ -385,6 +386,17 @@ def test_an_opened_folder_offers_the_job_and_the_real_predictor_finds_the_landma
     truth = second.xy[[second.labels.index(name) for name in names]]
     assert np.median(np.linalg.norm(annotator.project.landmark_xy(1) - truth, axis=1)) < 5
     assert "network" in user.message
+
+
+def test_placed_points_become_the_template_at_a_click(annotator, user):
+    project = annotator.project
+    for xy in MARKS:
+        project, _ = add_point(project, 0, xy)
+    user.state.document.edit("Add points", project)
+    QTest.mouseClick(annotator.feature.list.adopt_button, LEFT)
+    user.wait()
+    assert annotator.states(0) == "confirmed confirmed confirmed confirmed"
+    assert annotator.feature.specimens.list.item(0).text().startswith("✓")
 
 
 def test_long_names_can_be_told_apart(qtbot):
