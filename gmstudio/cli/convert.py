@@ -11,24 +11,33 @@ import numpy as np
 
 from gmstudio.core.errors import InputError
 from gmstudio.formats.annotations import Annotations, MarkedImage
+from gmstudio.formats.frames import YAxis
+from gmstudio.formats.points.conversion import describe_reading, for_image, with_pixel_size
 from gmstudio.formats.points.format import Format
-from gmstudio.formats.points.image_size import size_beside
 from gmstudio.formats.points.links import track_numbers
 from gmstudio.formats.points.output import describe_losses, relative_path, written_folder
-from gmstudio.formats.points.registry import output_format, read_annotations, write_annotations
+from gmstudio.formats.points.registry import output_format, read_with_format, write_annotations
 from gmstudio.project.io.find_images import ImageFinder
+from gmstudio.vision.image import load_image
+from gmstudio.vision.image_facts import read_facts
 
 
 def run(args: argparse.Namespace) -> int:
     source = Path(args.input)
     target = Path(args.output)
     format = output_format(args.output, args.to)
-    found = read_annotations(args.input)
+    found, source_format = read_with_format(args.input)
     if source.is_file() and os.path.isfile(target) and source.samefile(target):
         raise InputError(f"{args.output}: this would overwrite the input; choose another name")
-    annotations = _with_image_files(found, source, target, format)
+    if args.pixel_size:
+        found = replace(
+            found, images=tuple(with_pixel_size(image, args.pixel_size) for image in found.images)
+        )
+    image_files = _given_image_files(found, args.images) if args.images else _find_image_files(found, source)
+    annotations = _with_image_files(found, image_files, source, target, format)
     files = write_annotations(args.output, annotations, format.name)
-    remarks = list(_iter_remarks(args.input, annotations, format))
+    remarks = [f"{args.input}: {text}" for text in describe_reading(annotations.images, source_format)]
+    remarks += _iter_remarks(args.input, annotations, format)
     if files and files != [target]:
         remarks.append(f"wrote {_first_and_count(str(files[0]), len(files))}")
     for remark in remarks:
@@ -36,29 +45,51 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _with_image_files(annotations: Annotations, source: Path, target: Path, format: Format) -> Annotations:
-    """Complete the images from their files around ``source``, and name them as ``format`` needs it."""
+def _folder_of(source: Path) -> Path:
+    return source if source.is_dir() else source.parent
+
+
+def _given_image_files(annotations: Annotations, names: Sequence[str]) -> list[Path | None]:
+    """Return the files of ``--images``, which go to the images of the input in their order."""
+    count = len(annotations.images)
+    if len(names) != count:
+        raise InputError(f"--images takes one file for each image of the input ({count}, not {len(names)})")
+    for name in names:
+        if read_facts(name) is None:
+            load_image(name)  # raises the cause
+    return [Path(os.path.abspath(name)) for name in names]
+
+
+def _find_image_files(annotations: Annotations, source: Path) -> list[Path | None]:
+    """Seek each image around ``source``: by its name, its specimen's name, or the name of ``source``."""
     finder = ImageFinder()
-    folder = source if source.is_dir() else source.parent
-    images = []
+    folder = _folder_of(source)
+    files = []
     for image in annotations.images:
-        if not image.name and len(annotations.images) == 1:
+        if image.name:
+            files.append(finder.find(image.name, folder))
+            continue
+        file = finder.find(image.specimen, folder)
+        if file is None and len(annotations.images) == 1:
             file = finder.namesake(source.stem, folder)
-        else:
-            file = finder.find(image.name, folder)
+        files.append(file)
+    return files
+
+
+def _with_image_files(
+    annotations: Annotations, files: Sequence[Path | None], source: Path, target: Path, format: Format
+) -> Annotations:
+    """Convert the points for their images' files, and name these as ``format`` needs it."""
+    images = []
+    for image, file in zip(annotations.images, files, strict=True):
         if file:
-            image = _completed(image, file, folder)
+            image = for_image(image, read_facts(file) or image.facts)
             if format.opens_images:
                 image = replace(image, name=relative_path(file, written_folder(target, format).resolve()))
+            elif not image.name:
+                image = replace(image, name=relative_path(file, _folder_of(source).resolve()))
         images.append(image)
     return replace(annotations, images=tuple(images))
-
-
-def _completed(image: MarkedImage, file: Path, folder: Path) -> MarkedImage:
-    """Return an image with the name and the size that its file gives, where they were not known."""
-    image = replace(image, name=image.name or relative_path(file, folder.resolve()))
-    size = image.size or size_beside(file, file.name)
-    return image.with_size(size) if size else image
 
 
 def _iter_remarks(source: str, annotations: Annotations, format: Format) -> Iterator[str]:
@@ -69,7 +100,7 @@ def _iter_remarks(source: str, annotations: Annotations, format: Format) -> Iter
         counts = ", ".join(f"{what}: {count:,}" for what, count in annotations.skipped.items())
         yield f"{source}: skipped {counts}"
     upward = [image for image in images if image.y_up]
-    if upward and not format.y_up:
+    if upward and format.frame.y_axis is not YAxis.UP:
         yield (
             f"{source}: no height is known for {_name_images(upward)}, so y still runs up from the bottom. "
             "Put the images beside the file to have it turned."

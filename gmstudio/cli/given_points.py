@@ -16,6 +16,7 @@ from gmstudio.project.io.import_plan import Import, Target
 from gmstudio.project.io.import_points import apply_import, read_import
 from gmstudio.project.io.import_targets import among_open, in_order
 from gmstudio.project.io.phrases import counted, listed
+from gmstudio.vision.calibration import PixelSize
 
 
 def unpiped(path: str) -> str:
@@ -51,14 +52,17 @@ def point_files(names: list[str], images: list[Path]) -> list[Path]:
     return [Path(name) for name in names]
 
 
-def with_given_points(project: Project, files: list[Path], use: str) -> Project:
+def with_given_points(
+    project: Project, files: list[Path], use: str, pixel_size: PixelSize | None = None
+) -> Project:
     """``use`` is what the files' correspondences become. Among several files, equal labels correspond."""
     if len(files) > 1 and use == NO_LINKS:
         for key, file in enumerate(files):
-            project = load_points(project, key, file, warn)
+            project = load_points(project, key, file, warn, pixel_size)
         return project
     files = files[:1] if len(set(files)) == 1 else files
-    plan = _placed(read_import(files, across=True), project, files)
+    plan = _placed(read_import(files, across=True).with_pixel_size(pixel_size), project, files)
+    plan.require_pixels()
     for n, target in plan.placed.items():
         far = describe_far(plan.entries[n].marked, target.picture)
         if far:

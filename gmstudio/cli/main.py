@@ -8,15 +8,17 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
+from gmstudio.cli.warp_options import add_warp_options
 from gmstudio.core.errors import InputError
 from gmstudio.core.version import __version__
 
-_COMMANDS = ("match", "transfer", "batch", "convert", "solve", "learn", "solvers")
+_COMMANDS = ("match", "transfer", "batch", "convert", "warp", "solve", "learn", "solvers")
 _OVERVIEW = """commands that need no display:
   match     match the points of two images, or of a whole set
   transfer  predict landmarks from annotated images onto the others
   batch     match many pairs, on all cores or a cluster
   convert   turn a file of points into another format
+  warp      lay the moving image, or points on it, onto the fixed image
   solve     solve a problem file
   learn     fit a preset to confirmed matches
   solvers   list solvers, presets and their parameters
@@ -41,6 +43,24 @@ class _WritableFormats:
 def _add_format_option(parser: argparse.ArgumentParser, help_text: str) -> None:
     option = parser.add_argument("--to", metavar="FORMAT", help=help_text)
     vars(option)["formats"] = _WritableFormats()  # argparse fills in a help text from these attributes
+
+
+def _pixel_size(text: str) -> object:
+    from gmstudio.vision.calibration import parse_pixel_size
+
+    try:
+        return parse_pixel_size(text)
+    except InputError as error:  # argparse would replace the message of a ValueError
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _add_pixel_size_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--pixel-size",
+        type=_pixel_size,
+        metavar="SIZE",
+        help="such as 0.25um, for files that count in true lengths (default: the images' calibration)",
+    )
 
 
 def _add_plugin_option(parser: argparse.ArgumentParser) -> None:
@@ -105,6 +125,7 @@ def _add_transfer_options(parser: argparse.ArgumentParser) -> None:
         help="write all landmarks (.tps, .csv, .json, .npz), or a project for review (.gmstudio)",
     )
     _add_format_option(parser, "the format of OUT: %(formats)s")
+    _add_pixel_size_option(parser)
 
 
 def _command_parser() -> _Parser:
@@ -123,6 +144,7 @@ def _command_parser() -> _Parser:
         help="files of points instead of detecting: one per image, one for all, or a folder with NAME.csv "
         "for each",
     )
+    _add_pixel_size_option(match)
     match.add_argument(
         "--links",
         choices=("pins", "truth", "none"),
@@ -175,11 +197,25 @@ def _command_parser() -> _Parser:
     convert = commands.add_parser(
         "convert", description="Turn a file of points or matches into another format.", allow_abbrev=False
     )
-    convert.add_argument("input", metavar="IN", help="a file of points, recognised by its content")
+    convert.add_argument(
+        "input", metavar="IN", help="a file of points, recognised by its content, or a project"
+    )
     convert.add_argument(
         "output", metavar="OUT", help="its ending gives the format: .csv, .json, .npz, .pto or .tps"
     )
     _add_format_option(convert, "%(formats)s")
+    convert.add_argument(
+        "--images", nargs="+", metavar="IMAGE", help="the images of IN in their order, if it names none"
+    )
+    _add_pixel_size_option(convert)
+    warp = commands.add_parser(
+        "warp",
+        description="Lay the moving image, or points on it, onto the fixed image.",
+        allow_abbrev=False,
+    )
+    add_warp_options(warp)
+    _add_format_option(warp, "the format of OUT, if it takes points: %(formats)s")
+    _add_pixel_size_option(warp)
     solve = commands.add_parser("solve", description="Solve a problem file.", allow_abbrev=False)
     solve.add_argument(
         "problem",

@@ -9,7 +9,7 @@ from gmstudio.cli.match_set import match_set, set_options
 from gmstudio.cli.output import check_matches_output, write_matches
 from gmstudio.cli.reporting import Verdict, check_output, parse_params, report, show_step, warn, watched
 from gmstudio.core.errors import InputError
-from gmstudio.formats.drawing import FIGURE_SUFFIXES
+from gmstudio.formats.pictures.drawing import FIGURE_SUFFIXES
 from gmstudio.project.document.cache import ProjectCache
 from gmstudio.project.document.presets import resolve_preset
 from gmstudio.project.document.project import Project
@@ -46,7 +46,7 @@ def run(args: Namespace) -> int:
     cache = ProjectCache()
     project = add_pictures(Project(settings=settings), cache.open_pictures(images))
     if points:
-        project = with_given_points(project, points, args.links)
+        project = with_given_points(project, points, args.links, args.pixel_size)
     with loading_meanwhile(args.solver):
         project = project.with_reference(reference) if multi else project
         if not points or project.all_placed(project.pictures):  # an image that --points left empty stays so

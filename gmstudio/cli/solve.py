@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from gmstudio.api import read_problem
 from gmstudio.cli.reporting import check_output, parse_params, report, watched
 from gmstudio.core.errors import InfeasibleError, InputError
-from gmstudio.formats.drawing import FIGURE_SUFFIXES
+from gmstudio.formats.pictures.drawing import FIGURE_SUFFIXES
 from gmstudio.formats.trace import write_trace
 from gmstudio.problem.multi import MultiProblem
 from gmstudio.problem.problem import Problem

@@ -27,6 +27,7 @@ from gmstudio.project.io.phrases import counted
 from gmstudio.project.io.project_file import load_project, save_project
 from gmstudio.project.io.template_files import is_project_file
 from gmstudio.project.solve.predict import Examples
+from gmstudio.vision.calibration import PixelSize
 from gmstudio.vision.image_header import read_header
 
 _PASSED_OVER = 1  # exit statuses
@@ -43,7 +44,7 @@ class _Transfer:
         self.passed_over = 0  # images
         self._untouched: set[int] = set()  # the keys of annotated images that get no predictions
 
-    def open(self, source: Path, images: Sequence[Path]) -> None:
+    def open(self, source: Path, images: Sequence[Path], pixel_size: PixelSize | None) -> None:
         """Make the project from the examples' file and these images."""
         pictures = self._open_pictures(images)
         if is_project_file(source):
@@ -51,7 +52,7 @@ class _Transfer:
             project = add_pictures(project, _without(pictures, list(project.pictures.values())))
             self.project = project if project.template else adopt_tracks(project)
         else:
-            self._import(source, pictures)
+            self._import(source, pictures, pixel_size)
         if not any(picture.placed_landmarks for picture in self.project.pictures.values()):
             raise InputError(f"{source}: it has no confirmed landmarks to learn from")
 
@@ -87,9 +88,9 @@ class _Transfer:
                 self._pass_over(str(error))
         return pictures
 
-    def _import(self, source: Path, pictures: list[Picture]) -> None:
+    def _import(self, source: Path, pictures: list[Picture], pixel_size: PixelSize | None) -> None:
         """Make the project from a file of points. Examples that are not among ``pictures`` come first."""
-        plan = read_import([source])
+        plan = read_import([source]).with_pixel_size(pixel_size)
         # The images around the file go before any given ones that only have the same names.
         around = [target.picture for target in on_disk(plan, Project(), nameless=True).placed.values()]
         project = add_pictures(Project(), [*_without(around, pictures), *pictures])
@@ -101,6 +102,7 @@ class _Transfer:
             )
         for entry in plan.missing:
             self._pass_over(entry.trouble or f"{source}: {entry.title} is not found")
+        plan.require_pixels()
         landmarks = LandmarkImport(plan, project)
         for remark in (*plan.doubts(), *plan.remarks(with_links=False)):
             warn(remark)
@@ -146,7 +148,7 @@ def run(args: Namespace) -> int:
     if not writes_project(args):
         export_format(args.output, args.to, is_set=False)
     transfer = _Transfer()
-    transfer.open(source, images)
+    transfer.open(source, images, args.pixel_size)
     _check_target(transfer, args, [source, *images])
 
     status = 0

@@ -3,11 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gmstudio.core.arrays import Array
+from gmstudio.formats.frames import Frame, YAxis
+from gmstudio.vision.calibration import PixelSize
+from gmstudio.vision.image_facts import ImageFacts
 
 
 class State(StrEnum):
@@ -56,9 +59,21 @@ class Calibration(NamedTuple):
     unit: str = ""  # empty if the file does not say
 
 
+class Extras(NamedTuple):
+    """What a file holds beside its points. It is kept, so that it comes back in that file's format."""
+
+    content: Any  # a JSON value without NaN, which only the format's own module looks into
+    counts: Mapping[str, int]  # how many of what, such as "curves", to name where they are lost
+    stored: bool = False  # its coordinates count before EXIF orientation, unlike the format's usual ones
+
+
 @dataclass(frozen=True, eq=False)
 class MarkedImage:
-    """Coordinates are ours: y down, and the first pixel's centre at (0, 0)."""
+    """One image's points.
+
+    Readers give, and writers take, the file's own numbers and size. Everywhere else these are in our
+    coordinates; the registry converts between the two (points/conversion.py).
+    """
 
     name: str  # the image's file as the point file gives it, perhaps with a folder; empty if it names none
     xy: Array
@@ -68,11 +83,22 @@ class MarkedImage:
     scale: Array | None = None  # a keypoint's diameter in pixels, or NaN
     edges: Array | None = None  # (m, 2) rows
     descriptors: Array | None = None  # (n, 128) bytes, for the writers that take them
-    y_up: bool = False  # y is still the file's own, up from the bottom: the height was not known
     specimen: str = ""  # the name of what the image shows
     calibration: Calibration | None = None
     # By label. Without an entry, a landmark is confirmed if it has a point, and otherwise empty.
     states: Mapping[str, Status] = field(default_factory=dict)
+    extras: Mapping[str, Extras] = field(default_factory=dict)  # by the format's name
+
+    # How the points were converted, so that it can be done again for another image.
+    frame: Frame | None = None  # of their file; a reader sets it only to depart from its format's
+    facts: ImageFacts = field(default_factory=ImageFacts)  # as far as the image is known
+    stated_size: tuple[int, int] | None = None  # by that file
+    given_pixel_size: PixelSize | None = None  # by the user
+
+    @property
+    def y_up(self) -> bool:
+        """Whether y still runs up from the bottom, since the image's height is not known."""
+        return self.frame is not None and self.frame.y_axis is YAxis.UP and self.facts.size is None
 
     def landmarks(self, labels: Sequence[str]) -> list[MarkedLandmark]:
         """Return what the image has for each of these labels. Of points with one label, the first counts."""
@@ -111,11 +137,6 @@ class MarkedImage:
             edges=edges,
         )
 
-    def with_size(self, size: tuple[int, int]) -> "MarkedImage":
-        """With y down, now that the image is known."""
-        xy = np.column_stack([self.xy[:, 0], size[1] - 1 - self.xy[:, 1]]) if self.y_up else self.xy
-        return replace(self, xy=xy, size=size, y_up=False)
-
 
 @dataclass(frozen=True, eq=False)
 class Annotations:
@@ -129,3 +150,4 @@ class Annotations:
     notices: tuple[str, ...] = ()
     template: MarkedTemplate | None = None  # with one, writers give every image a place for each landmark
     suggested_template: MarkedTemplate | None = None  # landmarks that another program's file defines
+    extras: Mapping[str, Extras] = field(default_factory=dict)  # of the whole file, by the format's name

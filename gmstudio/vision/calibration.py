@@ -1,13 +1,16 @@
 """The true size of an image's pixels, as far as the image's file states it."""
 
 import math
+import re
 import warnings
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 import PIL.Image
 
+from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
+from gmstudio.core.units import length_unit
 from gmstudio.vision.image import FORMATS, TIFF_MAGIC
 
 _MILLIMETRES_PER_INCH = 25.4
@@ -21,10 +24,9 @@ _TOLERANCE = 0.005  # relative; files round their resolutions
 _EXIF_DIRECTORY = 0x8769
 _FOCAL_LENGTH_TAG = 0x920A
 _NO_UNITS = ("", "pixel", "pixels", "px", "unit", "reference frame")
-_UNIT_SPELLINGS = {
-    **dict.fromkeys(("micron", "microns", "um", "\\u00b5m", "\N{GREEK SMALL LETTER MU}m"), "µm"),
-    **dict.fromkeys(("inch", "inches"), "in"),
-}
+_SMALLEST_IN_CENTIMETRES = 0.0001  # ImageJ counts pixels of this width or less in µm
+_GIVEN = re.compile(r"\s*([0-9]*[.,]?[0-9]+(?:e[-+]?[0-9]+)?)\s*(\S*)\s*", re.IGNORECASE)
+_GIVEN_UNIT = "units"  # stands for the unit of a file that names none
 
 
 class Calibration(NamedTuple):
@@ -33,11 +35,38 @@ class Calibration(NamedTuple):
     source: str  # where the file says so, such as "ImageJ" or "1200 dpi"
 
 
+class PixelSize(NamedTuple):
+    """The true width and height of one pixel."""
+
+    width: float
+    height: float
+    unit: str  # empty for the unit of whatever file of points it is used with
+    source: str
+    imagej_unit: str = ""  # in which ImageJ and BigWarp count; empty if they ignore this calibration
+
+
 def calibration(path: PathLike) -> Calibration | None:
+    """Return the scale that an image's header gives, if it has one and its pixels are square."""
+    found = pixel_size(path)
+    if found is None or not math.isclose(found.width, found.height, rel_tol=_TOLERANCE):
+        return None
+    return Calibration(found.width, found.unit, found.source)
+
+
+def parse_pixel_size(text: str) -> PixelSize:
+    """Return the pixel size that a user has typed, such as "0.25" or "0.25 um"."""
+    found = _GIVEN.fullmatch(text)
+    side = float(found[1].replace(",", ".")) if found else 0.0
+    unit = length_unit(found[2]) if found and found[2] else ""
+    if unit is None or not 0 < side < math.inf:
+        raise InputError(f"{text[:40]!r} is no size of a pixel; write it like 0.25 or 0.25um")
+    return PixelSize(side, side, unit, "given", unit or _GIVEN_UNIT)
+
+
+def pixel_size(path: PathLike) -> PixelSize | None:
     """Return an image's own calibration, from its header alone.
 
-    The result is None if the file states none, only a default resolution, or pixels that are not square;
-    and also if it cannot be read.
+    The result is None if the file states none or only a default resolution, and if it cannot be read.
     """
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -48,7 +77,7 @@ def calibration(path: PathLike) -> Calibration | None:
         return None
 
 
-def _of_tiff(path: PathLike) -> Calibration | None:
+def _of_tiff(path: PathLike) -> PixelSize | None:
     import tifffile
 
     with tifffile.TiffFile(path) as tiff:
@@ -69,9 +98,10 @@ def _of_tiff(path: PathLike) -> Calibration | None:
             return None if found and found.unit == "in" and _is_default(across) else found
         unit = tags.valueof("ResolutionUnit", _INCH)
         if unit == _CENTIMETRE and not _is_default(across * _CENTIMETRES_PER_INCH):
-            return _stated(10 / across, 10 / down, "mm", f"{across:g} pixels per cm")
+            found = _stated(10 / across, 10 / down, "mm", f"{across:g} pixels per cm")
+            return _counted_in(found, "µm" if 1 / across <= _SMALLEST_IN_CENTIMETRES else "cm")
         if unit == _INCH and "FocalLength" not in tags.valueof("ExifTag", {}):
-            return _from_dpi(across, down)
+            return _counted_in(_from_dpi(across, down), "in")
     return None
 
 
@@ -86,7 +116,7 @@ def _ratio(value: Any) -> float:
     return float(numerator / denominator)
 
 
-def _of_other(path: PathLike) -> Calibration | None:
+def _of_other(path: PathLike) -> PixelSize | None:
     with PIL.Image.open(path, formats=FORMATS) as picture:
         if "dpi" not in picture.info:
             return None
@@ -94,23 +124,27 @@ def _of_other(path: PathLike) -> Calibration | None:
         if "exif" in picture.info and _FOCAL_LENGTH_TAG in picture.getexif().get_ifd(_EXIF_DIRECTORY):
             return None  # a camera does not know how far away its subject is
         across, down = picture.info["dpi"]
-        return _from_dpi(float(across), float(down))
+        return _counted_in(_from_dpi(float(across), float(down)), "")  # ImageJ reads only a TIFF's dpi
 
 
 def _is_default(dpi: float) -> bool:
     return any(math.isclose(dpi, default, rel_tol=_TOLERANCE) for default in _DEFAULT_DPI)
 
 
-def _from_dpi(across: float, down: float) -> Calibration | None:
+def _from_dpi(across: float, down: float) -> PixelSize | None:
     if round(across) < _LEAST_SCANNER_DPI:
         return None
     return _stated(_MILLIMETRES_PER_INCH / across, _MILLIMETRES_PER_INCH / down, "mm", f"{across:.0f} dpi")
 
 
-def _stated(width: float, height: float, unit: str, source: str) -> Calibration | None:
-    """Return the calibration for a pixel of this width and height, if that is a square of a true size."""
-    unit = _UNIT_SPELLINGS.get(unit.strip().lower(), unit.strip())
-    is_square = 0 < width < math.inf and math.isclose(width, height, rel_tol=_TOLERANCE)
-    if not is_square or unit.lower() in _NO_UNITS or not unit.isprintable():
+def _stated(width: float, height: float, unit: str, source: str) -> PixelSize | None:
+    """Return the size of a pixel with this width and height, if that is a true size."""
+    unit = length_unit(unit) or unit.strip()
+    is_finite = 0 < width < math.inf and 0 < height < math.inf
+    if not is_finite or unit.lower() in _NO_UNITS or not unit.isprintable():
         return None
-    return Calibration(width, unit, source)
+    return PixelSize(width, height, unit, source, imagej_unit=unit)
+
+
+def _counted_in(found: PixelSize | None, imagej_unit: str) -> PixelSize | None:
+    return found._replace(imagej_unit=imagej_unit) if found else None

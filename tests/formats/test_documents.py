@@ -19,7 +19,9 @@ from PIL import Image
 from benchmarks.data import DATA
 from gmstudio.core.errors import InputError
 from gmstudio.formats.annotations import Annotations, MarkedImage
-from gmstudio.formats.points.labelme import read_labelme_files
+from gmstudio.formats.frames import Frame, YAxis
+from gmstudio.formats.points.conversion import from_file
+from gmstudio.formats.points.documents.labelme import read_labelme_files
 from gmstudio.formats.points.registry import (
     FORMATS,
     read_annotations,
@@ -157,7 +159,11 @@ def test_points_labels_and_pairs_come_back(tmp_path, name):
     for seed in range(20):
         given = random_set(seed, 1 + seed % 4)
         files = write_annotations(tmp_path / "out.any", given, name)
-        back = read_labelme_files(files) if name == "labelme" else read_annotations(*files)
+        back = (
+            from_file(files[0], read_labelme_files(files), FORMATS["labelme"])
+            if name == "labelme"
+            else read_annotations(*files)
+        )
         assert content(back) == content(given)
         assert [(i.name, i.size) for i in back.images] == [(i.name, i.size) for i in given.images]
         assert not back.skipped
@@ -168,7 +174,12 @@ def rich_set():
     given = random_set(0)
     angle = np.array([0.5, np.nan] * 4)
     first = replace(
-        given.images[0], angle=angle, scale=angle + 2, edges=np.array([[0, 3]]), y_up=True, size=None
+        given.images[0],
+        angle=angle,
+        scale=angle + 2,
+        edges=np.array([[0, 3]]),
+        frame=Frame(y_axis=YAxis.UP),
+        size=None,
     )
     steps = np.arange(len(given.links))
     return replace(given, images=(first, *given.images[1:]), confirmed=steps % 2 == 0, confidence=steps / 16)
@@ -179,7 +190,9 @@ def test_our_own_formats_lose_nothing(tmp_path, suffix):
     given = rich_set()
     back = read_annotations(*write_annotations(tmp_path / f"out{suffix}", given))
     for one, other in zip(given.images, back.images, strict=True):
-        np.testing.assert_equal(vars(one), vars(other))
+        assert one.y_up == other.y_up
+        unconverted = {"frame": None, "facts": None, "stated_size": None}
+        np.testing.assert_equal(vars(one) | unconverted, vars(other) | unconverted)
     for field in ("links", "confirmed", "confidence"):
         np.testing.assert_equal(getattr(back, field), getattr(given, field))
 

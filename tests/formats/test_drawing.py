@@ -8,10 +8,10 @@ import PIL.Image
 import pytest
 from PIL import ImageColor
 
-from gmstudio.formats.animation import BOUND_COLOUR, ENERGY_COLOUR
-from gmstudio.formats.bounds_plot import BoundsPlot
-from gmstudio.formats.drawing import Drawing
-from gmstudio.formats.rendering import text_box
+from gmstudio.formats.pictures.animation import BOUND_COLOUR, ENERGY_COLOUR
+from gmstudio.formats.pictures.bounds_plot import BoundsPlot
+from gmstudio.formats.pictures.drawing import Drawing
+from gmstudio.formats.pictures.rendering import text_box
 from gmstudio.formats.shapes import BLACK, Bitmap, Lines, Markers, Text
 from tests.support import ROOT
 from tests.svg import elements, markers
@@ -134,7 +134,7 @@ import sys
 import gmstudio.api, gmstudio.cli.main, gmstudio.cli.match, gmstudio.cli.solve
 import gmstudio.gui.application, gmstudio.gui.window
 assert not {"matplotlib", "skimage"} & set(sys.modules)
-import gmstudio.formats.bounds_plot
+import gmstudio.formats.pictures.bounds_plot
 assert "matplotlib.pyplot" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", program], cwd=ROOT, check=True)

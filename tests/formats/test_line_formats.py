@@ -2,6 +2,7 @@
 
 import csv
 import re
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -11,33 +12,21 @@ import pytest
 from benchmarks.data import DATA
 from gmstudio.core.errors import InputError
 from gmstudio.formats.annotations import Annotations, MarkedImage
-from gmstudio.formats.points.bigwarp import read_bigwarp, write_bigwarp
-from gmstudio.formats.points.csv_points import read_csv, write_csv
-from gmstudio.formats.points.hugin import read_hugin, write_hugin
-from gmstudio.formats.points.ibug import read_ibug
-from gmstudio.formats.points.image_size import size_beside
+from gmstudio.formats.points.conversion import for_image, from_file
 from gmstudio.formats.points.links import track_numbers
-from gmstudio.formats.points.napari import read_napari, read_napari_files, write_napari
-from gmstudio.formats.points.registry import recognise
-from gmstudio.formats.points.tps import read_tps, write_tps
+from gmstudio.formats.points.registry import FORMATS, recognise, write_annotations
+from gmstudio.formats.points.tables.napari import read_napari_files
 from gmstudio.vision.image import load_image
+from gmstudio.vision.image_facts import ImageFacts
 from tests.corruption import survives
 
-READERS = {
-    "csv": read_csv,
-    "napari": read_napari,
-    "bigwarp": read_bigwarp,
-    "hugin": read_hugin,
-    "tps": read_tps,
-    "ibug": read_ibug,
-}
-WRITERS = {
-    "csv": write_csv,
-    "napari": write_napari,
-    "bigwarp": write_bigwarp,
-    "hugin": write_hugin,
-    "tps": write_tps,
-}
+
+def read_as(name, path):
+    return from_file(path, FORMATS[name].reader(path), FORMATS[name])
+
+
+READERS = {name: partial(read_as, name) for name in ("csv", "napari", "bigwarp", "hugin", "tps", "ibug")}
+WRITERS = {name: partial(write_annotations, format=name) for name in READERS if FORMATS[name].writer}
 LABELS = (
     *(
         " lead",
@@ -189,7 +178,7 @@ def test_export_and_import_give_the_same_points_pairs_and_labels(tmp_path, kind,
     found = read_napari_files(files) if kind == "napari" else READERS[kind](*files)
     origins = []
     for before, after in zip(given.images, found.images, strict=True):
-        distances = np.abs(after.with_size(before.size).xy[:, None] - before.xy).max(axis=2)
+        distances = np.abs(for_image(after, ImageFacts(before.size)).xy[:, None] - before.xy).max(axis=2)
         origins.append(distances.argmin(axis=1))
         assert distances.min(axis=1).max() < 1e-3
         assert sorted(origins[-1]) == list(range(len(before.xy)))
@@ -209,15 +198,15 @@ def test_no_cell_is_a_formula(tmp_path, kind):
 
 def test_csv_has_four_columns_when_labels_give_the_pairs(tmp_path):
     for seed, header in ((1, "image,label,x,y"), (0, "image,label,x,y,track")):
-        write_csv(file := tmp_path / "out.csv", scene(seed, 2))
+        WRITERS["csv"](file := tmp_path / "out.csv", scene(seed, 2))
         assert file.read_text("utf-8-sig").splitlines()[0] == header
 
 
 @pytest.mark.parametrize("name", ["matches", "tracks"])
 def test_states_and_confidences_are_read_and_survive_another_export(read, tmp_path, name):
     first = read(SAMPLES[name][1])
-    write_csv(tmp_path / "again.csv", first)
-    for found in (first, read_csv(tmp_path / "again.csv")):
+    WRITERS["csv"](tmp_path / "again.csv", first)
+    for found in (first, READERS["csv"](tmp_path / "again.csv")):
         assert found.links.tolist() == [[0, 0, 1, 1], [0, 1, 1, 0]]
         assert found.confirmed.tolist() == [True, False]
         assert found.confidence.tolist() == [1, 0.25]
@@ -227,8 +216,8 @@ def test_states_and_confidences_are_read_and_survive_another_export(read, tmp_pa
 def test_a_suggestion_between_two_pins_does_not_come_back_pinned(tmp_path):
     images = tuple(MarkedImage(name, np.ones((1, 2)), ("",)) for name in "abcd")
     links = np.array([[0, 0, 1, 0], [1, 0, 2, 0], [2, 0, 3, 0]])
-    write_csv(file := tmp_path / "out.csv", Annotations(images, links, np.array([True, False, True])))
-    found = read_csv(file)
+    WRITERS["csv"](file := tmp_path / "out.csv", Annotations(images, links, np.array([True, False, True])))
+    found = READERS["csv"](file)
     assert len(found.links) == 3
     assert found.links[found.confirmed].tolist() == [[2, 0, 3, 0]]
 
@@ -362,11 +351,11 @@ def test_tps_turns_y_by_the_image_beside_it_and_keeps_the_landmarks_numbers(read
     PIL.Image.new("L", (30, 20)).save(tmp_path / "a.png")
     found = read("LM=2\n-1 -1\n3 0\nIMAGE=C:\\wings\\a.PNG\nLM=2\n1 2\n3 0\nIMAGE=absent.png\n")
     assert [(i.xy[-1].tolist(), i.y_up) for i in found.images] == [([3, 19], False), ([3, 0], True)]
-    write_tps(file := tmp_path / "out.tps", found)
+    WRITERS["tps"](file := tmp_path / "out.tps", found)
     assert file.read_text().split("\n")[:3] == ["LM=2", "-1 -1", "3 0"]
 
 
-@pytest.mark.parametrize("write", [write_tps, write_hugin])
+@pytest.mark.parametrize("write", [WRITERS["tps"], WRITERS["hugin"]])
 def test_a_missing_size_is_named(tmp_path, write):
     with pytest.raises(InputError, match=r"of a\.png"):
         write(tmp_path / "out", Annotations((MarkedImage("a.png", np.ones((1, 2)), ("",)),)))
@@ -382,8 +371,8 @@ def test_hugin_counts_in_the_pixels_as_stored(read, tmp_path, orientation, suffi
     upright = load_image(tmp_path / f"a.{suffix}").pixels
     found = read(f'i w30 h20 n"a.{suffix}"\ni w9 h9 n"b"\nc n0 N1 x7 y3 X1 Y1 t0\n')
     assert found.images[0].xy.tolist() == np.argwhere(upright)[:, ::-1].tolist()
-    assert found.images[0].size == size_beside(tmp_path / "x", f"a.{suffix}") == upright.shape[::-1]
-    write_hugin(file := tmp_path / "out.pto", found)
+    assert found.images[0].size == upright.shape[::-1]
+    WRITERS["hugin"](file := tmp_path / "out.pto", found)
     assert "i w30 h20" in file.read_text()
     assert "c n0 N1 x7 y3 X1 Y1 t0" in file.read_text()
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from gmstudio.core.files import PathLike
 from gmstudio.formats.annotations import Annotations, MarkedTemplate
+from gmstudio.formats.frames import OURS, Frame
 from gmstudio.formats.points.probe import Probe
 
 
@@ -16,6 +17,7 @@ class Format:
     name: str  # as ``--to`` takes it
     title: str  # as dialogs and messages show it
     suffix: str  # of the files that are written
+    frame: Frame = OURS  # how it counts positions
 
     # Reading. A format that is only written has none of these.
     recognise: Callable[[Probe], bool] | None = None
@@ -48,4 +50,4 @@ class Format:
     has_states: bool = False  # it tells predicted and hidden landmarks from confirmed ones
     has_specimens: bool = False  # it holds each specimen's name and scale
     states_size: bool = False  # it should give each image's size, but can be written without
-    y_up: bool = False  # its y runs up from the bottom
+    needs_size: bool = False  # it cannot be written without each image's size

@@ -14,13 +14,12 @@ from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike, decode_text, read_bytes
 from gmstudio.core.limits import MAX_COORDINATE, require_file, require_images, require_pixels, require_points
-from gmstudio.formats.annotations import Annotations, MarkedImage, MarkedTemplate
+from gmstudio.formats.annotations import Annotations, Extras, MarkedImage, MarkedTemplate
 from gmstudio.formats.json_fields import wrong_value
 from gmstudio.formats.json_text import PARSING_OVERHEAD, parse_json
 from gmstudio.formats.landmarks import SpecimenFields, require_text, with_specimen
 from gmstudio.formats.points.links import links_by_key
 
-CORNER = 0.5  # the first pixel's centre, for tools that measure from the image's corner
 ONLY_2D = "only 2D points can be matched"
 _QUOTED_NUMBER = re.compile(r"\s*[-+]?[0-9]{1,20}(\.[0-9]*)?\s*")
 _LARGEST_WHOLE = 2**62
@@ -36,16 +35,16 @@ class Marks:
     labels: list[str] = field(default_factory=list)
     keys: list[str] = field(default_factory=list)
     specimen: SpecimenFields = field(default_factory=SpecimenFields)
+    extras: dict[str, Extras] = field(default_factory=dict)
 
     def add(self, x: float, y: float, label: str, key: str) -> None:
         self.xy.append((x, y))
         self.labels.append(label)
         self.keys.append(key)
 
-    def image(self, origin: float) -> MarkedImage:
-        """Return the points in our coordinates. The file puts the first pixel's centre at ``origin``."""
-        xy = np.array(self.xy, float).reshape(-1, 2) - origin
-        image = MarkedImage(self.name, xy, tuple(self.labels), self.size)
+    def image(self) -> MarkedImage:
+        xy = np.array(self.xy, float).reshape(-1, 2)
+        image = MarkedImage(self.name, xy, tuple(self.labels), self.size, extras=self.extras)
         return checked_image(with_specimen(image, self.specimen))
 
     def note_state(self, label: str, state: str) -> None:
@@ -145,15 +144,13 @@ def checked_links(links: Array, images: Sequence[MarkedImage]) -> Array:
 def gathered(
     path: PathLike,
     marks: Sequence[Marks],
-    origin: float,
     skipped: Mapping[str, int],
     guessed: bool,
     template: MarkedTemplate | None = None,
 ) -> Annotations:
     """Return the images that have points, or all if there is a template, linked by their keys.
 
-    ``origin`` is the coordinate that the file gives the first pixel's centre, and ``guessed`` says whether
-    its encoding was guessed.
+    ``guessed`` says whether the file's encoding was guessed.
     """
     marked = [entry for entry in marks if entry.xy or template]
     counts = {what: count for what, count in skipped.items() if count}
@@ -163,7 +160,7 @@ def gathered(
     if len(marked) < len(marks):
         counts["images without points"] = len(marks) - len(marked)
     require_images(len(marked), "the file")
-    images = tuple(entry.image(origin) for entry in marked)
+    images = tuple(entry.image() for entry in marked)
     keys = [entry.keys for entry in marked]
     notices = encoding_notices(path, images, guessed)
     if len(images) > 1:

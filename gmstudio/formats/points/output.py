@@ -9,6 +9,7 @@ from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
 from gmstudio.formats.annotations import Annotations, State
+from gmstudio.formats.points.conversion import describe_writing
 from gmstudio.formats.points.format import Format
 
 
@@ -66,9 +67,21 @@ def describe_losses(annotations: Annotations, format: Format) -> list[str]:
             notices.append(
                 f"In {format.title}, {state} landmarks ({states[state]:,}) look like confirmed ones."
             )
+    notices += describe_writing(annotations, format)
+    notices += _describe_lost_extras(annotations, format)
     if format.writer_notices:
         notices += format.writer_notices(annotations)
     return notices
+
+
+def _describe_lost_extras(annotations: Annotations, format: Format) -> list[str]:
+    lost: Counter[str] = Counter()
+    for by_format in (annotations.extras, *(image.extras for image in annotations.images)):
+        for name, extras in by_format.items():
+            if name != format.name:
+                lost.update(extras.counts)
+    named = ", ".join(f"{what} ({count:,})" for what, count in lost.items() if count)
+    return [f"{format.title} has no place for: {named}."] if named else []
 
 
 def is_folder(path: PathLike) -> bool:

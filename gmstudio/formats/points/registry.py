@@ -8,27 +8,13 @@ from pathlib import Path
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
 from gmstudio.formats.annotations import Annotations
+from gmstudio.formats.points import documents, tables
+from gmstudio.formats.points.conversion import from_file, to_file
 from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.probe import Content, Probe
 
-# Each module defines FORMAT. Dialogs list the formats in this order. A file is offered to them from the last
-# to the first, so a special kind of CSV or JSON goes below the general one.
-_MODULES = (
-    "csv_points",
-    "own_json",
-    "npz",
-    "napari",
-    "bigwarp",
-    "hugin",
-    "tps",
-    "labelme",
-    "coco",
-    "colmap",
-    "cvat",
-    "ibug",
-    "willow",
-)
-_ENTRIES: list[Format] = [import_module(f"gmstudio.formats.points.{name}").FORMAT for name in _MODULES]
+_MODULES = [f"{kind.__name__}.{name}" for kind in (tables, documents) for name in kind.MODULES]
+_ENTRIES: list[Format] = [import_module(module).FORMAT for module in _MODULES]
 FORMATS = {entry.name: entry for entry in _ENTRIES}
 
 _TABLE = FORMATS["csv"]  # gets the text that no format recognises, since it can say best what is lacking
@@ -77,7 +63,7 @@ def read_with_format(path: PathLike) -> tuple[Annotations, Format]:
 
 def _read(path: PathLike, entry: Format) -> Annotations:
     assert entry.reader, "a format that recognises files must read them"
-    return entry.reader(path)
+    return from_file(path, entry.reader(path), entry)
 
 
 def _list_readable() -> str:
@@ -105,4 +91,4 @@ def write_annotations(path: PathLike, annotations: Annotations, format: str | No
     """Write points in a format, and return the files that were written: some formats have one per image."""
     entry = output_format(path, format)
     assert entry.writer
-    return entry.writer(path, annotations)
+    return entry.writer(path, to_file(path, annotations, entry))

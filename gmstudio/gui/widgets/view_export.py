@@ -25,7 +25,7 @@ from PySide6.QtWidgets import (
 
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike, write_atomically
-from gmstudio.formats.drawing import figure_suffix, valid_xml
+from gmstudio.formats.pictures.drawing import figure_suffix, valid_xml
 from gmstudio.gui.widgets.flat_device import FlatDevice
 
 _CONTROLS = (

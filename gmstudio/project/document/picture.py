@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gmstudio.formats.annotations import Extras
 from gmstudio.project.document.pairing import NONE
 from gmstudio.project.document.points import Points, with_cached_properties
 from gmstudio.project.document.slots import DOUBTFUL, EMPTY_SLOT, Scale, Slot, SlotArrays
@@ -34,6 +35,7 @@ class Picture:
     specimen: str = ""  # the user's name for what the image shows
     scale: Scale | None = None
     from_file: bool = False  # whether a file of points gave the image its points
+    extras: Mapping[str, Extras] = field(default_factory=dict)  # of imported files, by the format's name
 
     @property
     def blank(self) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
+from gmstudio.formats.annotations import Extras
 from gmstudio.project.document.grouping import PointRef
 from gmstudio.project.document.implied import ImpliedMatches
 from gmstudio.project.document.pairing import NONE, Link, Pair, Pairing
@@ -35,6 +36,7 @@ class Project:
     names: Mapping[PointRef, str] = field(default_factory=dict)  # of tracks, each stored with one point
     chosen_reference: int | None = None
     template: Template = field(default_factory=Template)  # the landmarks that the images have slots for
+    extras: Mapping[str, Extras] = field(default_factory=dict)  # of imported files, by the format's name
 
     @property
     def is_set(self) -> bool:

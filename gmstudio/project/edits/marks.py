@@ -9,13 +9,21 @@ from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
 from gmstudio.formats.annotations import MarkedImage
-from gmstudio.formats.points.registry import read_annotations
+from gmstudio.formats.points.conversion import (
+    describe_reading,
+    explain_lacking_unit,
+    lacking_unit,
+    with_pixel_size,
+)
+from gmstudio.formats.points.registry import read_with_format
 from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.points import Edge, Points
 from gmstudio.project.document.project import Project
 from gmstudio.project.edits.adopt import adopt_tracks
 from gmstudio.project.edits.image_names import name_score
+from gmstudio.project.edits.picture_frames import on_picture
 from gmstudio.project.edits.relink import hand_over_decisions
+from gmstudio.vision.calibration import PixelSize
 from gmstudio.vision.detectors import Detections
 from gmstudio.vision.graphs import tidy_edges
 
@@ -23,7 +31,11 @@ _FAR = 0.5  # of the image's size: a point farther outside belongs to another im
 
 
 def load_points(
-    project: Project, key: int, path: PathLike, notify: Callable[[str], object] | None = None
+    project: Project,
+    key: int,
+    path: PathLike,
+    notify: Callable[[str], object] | None = None,
+    pixel_size: PixelSize | None = None,
 ) -> Project:
     """Replace an image's points by those of a file, in the file's order.
 
@@ -31,15 +43,16 @@ def load_points(
     Points that have the labels or the numbers of the template's landmarks fill their slots.
     """
     picture = project.pictures[key]
-    annotations = read_annotations(path)
+    annotations, format = read_with_format(path)
     marked = _marks_for(picture, annotations.images, path)
+    marked = on_picture(with_pixel_size(marked, pixel_size), picture)
     if not len(marked.xy):
         raise InputError(f"{path}: it holds no points for {picture.path.name}")
-    complaint = describe_far(marked, picture)
+    complaint = explain_lacking_unit(marked) if lacking_unit(marked) else describe_far(marked, picture)
     if complaint:
         raise InputError(f"{path}: {complaint}")
 
-    notices = list(annotations.notices)
+    notices = [*annotations.notices, *describe_reading([marked], format)]
     for remark in (describe_skipped(annotations.skipped), describe_size(marked, picture)):
         if remark:
             notices.append(f"{path}: {remark}.")
@@ -73,8 +86,11 @@ def with_csv_beside(picture: Picture, notify: Callable[[str], object]) -> Pictur
 
 
 def marked_picture(picture: Picture, marked: MarkedImage) -> Picture:
-    """Return a picture that has a file's points and edges in place of those that it had."""
-    found = Detections.at(marked.with_size(picture.size).xy)
+    """Return a picture that has a file's points and edges in place of those that it had.
+
+    Here and below, ``marked`` is in the picture's pixels, as ``on_picture`` gives it.
+    """
+    found = Detections.at(marked.xy)
     if marked.angle is not None:
         found = found._replace(angle=marked.angle)
     if marked.scale is not None:
@@ -94,6 +110,7 @@ def marked_picture(picture: Picture, marked: MarkedImage) -> Picture:
         slots={},
         predicted_from="",
         from_file=True,
+        extras={**picture.extras, **marked.extras},
     )
 
 
@@ -127,7 +144,7 @@ def with_all_marks(project: Project, marks: Mapping[int, MarkedImage]) -> Projec
 
 def far_outside(marked: MarkedImage, picture: Picture) -> Array:
     """Return a mask of the points that lie so far outside that they belong to another image or unit."""
-    relative_xy = marked.with_size(picture.size).xy / picture.size  # from 0 to 1 inside the image
+    relative_xy = marked.xy / picture.size  # from 0 to 1 inside the image
     is_far = (relative_xy < -_FAR) | (relative_xy > 1 + _FAR)
     return np.asarray(is_far.any(axis=1))
 
@@ -137,7 +154,7 @@ def describe_far(marked: MarkedImage, picture: Picture) -> str:
     far_rows = np.flatnonzero(far_outside(marked, picture))
     if not len(far_rows):
         return ""
-    x, y = marked.with_size(picture.size).xy[far_rows[0]]
+    x, y = marked.xy[far_rows[0]]
     text = (
         f"point {far_rows[0] + 1} at ({x:g}, {y:g}) lies far outside {picture.path.name}, "
         f"which is {_format_size(picture.size)} pixels"

@@ -18,6 +18,7 @@ from gmstudio.project.document.cache import ProjectCache
 from gmstudio.project.document.pairing import Pair
 from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.project import Project
+from gmstudio.project.edits.picture_frames import picture_facts
 from gmstudio.project.edits.points import delete_points
 from gmstudio.project.io.export_landmarks import LandmarkCounts, count_landmarks, landmark_annotations
 from gmstudio.project.io.export_tables import export_matches, export_tracks
@@ -87,6 +88,7 @@ def export_pair(
         links=np.column_stack([np.zeros_like(rows_a), rows_a, np.ones_like(rows_b), rows_b]),
         confirmed=np.array([link in pairing.pins for link in links], bool),
         confidence=np.array([pairing.suggestions.get(link, 1.0) for link in links], float),
+        extras=project.extras,
     )
     if confirmed_only:
         annotations = _linked_only(annotations)
@@ -185,7 +187,7 @@ def _with_tracks(
     confirmed = is_pinned[is_linked]
     confidence = np.where(confirmed, 1.0, implied.confidence[ends].min(axis=1).round(4))
     track_count = len(np.unique(first_in_track[is_linked]))
-    return Annotations(tuple(images), links, confirmed, confidence), track_count
+    return Annotations(tuple(images), links, confirmed, confidence, extras=project.extras), track_count
 
 
 def _without_guesses(project: Project, keys: Iterable[int]) -> tuple[Project, int]:
@@ -206,7 +208,10 @@ def _marked_image(picture: Picture, cache: ProjectCache, path: PathLike, format:
     name = _image_name(picture, path, format)
     marked = MarkedImage(name, points.xy, points.labels, picture.size, points.angle, points.size, edges)
     calibration = Calibration(*picture.scale) if picture.scale else None
-    marked = replace(marked, specimen=picture.specimen, calibration=calibration)
+    facts = picture_facts(picture)
+    marked = replace(
+        marked, specimen=picture.specimen, calibration=calibration, extras=picture.extras, facts=facts
+    )
     if format.takes_descriptors:
         described = cache.keypoints(picture, "rootsift", "oriented")
         if described.descriptors is not None:

@@ -9,9 +9,15 @@ import PIL.Image
 
 from gmstudio.core.arrays import Array
 from gmstudio.core.files import PathLike
-from gmstudio.formats.animation import LEAST_FRAME_WIDTH, shared_palette, spread, stack_frame, write_gif
-from gmstudio.formats.drawing import Drawing
-from gmstudio.formats.figure import (
+from gmstudio.formats.pictures.animation import (
+    LEAST_FRAME_WIDTH,
+    shared_palette,
+    spread,
+    stack_frame,
+    write_gif,
+)
+from gmstudio.formats.pictures.drawing import Drawing
+from gmstudio.formats.pictures.figure import (
     FEW,
     PINNED,
     SUGGESTED,
@@ -218,7 +224,7 @@ class Film:
 
     def iter_write(self, cache: ProjectCache, look: Look, path: PathLike) -> Iterator[int]:
         """Draw the frames, and yield their number after each. The GIF is written when the iterator ends."""
-        from gmstudio.formats.bounds_plot import BoundsPlot  # matplotlib is slow to import
+        from gmstudio.formats.pictures.bounds_plot import BoundsPlot  # matplotlib is slow to import
 
         figures = Figures(self.task.project, cache, look)
         panels = self._panels(figures)

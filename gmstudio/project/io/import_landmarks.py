@@ -121,7 +121,6 @@ class LandmarkImport:
 
     def _assign(self, entry: int, marked: MarkedImage) -> dict[int, _Given]:
         """Return what an entry says of each landmark by its row, and note the points that fit none."""
-        marked = marked.with_size(self._plan.placed[entry].picture.size)
         if self._by_rows and len(self._plan.entries[entry].marked.xy) == len(self.template):
             marked = replace(marked, labels=tuple(str(row + 1) for row in self._plan.rows[entry].tolist()))
         only_numbers = self._by_rows or not self._plan.entries[entry].format.has_labels

@@ -1,6 +1,6 @@
 """The plan of an import: what the files hold, which images it goes to, and what the user is told of it."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,8 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from gmstudio.core.arrays import Array
+from gmstudio.core.errors import InputError
 from gmstudio.formats.annotations import Annotations, MarkedImage
+from gmstudio.formats.points.conversion import (
+    describe_reading,
+    explain_lacking_unit,
+    lacking_unit,
+    with_pixel_size,
+)
 from gmstudio.formats.points.format import Format
+from gmstudio.formats.points.registry import FORMATS
 from gmstudio.project.document.grouping import Numbering
 from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.project import Project
@@ -31,7 +39,9 @@ from gmstudio.project.edits.marks import (
     far_outside,
     marked_picture,
 )
+from gmstudio.project.edits.picture_frames import on_picture
 from gmstudio.project.io.phrases import MOST_LISTED, counted
+from gmstudio.vision.calibration import PixelSize
 
 _USE_IN_WORDS = {PINS: "as pins", AS_SAVED: "as saved", TRUTH: "as ground truth"}
 
@@ -58,6 +68,11 @@ class Entry:
     alone: bool  # its file holds no other image
     target: Target | None = None
     trouble: str = ""  # why an image that was found cannot be opened
+
+    def aimed(self, target: Target | None) -> "Entry":
+        """Return the entry with another target, and with its points in that image's pixels."""
+        marked = on_picture(self.marked, target.picture) if target else self.marked
+        return replace(self, marked=marked, target=target)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,8 +118,29 @@ class Import:
         """Return the plan with new targets for some entries."""
         entries = list(self.entries)
         for n, target in targets.items():
-            entries[n] = replace(entries[n], target=target)
+            entries[n] = entries[n].aimed(target)
         return replace(self, entries=tuple(entries))
+
+    def with_pixel_size(self, pixel_size: PixelSize | None) -> "Import":
+        """Return the plan with the user's size of a pixel, for the files that count in true lengths."""
+        entries = []
+        for entry in self.entries:
+            marked = with_pixel_size(entry.marked, pixel_size)
+            entries.append(replace(entry, marked=marked).aimed(entry.target))
+        return replace(self, entries=tuple(entries))
+
+    @property
+    def unconverted(self) -> Entry | None:
+        """A placed entry whose points cannot be turned into pixels, if there is one."""
+        entries = (self.entries[n] for n in self.placed)
+        return next((entry for entry in entries if lacking_unit(entry.marked)), None)
+
+    def require_pixels(self) -> None:
+        """Raise an InputError if some points are in a unit that cannot be turned into pixels."""
+        entry = self.unconverted
+        if entry and entry.target:
+            named = replace(entry.marked, name=entry.target.picture.path.name)
+            raise InputError(f"{entry.file}: {explain_lacking_unit(named)}")
 
     @cached_property
     def rows(self) -> dict[int, Array]:
@@ -173,8 +209,18 @@ class Import:
             if name and self.entries[n].alone and not name_score(name, target.picture.path):
                 remarks.append(f"The points of {base_name(name)} go to {target.picture.path.name}.")
         remarks += _first_few(self.annotations.notices)
+        remarks += _first_few(self._describe_conversions())
         remarks += _first_few([entry.trouble for entry in self.missing if entry.trouble])
         return remarks
+
+    def _describe_conversions(self) -> list[str]:
+        by_format = defaultdict(list)
+        for n, target in self.placed.items():
+            entry = self.entries[n]
+            by_format[entry.format.name].append(replace(entry.marked, name=target.picture.path.name))
+        return [
+            text for name, images in by_format.items() for text in describe_reading(images, FORMATS[name])
+        ]
 
     def replaced(self) -> int:
         """Return how many points the open images will lose."""

@@ -102,6 +102,7 @@ def _concatenate(parts: Sequence[Annotations]) -> Annotations:
         tuple(notices),
         template=_common([part.template for part in parts]),
         suggested_template=_common([part.suggested_template for part in parts]),
+        extras={name: kept for part in parts for name, kept in part.extras.items()},
     )
 
 
@@ -139,6 +140,7 @@ def apply_import(project: Project, plan: Import, use: str) -> tuple[Project, lis
     if clash:
         raise InputError(f"{clash.path.name} is chosen twice, and can take the points of one image only")
     project.require_editable_points()
+    plan.require_pixels()
     if project.template or use == AS_LANDMARKS:
         landmarks = LandmarkImport(plan, project)
         project, keys = _with_images(project, plan)
@@ -148,7 +150,12 @@ def apply_import(project: Project, plan: Import, use: str) -> tuple[Project, lis
         if len(plan.links) and use != NO_LINKS:
             project = _with_links(project, plan, keys, use)
     for n, key in keys.items():
-        project = _with_specimen(project, key, plan.entries[n].marked)
+        marked = plan.entries[n].marked
+        project = _with_specimen(project, key, marked)
+        if marked.extras:
+            picture = project.pictures[key]
+            project = project.with_picture(key, replace(picture, extras={**picture.extras, **marked.extras}))
+    project = replace(project, extras={**project.extras, **plan.annotations.extras})
     return project, [keys[n] for n in plan.placed]
 
 

@@ -93,7 +93,7 @@ def on_disk(plan: Import, project: Project, folder: Path | None = None, nameless
         except InputError as error:
             entries[n] = replace(entry, trouble=f"{error}.")
         else:
-            entries[n] = replace(entry, target=target)
+            entries[n] = entry.aimed(target)
             taken.add(target.key)
     return replace(plan, entries=tuple(entries))
 

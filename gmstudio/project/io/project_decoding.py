@@ -22,7 +22,9 @@ from gmstudio.core.limits import (
     require_points,
 )
 from gmstudio.core.parameters import Parameters
+from gmstudio.formats.annotations import Extras
 from gmstudio.formats.json_fields import decode
+from gmstudio.formats.json_text import encode_compact_json
 from gmstudio.models.presets import find_preset
 from gmstudio.project.document.pairing import NONE, Link, Pair, Pairing
 from gmstudio.project.document.picture import BLANK, Picture, ProblemFile
@@ -40,6 +42,7 @@ from gmstudio.project.document.settings import (
 from gmstudio.project.document.slots import EMPTY_SLOT, MISSING_SLOT, Scale, Slot, SlotState
 from gmstudio.project.document.template import Landmark, Template, tidy_name
 from gmstudio.project.io.schemas import (
+    SavedExtras,
     SavedImage,
     SavedMemberships,
     SavedPair,
@@ -98,6 +101,7 @@ def build_project(fields: dict[str, Any], folder: Path) -> Project:
         names=names,
         chosen_reference=saved.reference,
         template=template,
+        extras=_extras(saved.extras, "extras"),
     )
     if saved.set and project.is_set:
         return replace(project, set_result=_set_result(saved.set, pictures))
@@ -254,6 +258,15 @@ def _scale(saved: SavedScale | None, where: str) -> Scale | None:
     return Scale(saved.per_pixel, saved.unit)
 
 
+def _extras(saved: Mapping[str, SavedExtras], where: str) -> dict[str, Extras]:
+    for name, entry in saved.items():
+        try:
+            encode_compact_json(entry.content)
+        except ValueError:  # the project could not be saved again
+            raise InputError(f"{where}.{name}.content must hold only finite numbers") from None
+    return {name: Extras(entry.content, entry.counts, entry.stored) for name, entry in saved.items()}
+
+
 def _picture(saved: SavedImage, template: Template, folder: Path, where: str) -> Picture:
     if min(saved.size) < 1:
         raise InputError(f"{where}.size must be positive")
@@ -285,6 +298,7 @@ def _picture(saved: SavedImage, template: Template, folder: Path, where: str) ->
         specimen=tidy_name(saved.specimen),
         scale=_scale(saved.scale, f"{where}.scale"),
         from_file=saved.from_file,
+        extras=_extras(saved.extras, f"{where}.extras"),
     )
     return picture.with_landmark_labels(dict(zip(template.ids, template.labels, strict=True)))
 

@@ -5,6 +5,7 @@ field a default in ``schemas.py``, and adds a saved file to tests/project/saved.
 """
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike, write_atomically
 from gmstudio.core.limits import MAX_POINTS, require_points
 from gmstudio.core.version import __version__
+from gmstudio.formats.annotations import Extras
 from gmstudio.formats.json_text import encode_json, read_gmstudio_file
 from gmstudio.formats.points.output import relative_path
 from gmstudio.project.document.pairing import NONE, Outcome, Pair, Pairing
@@ -24,7 +26,7 @@ from gmstudio.project.document.slots import Slot, SlotState
 from gmstudio.project.document.template import Template
 
 PROJECT_SUFFIX = ".gmstudio"
-VERSION = 3  # version 2 added sets, and version 3 verdicts, guided presets and templates
+VERSION = 4  # docs/formats.md says what each earlier version lacks
 
 
 def save_project(project: Project, path: PathLike) -> None:
@@ -73,7 +75,12 @@ def encode_project(project: Project, folder: Path | None) -> dict[str, Any]:
         "track_names": [[key, point, name] for (key, point), name in sorted(project.names.items())],
         "set": _encode_set_result(project.set_result),
         "template": _encode_template(project.template),
+        "extras": _encode_extras(project.extras),
     }
+
+
+def _encode_extras(extras: Mapping[str, Extras]) -> dict[str, Any]:
+    return {name: kept._replace(counts=dict(kept.counts))._asdict() for name, kept in extras.items()}
 
 
 def _encode_template(template: Template) -> dict[str, Any]:
@@ -123,6 +130,7 @@ def encode_picture(key: int, picture: Picture, folder: Path | None) -> dict[str,
         "predicted_from": picture.predicted_from,
         "specimen": picture.specimen,
         "scale": picture.scale._asdict() if picture.scale else None,
+        "extras": _encode_extras(picture.extras),
     }
 
 

@@ -53,6 +53,12 @@ class SavedScale(Struct):
     unit: str = ""
 
 
+class SavedExtras(Struct):
+    content: Any
+    counts: dict[str, Whole] = field(default_factory=dict)
+    stored: bool = False
+
+
 class SavedImage(Struct):
     id: Whole
     path: str
@@ -74,6 +80,7 @@ class SavedImage(Struct):
     predicted_from: str = ""
     specimen: str = ""
     scale: SavedScale | None = None
+    extras: dict[str, SavedExtras] = field(default_factory=dict)
 
 
 class SavedOutcome(Struct):
@@ -134,6 +141,7 @@ class SavedProject(Struct):
     track_names: tuple[tuple[Whole, Whole, str], ...] = ()  # image id, point id and name
     set: SavedSet | None = None
     template: SavedTemplate = field(default_factory=SavedTemplate)
+    extras: dict[str, SavedExtras] = field(default_factory=dict)
 
 
 class SavedManifest(Struct):

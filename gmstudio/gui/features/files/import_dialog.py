@@ -21,6 +21,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from gmstudio.gui.features.files.pixel_size_field import PixelSizeField
 from gmstudio.gui.session.workers import Workers
 from gmstudio.gui.widgets import dialogs
 from gmstudio.gui.widgets.theme import is_dark, plain_label, tooltip
@@ -30,6 +31,7 @@ from gmstudio.project.io.import_landmarks import AS_LANDMARKS, LandmarkImport
 from gmstudio.project.io.import_plan import Import, Target
 from gmstudio.project.io.import_targets import on_disk, open_target
 from gmstudio.project.io.phrases import counted, listed
+from gmstudio.vision.calibration import PixelSize
 
 _LEAST_WIDTH = 520  # pixels
 _TITLE_WIDTH = 200  # pixels for the name of an image
@@ -66,6 +68,8 @@ class ImportDialog(QDialog):
         self.remarks.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.folder_button = QPushButton("Look in a &folder…", autoDefault=False)
         self.folder_button.clicked.connect(self._look_in_folder)
+        self.pixel_size = PixelSizeField()
+        self.pixel_size.changed.connect(self._use_pixel_size)
         self.boxes = {index: self._image_box(index) for index in _unsettled_entries(plan)}
         self.choices = {use: self._use_button() for use in (AS_LANDMARKS, AS_SAVED, PINS, TRUTH, NO_LINKS)}
         self._use_group = QGroupBox()
@@ -79,7 +83,8 @@ class ImportDialog(QDialog):
         self.choices[self._default_use()].setChecked(True)
         self._refresh()
         self.import_button.setDefault(True)
-        self.import_button.setFocus()
+        first_focus = self.pixel_size.edit if plan.unconverted else self.import_button
+        first_focus.setFocus()
 
     @property
     def use(self) -> str:
@@ -128,6 +133,7 @@ class ImportDialog(QDialog):
         layout.addLayout(missing_row)
         if self.boxes:
             layout.addWidget(self._image_rows())
+        layout.addWidget(self.pixel_size)
         layout.addWidget(self._use_group)
         layout.addWidget(self.remarks)
         layout.addStretch()
@@ -160,6 +166,7 @@ class ImportDialog(QDialog):
         self._show_missing()
         for index, box in self.boxes.items():
             self._fill_box(box, self.plan.entries[index].target)
+        self.pixel_size.show_for(self.plan)
         self._show_uses()
         self._show_consequences()
 
@@ -212,7 +219,7 @@ class ImportDialog(QDialog):
 
     def _show_remarks(self) -> None:
         plan = self.plan
-        remarks = [self._error] if self._error else []
+        remarks = [error for error in (self._error, self.pixel_size.error) if error]
         clashing = plan.clashing
         if clashing:
             remarks.append(f"{clashing.path.name} is chosen twice. Choose another image for one of them.")
@@ -222,7 +229,8 @@ class ImportDialog(QDialog):
         landmarks = self._chosen_landmarks()
         if landmarks:
             remarks += landmarks.doubts()
-        remarks += plan.doubts()
+        if not plan.unconverted:  # or its points would seem to lie far outside
+            remarks += plan.doubts()
         remarks += plan.remarks(with_links=landmarks is None)
         self.remarks.setText("\n".join(_shortened(remark) for remark in remarks))
         self.remarks.setVisible(bool(remarks))
@@ -242,7 +250,8 @@ class ImportDialog(QDialog):
         plan = self.plan
         landmarks = self._chosen_landmarks()
         brings_anything = landmarks.brings_anything if landmarks else plan.point_count > 0
-        self.import_button.setEnabled(brings_anything and not plan.clashing and not self._worker.busy)
+        is_settled = not (plan.clashing or plan.unconverted or self.pixel_size.error or self._worker.busy)
+        self.import_button.setEnabled(brings_anything and is_settled)
 
     def _choose_image(self, entry_index: int, item: int) -> None:
         """Act on an item that was chosen in an entry's box. ``_fill_box`` has the order of the items."""
@@ -259,6 +268,9 @@ class ImportDialog(QDialog):
             path = dialogs.ask_file(self, "Choose the image", f"Images ({dialogs.IMAGE_PATTERNS})")
             if path:
                 self._change_plan(lambda: plan.aimed({entry_index: open_target(project, path)}))
+
+    def _use_pixel_size(self, size: PixelSize | None) -> None:
+        self._change_plan(partial(self.plan.with_pixel_size, size))
 
     def _look_in_folder(self) -> None:
         folder = dialogs.ask_folder(self, "The folder of the images")

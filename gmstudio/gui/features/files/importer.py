@@ -116,6 +116,7 @@ class Importer(QObject):
         if plan is None:
             self._commit(incoming, _merge(self._state.project, incoming))
             return
+        ask = ask or plan.unconverted is not None
         refusal = "" if ask else _describe_misfit(plan)
         if refusal:
             self._state.failed.emit(refusal)

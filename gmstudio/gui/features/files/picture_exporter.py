@@ -9,7 +9,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QProgressDialog, QWidget
 
 from gmstudio.core.errors import InputError
-from gmstudio.formats.drawing import Drawing, figure_suffix
+from gmstudio.formats.pictures.drawing import Drawing, figure_suffix
 from gmstudio.gui.session.session import Session
 from gmstudio.gui.session.workers import Worker
 from gmstudio.gui.shell.frame import Shell

@@ -13,6 +13,7 @@ from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike, write_atomically
 from gmstudio.core.limits import require_images
 from gmstudio.formats.annotations import Annotations, MarkedImage, MarkedLandmark
+from gmstudio.formats.frames import Frame, YAxis
 from gmstudio.formats.json_fields import decode, wrong_value
 from gmstudio.formats.json_text import encode_json
 from gmstudio.formats.landmarks import (
@@ -153,7 +154,7 @@ def _read_image(entry: _Image, where: str) -> MarkedImage:
         angle=_optional_numbers(points, "angle", f"{where}.points"),
         scale=_optional_numbers(points, "scale", f"{where}.points"),
         edges=_index_array(entry["edges"], 2, f"{where}.edges") if "edges" in entry else None,
-        y_up=entry.get("y_up", False),
+        frame=Frame(y_axis=YAxis.UP) if entry.get("y_up") else None,
     )
     states = {point.get("label", ""): decode_status(point) for point in points if "state" in point}
     return checked_image(replace(with_specimen(image, entry), states=states))

@@ -13,10 +13,11 @@ from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike, write_atomically
 from gmstudio.core.limits import require_images, require_points
+from gmstudio.core.units import length_unit, unit_factor
 from gmstudio.formats.annotations import MISSING, Annotations, Calibration, MarkedImage
 from gmstudio.formats.cells import to_number
+from gmstudio.formats.frames import Frame, YAxis
 from gmstudio.formats.points.format import Format
-from gmstudio.formats.points.image_size import size_beside
 from gmstudio.formats.points.lines import coordinates, decimal, read_lines, values, whole_number
 from gmstudio.formats.points.links import aligned_rows, links_by_key
 from gmstudio.formats.points.probe import Probe
@@ -31,7 +32,6 @@ _NEXT_TO_MISSING = "-1 -0.9999"  # for a real point at (-1, -1)
 _HALF_PIXEL = 0.5  # an image reaches this far beyond the centres of its outer pixels
 _SCALE_DIGITS = 12
 _KEY_IN_NAME = re.compile(r"(LM3?|ID|IMAGE|SCALE|COMMENT)=", re.IGNORECASE)  # geomorph would act on it
-_MILLIMETRES = {"nm": 1e-6, "um": 1e-3, "µm": 1e-3, "μm": 1e-3, "mm": 1.0, "cm": 10.0, "m": 1e3, "in": 25.4}
 
 
 @dataclass
@@ -110,9 +110,7 @@ def _read_image(table: Table, name: str, lines: list[Row]) -> MarkedImage:
     placed = (xy != -1).any(axis=1)
     labels = tuple(str(n + 1) for n in numbers[placed])
     absent = np.setdiff1d(np.arange(len(rows)), numbers[placed]) if labels else ()
-    image = MarkedImage(name, xy[placed], labels, y_up=True, states={str(n + 1): MISSING for n in absent})
-    size = size_beside(table.path, name)
-    return image.with_size(size) if size else image
+    return MarkedImage(name, xy[placed], labels, states={str(n + 1): MISSING for n in absent})
 
 
 def _is_not_available(row: Row) -> bool:
@@ -161,7 +159,7 @@ def write_tps(path: PathLike, annotations: Annotations) -> list[Path]:
     lines = []
     for n, (image, rows) in enumerate(zip(annotations.images, places, strict=True)):
         block = [_MISSING] * count
-        xy = _with_y_up(path, image, n)
+        xy = image.xy
         if annotations.template:  # geomorph takes any negative coordinate for a missing one
             xy = np.where((xy < 0) & (xy >= -_HALF_PIXEL), 0.0, xy)
         for row, (x, y) in zip(rows.tolist(), xy.tolist(), strict=True):
@@ -205,8 +203,7 @@ def _scales(images: Sequence[MarkedImage]) -> list[str]:
     common_unit = calibrations[0].unit
     texts = []
     for per_pixel, unit in calibrations:
-        if unit in _MILLIMETRES and common_unit in _MILLIMETRES:
-            per_pixel *= _MILLIMETRES[unit] / _MILLIMETRES[common_unit]
+        per_pixel *= unit_factor(unit, common_unit) or 1.0
         texts.append(np.format_float_positional(per_pixel, _SCALE_DIGITS, fractional=False, trim="-"))
     return texts
 
@@ -230,24 +227,10 @@ def _notices(annotations: Annotations) -> list[str]:
         return ["So the file has no SCALE at all, since geomorph would mix pixels with true lengths."]
     if len(units) < 2:
         return []
-    if all(unit in _MILLIMETRES for unit in units):
+    if all(map(length_unit, units)):
         return [f"The scales have several units, and were all written in {units[0]}."]
     names = ", ".join(unit or "none" for unit in units)
     return [f"The scales have several units ({names}), which the file cannot tell apart."]
-
-
-def _with_y_up(path: PathLike, image: MarkedImage, index: int) -> Array:
-    """Return an image's (n, 2) positions with y counted from its bottom row."""
-    if image.y_up:
-        return image.xy
-    size = image.size or size_beside(path, image.name)
-    if size is None:
-        name = image.name or f"image {index + 1}"
-        raise InputError(
-            f"{path}: tpsDig counts y from the bottom, so the height of {name} is needed; "
-            "name the image and put it beside this file"
-        )
-    return np.column_stack([image.xy[:, 0], size[1] - 1 - image.xy[:, 1]])
 
 
 def _rows_from_labels(annotations: Annotations, places: list[Array]) -> list[Array] | None:
@@ -267,6 +250,7 @@ FORMAT = Format(
     "tps",
     "tpsDig",
     ".tps",
+    Frame(y_axis=YAxis.UP),
     recognise=_recognise,
     reader=read_tps,
     sidecar_ranks={".tps": 6},
@@ -276,5 +260,4 @@ FORMAT = Format(
     one_point_per_track=True,
     has_labels=False,
     has_specimens=True,
-    y_up=True,
 )

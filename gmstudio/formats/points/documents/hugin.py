@@ -13,8 +13,8 @@ from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike, write_atomically
 from gmstudio.core.limits import require_images, require_pixels
 from gmstudio.formats.annotations import Annotations, MarkedImage
+from gmstudio.formats.frames import Frame
 from gmstudio.formats.points.format import Format
-from gmstudio.formats.points.image_size import SIDEWAYS, Frame, frame_beside
 from gmstudio.formats.points.lines import decimal, read_lines, whole_number
 from gmstudio.formats.points.probe import Probe
 from gmstudio.formats.table import Row, Table
@@ -28,10 +28,7 @@ _POINT_LINE = re.compile(rf'{_POINT} (\S+) (\S+) (\S+) (".*")')
 _FIRST_LINES = ("# hugin project", "#hugin_ptoversion")
 _SEARCHED_LENGTH = 2000  # of an unknown file's line, on which _IMAGE_LINE could be slow
 
-# These are by EXIF orientation, and lead from the stored pixels to the upright ones.
-_X_MIRRORED = (2, 3, 6, 7)
-_Y_MIRRORED = (3, 4, 7, 8)
-_ROLL_DEGREES = {3: 180, 6: 90, 8: 270}
+_ROLL_DEGREES = {3: 180, 6: 90, 8: 270}  # by EXIF orientation
 
 _Position = tuple[float, float]
 
@@ -51,6 +48,9 @@ class _Picture:
         self.rows_at.setdefault(xy, []).append(len(self.xy))
         self.xy.append(xy)
         self.labels.append(label)
+
+    def marked(self) -> MarkedImage:
+        return MarkedImage(self.name, np.array(self.xy, float).reshape(-1, 2), tuple(self.labels), self.size)
 
     def row_for(self, xy: _Position, other: int) -> int:
         """Return the row for a control point to the image ``other``, and add the point if it is new.
@@ -79,7 +79,7 @@ def read_hugin(path: PathLike) -> Annotations:
     _add_commented_points(table, pictures)
     skipped: Counter[str] = Counter()
     links = _add_control_points(table, pictures, skipped)
-    images = tuple(_upright(path, picture) for picture in pictures)
+    images = tuple(picture.marked() for picture in pictures)
     notices = tuple(table.encoding_notices(image.name for image in images))
     return Annotations(images, links, skipped=dict(skipped), notices=notices)
 
@@ -153,44 +153,19 @@ def _pair_rows(table: Table, image_count: int, skipped: Counter[str]) -> list[Ro
     return rows
 
 
-def _upright(path: PathLike, picture: _Picture) -> MarkedImage:
-    """Return a picture's points in the upright image. Hugin counts before EXIF's orientation is applied."""
-    xy = np.array(picture.xy, float).reshape(-1, 2)
-    size = picture.size
-    frame = frame_beside(path, picture.name)
-    if frame and size in (None, _stored_size(frame)):
-        xy = _mirrored(_swapped(xy, frame), frame)
-        size = frame.size
-    return MarkedImage(picture.name, xy, tuple(picture.labels), size)
-
-
-def _swapped(xy: Array, frame: Frame) -> Array:
-    return xy[:, ::-1] if frame.orientation in SIDEWAYS else xy
-
-
-def _mirrored(xy: Array, frame: Frame) -> Array:
-    axes = (frame.orientation in _X_MIRRORED, frame.orientation in _Y_MIRRORED)
-    return np.where(axes, np.subtract(frame.size, 1) - xy, xy)
-
-
-def _stored_size(frame: Frame) -> tuple[int, int]:
-    return frame.size[::-1] if frame.orientation in SIDEWAYS else frame.size
-
-
 def write_hugin(path: PathLike, annotations: Annotations) -> list[Path]:
     """Write a project with a 50 degree lens per image, set to optimise all positions but the first."""
     lines = ["# hugin project file", "#hugin_ptoversion 2", 'p f2 w3000 h1500 v360 n"TIFF_m"', "m i0", ""]
     positions = []  # per image and point, as text
     comments = []
     for n, image in enumerate(annotations.images):
-        frame = _output_frame(path, image, n)
         if re.search(r'["\r\n]', image.name):
             raise InputError(f"{path}: Hugin cannot name the file {image.name!r}; rename it")
-        width, height = _stored_size(frame)
-        roll = _ROLL_DEGREES.get(frame.orientation, 0)
+        assert image.size
+        width, height = image.size
+        roll = _ROLL_DEGREES.get(image.facts.orientation, 0)
         lines.append(f'i w{width} h{height} f0 v50 r{roll} p0 y0 n"{image.name}"')
-        stored_xy = _swapped(_mirrored(image.with_size(frame.size).xy, frame), frame)
-        positions.append([(decimal(x), decimal(y)) for x, y in stored_xy.tolist()])
+        positions.append([(decimal(x), decimal(y)) for x, y in image.xy.tolist()])
         for (x, y), label in zip(positions[n], image.labels, strict=True):
             comments.append(f"{_POINT} {n} {x} {y} {json.dumps(label)}")
     lines.append("")
@@ -205,26 +180,15 @@ def write_hugin(path: PathLike, annotations: Annotations) -> list[Path]:
     return [Path(path)]
 
 
-def _output_frame(path: PathLike, image: MarkedImage, index: int) -> Frame:
-    """Return the frame of the image's file or, if that is absent or of another size, an upright one."""
-    frame = frame_beside(path, image.name)
-    if image.size and (frame is None or frame.size != image.size):
-        return Frame(image.size, orientation=1)
-    if frame is None:
-        name = image.name or f"image {index + 1}"
-        raise InputError(
-            f"{path}: Hugin needs the size of {name}; name the image and put it beside this file"
-        )
-    return frame
-
-
 FORMAT = Format(
     "hugin",
     "Hugin",
     ".pto",
+    Frame(stored=True),
     recognise=_recognise,
     reader=read_hugin,
     writer=write_hugin,
     opens_images=True,
     matches_only=True,
+    needs_size=True,
 )

@@ -1,5 +1,6 @@
 """BigWarp's landmarks: ``name,active,movingX,movingY,fixedX,fixedY``. The moving image is the first."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
 from gmstudio.formats.annotations import Annotations, MarkedImage
 from gmstudio.formats.cells import stands_for_number
+from gmstudio.formats.frames import IMAGE_UNIT, Frame
 from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.links import aligned_rows
 from gmstudio.formats.points.probe import Probe
@@ -17,6 +19,7 @@ _COLUMNS = ("movingx", "movingy", "fixedx", "fixedy")
 _X_COLUMNS = (2, 4)  # of the moving and the fixed point, each followed by its y
 _ROW_LENGTH = 6
 _ROW_LENGTH_3D = 8
+_DECIMALS = 5
 _UNSET = "Infinity"
 _LABEL_JOINT = " <-> "  # a row has one name, and its two points may have two
 _SUMMARY_NAMES = ("total", "sum", "mean", "average")
@@ -130,7 +133,7 @@ def write_bigwarp(path: PathLike, annotations: Annotations) -> list[Path]:
         coordinates[row] = [_UNSET] * len(_COLUMNS)
         labels[row] = []
     for side, (image, rows) in enumerate(zip(annotations.images, aligned_rows(annotations), strict=True)):
-        for row, xy, label in zip(rows.tolist(), image.xy.round(5).tolist(), image.labels, strict=True):
+        for row, xy, label in zip(rows.tolist(), _rounded(image), image.labels, strict=True):
             cells = coordinates.setdefault(row, [_UNSET] * len(_COLUMNS))
             cells[2 * side : 2 * side + 2] = xy
             labels.setdefault(row, []).append(label)
@@ -145,10 +148,18 @@ def write_bigwarp(path: PathLike, annotations: Annotations) -> list[Path]:
     return [Path(path)]
 
 
+def _rounded(image: MarkedImage) -> list[list[float]]:
+    """Return the positions, to a hundred-thousandth of a pixel in any unit."""
+    per_pixel = FORMAT.frame.units_per_pixel(image.facts)
+    more_decimals = 0 if per_pixel is None else max(0, math.ceil(-math.log10(per_pixel.min())))
+    return list(image.xy.round(_DECIMALS + more_decimals).tolist())
+
+
 FORMAT = Format(
     "bigwarp",
     "BigWarp",
     ".csv",
+    Frame(unit=IMAGE_UNIT),
     recognise=_recognise,
     reader=read_bigwarp,
     image_titles=("Moving image", "Fixed image"),

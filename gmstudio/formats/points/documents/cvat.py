@@ -9,8 +9,9 @@ from xml.etree.ElementTree import Element
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
 from gmstudio.formats.annotations import Annotations
+from gmstudio.formats.frames import CORNER, Frame
 from gmstudio.formats.points.format import Format
-from gmstudio.formats.points.marks import CORNER, ONLY_2D, Marks, gathered, image_size, naming
+from gmstudio.formats.points.marks import ONLY_2D, Marks, gathered, image_size, naming
 from gmstudio.formats.points.probe import Content, Probe
 from gmstudio.formats.points.xml_text import read_xml
 
@@ -39,7 +40,7 @@ def read_cvat(path: PathLike) -> Annotations:
                 _add_shape(marks, shape, label, label, skipped)
             images.append(marks)
         images += _frames(path, root, skipped)
-        return gathered(path, images, CORNER, skipped, guessed)
+        return gathered(path, images, skipped, guessed)
 
 
 def _size(element: Element, width: str | None, height: str | None) -> tuple[int, int] | None:
@@ -117,4 +118,4 @@ def _number(element: Element, text: str, name: str) -> float:
     return value
 
 
-FORMAT = Format("cvat", "CVAT", ".xml", recognise=_recognise, reader=read_cvat)
+FORMAT = Format("cvat", "CVAT", ".xml", Frame(origin=CORNER), recognise=_recognise, reader=read_cvat)

@@ -17,7 +17,6 @@ from gmstudio.formats.json_fields import decode, wrong_value
 from gmstudio.formats.json_text import encode_json
 from gmstudio.formats.landmarks import SpecimenFields, checked_template, encode_specimen_with_states
 from gmstudio.formats.points.format import Format
-from gmstudio.formats.points.image_size import size_beside
 from gmstudio.formats.points.links import track_numbers
 from gmstudio.formats.points.marks import ONLY_2D, Marks, gathered, naming, number, read_document, stated_size
 from gmstudio.formats.points.output import distinct, track_names
@@ -104,7 +103,7 @@ def read_coco(path: PathLike) -> Annotations:
                 crowded += 1
         marked = [category for category in content.get("categories", []) if category.get("gmstudio_template")]
         template = _template(marked[0]) if marked else None
-        annotations = gathered(path, list(marks.values()), 0.0, skipped, guessed, template)
+        annotations = gathered(path, list(marks.values()), skipped, guessed, template)
     with contextlib.suppress(InputError):  # the points are of use even if their category makes no template
         annotations = replace(annotations, suggested_template=_first_template(content.get("categories", [])))
     if not crowded:
@@ -263,7 +262,7 @@ def write_coco(path: PathLike, annotations: Annotations) -> list[Path]:
     image_entries = []
     objects = []
     for image_id, (image, numbers) in enumerate(zip(images, tracks, strict=True), 1):
-        image_entries.append(_image_entry(path, image_id, image))
+        image_entries.append(_image_entry(image_id, image))
         if template:
             placed = {
                 n: mark.row for n, mark in enumerate(image.landmarks(landmarks)) if mark.row is not None
@@ -291,11 +290,10 @@ def write_coco(path: PathLike, annotations: Annotations) -> list[Path]:
     return [Path(path)]
 
 
-def _image_entry(path: PathLike, image_id: int, image: MarkedImage) -> dict[str, Any]:
+def _image_entry(image_id: int, image: MarkedImage) -> dict[str, Any]:
     entry = {"id": image_id, "file_name": image.name}
-    size = image.size or size_beside(path, image.name)
-    if size:
-        entry["width"], entry["height"] = size
+    if image.size:
+        entry["width"], entry["height"] = image.size
     specimen = encode_specimen_with_states(image)
     if specimen:
         entry["gmstudio_specimen"] = specimen

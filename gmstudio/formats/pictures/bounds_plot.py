@@ -14,8 +14,8 @@ from matplotlib.text import Text
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from gmstudio.core.arrays import Array
-from gmstudio.formats.animation import BOUND_COLOUR, ENERGY_COLOUR, GRID_COLOUR, spread
-from gmstudio.formats.rendering import DASH_LENGTH, DPI, font, printable
+from gmstudio.formats.pictures.animation import BOUND_COLOUR, ENERGY_COLOUR, GRID_COLOUR, spread
+from gmstudio.formats.pictures.rendering import DASH_LENGTH, DPI, font, printable
 from gmstudio.formats.shapes import BLACK, INK, WHITE
 
 _ITERATION, _SECONDS, _ENERGY, _BOUND = range(4)  # the columns of a run's rows

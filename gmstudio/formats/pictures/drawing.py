@@ -37,13 +37,13 @@ class Drawing:
 
     def pixels(self) -> PIL.Image.Image:
         """Render the drawing as an RGB image."""
-        from gmstudio.formats.rendering import render_pixels  # matplotlib is slow to import
+        from gmstudio.formats.pictures.rendering import render_pixels  # matplotlib is slow to import
 
         return render_pixels(self.size, self._text_last())
 
     def svg(self) -> str:
         """Render the drawing as an SVG document."""
-        from gmstudio.formats.rendering import render_svg  # matplotlib is slow to import
+        from gmstudio.formats.pictures.rendering import render_svg  # matplotlib is slow to import
 
         return valid_xml(render_svg(self.size, self._text_last()))
 

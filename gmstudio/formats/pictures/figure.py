@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from gmstudio.core.arrays import Array
-from gmstudio.formats.drawing import Drawing
+from gmstudio.formats.pictures.drawing import Drawing
 from gmstudio.formats.shapes import INK, WHITE, Bitmap, Lines, MarkerKind, Markers, Rectangle, Text
 from gmstudio.vision.colours import PALETTE
 
@@ -218,7 +218,7 @@ def _iter_styles(states: Array, colours: Array) -> Iterator[tuple[int, str, Arra
 
 def _draw_names(drawing: Drawing, panel: Panel, marks: Marks) -> None:
     """Put each name at that corner of its point where it stays within the image and covers least."""
-    from gmstudio.formats.rendering import text_box  # matplotlib is slow to import
+    from gmstudio.formats.pictures.rendering import text_box  # matplotlib is slow to import
 
     centres = panel.place(marks.xy)
     reach = _NAME_DISTANCE * panel.magnification / 2
@@ -235,7 +235,7 @@ def _draw_names(drawing: Drawing, panel: Panel, marks: Marks) -> None:
 
 
 def _name_at_each_corner(name: str, centre: Sequence[float], panel: Panel) -> list[Text]:
-    from gmstudio.formats.rendering import text_width  # matplotlib is slow to import
+    from gmstudio.formats.pictures.rendering import text_width  # matplotlib is slow to import
 
     x, y = centre
     size = round(_NAME_SIZE * panel.magnification)

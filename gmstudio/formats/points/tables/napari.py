@@ -10,6 +10,7 @@ from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
 from gmstudio.formats.annotations import CONFIRMED, Annotations, MarkedImage, State, Status
 from gmstudio.formats.cells import is_number, to_number
+from gmstudio.formats.frames import Frame
 from gmstudio.formats.landmarks import checked_status
 from gmstudio.formats.point_table import PointTable, find_points
 from gmstudio.formats.points.format import Format
@@ -113,6 +114,7 @@ FORMAT = Format(
     "napari",
     "napari",
     ".csv",
+    Frame(stored=True),
     recognise=_recognise,
     reader=read_napari,
     read_together=read_napari_files,

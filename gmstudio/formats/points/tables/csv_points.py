@@ -18,15 +18,15 @@ from gmstudio.formats.annotations import Annotations, MarkedImage
 from gmstudio.formats.cells import is_number
 from gmstudio.formats.point_table import PointTable, find_points, first_change
 from gmstudio.formats.points.format import Format
-from gmstudio.formats.points.landmark_csv import (
+from gmstudio.formats.points.links import labels_give_tracks, links_by_label, track_numbers
+from gmstudio.formats.points.marks import repeat_notices
+from gmstudio.formats.points.probe import Probe
+from gmstudio.formats.points.tables.landmark_csv import (
     REQUIRED_COLUMNS,
     read_calibration,
     read_landmark_table,
     write_landmark_table,
 )
-from gmstudio.formats.points.links import labels_give_tracks, links_by_label, track_numbers
-from gmstudio.formats.points.marks import repeat_notices
-from gmstudio.formats.points.probe import Probe
 from gmstudio.formats.points_csv import edges_beside
 from gmstudio.formats.table import Header, Table, read_table, write_table
 

@@ -1,4 +1,4 @@
-"""The text that COLMAP's feature_importer and matches_importer take. It measures from the image's corner."""
+"""The text that COLMAP's feature_importer and matches_importer take."""
 
 import re
 from pathlib import Path
@@ -10,9 +10,9 @@ from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike, write_atomically
 from gmstudio.core.memory import require_memory
 from gmstudio.formats.annotations import Annotations, MarkedImage
+from gmstudio.formats.frames import CORNER, Frame
 from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.links import track_numbers
-from gmstudio.formats.points.marks import CORNER
 from gmstudio.formats.points.output import made_folder, output_folder
 
 _DESCRIPTOR_LENGTH = 128
@@ -69,7 +69,7 @@ def _format_features(image: MarkedImage) -> bytes:
         descriptors = [" ".join(map(str, row.tolist())) for row in values]
     else:
         descriptors = [" ".join(["0"] * _DESCRIPTOR_LENGTH)] * count
-    keypoints = np.column_stack([image.xy + CORNER, sigmas, angles]).tolist()
+    keypoints = np.column_stack([image.xy, sigmas, angles]).tolist()
     lines = [f"{count} {_DESCRIPTOR_LENGTH}\n"]
     for (x, y, sigma, angle), descriptor in zip(keypoints, descriptors, strict=True):
         lines.append(f"{x:.4f} {y:.4f} {sigma:.4f} {angle:.6f} {descriptor}\n")
@@ -114,6 +114,7 @@ FORMAT = Format(
     "colmap",
     "COLMAP",
     ".txt",
+    Frame(origin=CORNER, stored=True),
     writer=write_colmap,
     several_files=True,
     needs_full_paths=True,

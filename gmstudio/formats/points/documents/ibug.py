@@ -5,6 +5,7 @@ import re
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
 from gmstudio.formats.annotations import Annotations, MarkedImage
+from gmstudio.formats.frames import Frame
 from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.lines import coordinates, read_lines, values, whole_number
 from gmstudio.formats.points.probe import Probe
@@ -30,21 +31,21 @@ def read_ibug(path: PathLike) -> Annotations:
         count_row = table.rows[1]
         count = count_row.cells[0]
         rows = table.rows[2:]
-        origin = 0
+        frame = Frame(origin=0)
         if unit == "point":
             notices.append(
                 f"{path}: Elastix's physical coordinates are taken as pixels (spacing 1, origin 0)."
             )
     else:
         count_row, count, rows = _between_braces(table)
-        origin = 1
-    xy = coordinates(table, [values(row) for row in rows]) - origin
+        frame = FORMAT.frame
+    xy = coordinates(table, [values(row) for row in rows])
     if whole_number(table, count_row, count, "the number of points") != len(xy):
         table.refuse(count_row, f"{count} points are announced, and {len(xy)} follow")
     if not len(xy):
         raise InputError(f"{path}: the file holds no points")
     labels = tuple(str(n + 1) for n in range(len(xy)))
-    return Annotations((MarkedImage("", xy, labels),), notices=tuple(notices))
+    return Annotations((MarkedImage("", xy, labels, frame=frame),), notices=tuple(notices))
 
 
 def _between_braces(table: Table) -> tuple[Row, str, list[Row]]:
@@ -68,4 +69,6 @@ def _until_closing_brace(table: Table, rows: list[Row]) -> list[Row]:
     return rows[:end]
 
 
-FORMAT = Format("ibug", "iBUG", ".pts", recognise=_recognise, reader=read_ibug, sidecar_ranks={".pts": 3})
+FORMAT = Format(
+    "ibug", "iBUG", ".pts", Frame(origin=1), recognise=_recognise, reader=read_ibug, sidecar_ranks={".pts": 3}
+)

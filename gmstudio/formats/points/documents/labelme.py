@@ -12,6 +12,7 @@ from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike, read_bytes, write_atomically
 from gmstudio.formats.annotations import Annotations, MarkedImage, MarkedTemplate
+from gmstudio.formats.frames import CORNER, Frame
 from gmstudio.formats.json_fields import decode, wrong_value
 from gmstudio.formats.json_text import encode_json
 from gmstudio.formats.landmarks import (
@@ -22,10 +23,8 @@ from gmstudio.formats.landmarks import (
     encode_template,
 )
 from gmstudio.formats.points.format import Format
-from gmstudio.formats.points.image_size import size_beside
 from gmstudio.formats.points.links import track_numbers
 from gmstudio.formats.points.marks import (
-    CORNER,
     ONLY_2D,
     Marks,
     gathered,
@@ -103,7 +102,7 @@ def read_labelme_files(paths: Sequence[PathLike]) -> Annotations:
     templates = {file.template for file in files}
     template = templates.pop() if len(templates) == 1 else None
     with naming(where):
-        return gathered(where, [file.marks for file in files], CORNER, skipped, guessed, template)
+        return gathered(where, [file.marks for file in files], skipped, guessed, template)
 
 
 def _has_shapes(file: Path) -> bool:
@@ -171,7 +170,7 @@ def write_labelme(path: PathLike, annotations: Annotations) -> list[Path]:
     names = track_names(annotations, tracks)
     checksum = zlib.crc32(repr(stems).encode() + annotations.links.tobytes())
     for file, image, numbers in zip(files, images, tracks, strict=True):
-        width, height = image.size or size_beside(file, image.name) or (None, None)
+        width, height = image.size or (None, None)
         content: dict[str, Any] = {
             "version": "5.4.1",
             "flags": {},
@@ -207,7 +206,7 @@ def _output_files(path: Path, stems: list[str]) -> list[Path]:
 def _shapes(image: MarkedImage, tracks: Array, names: dict[int, str]) -> list[dict[str, Any]]:
     """Return a shape per point. ``tracks`` has each point's track or -1, and ``names`` names the tracks."""
     shapes = []
-    positions = (image.xy + CORNER).tolist()
+    positions = image.xy.tolist()
     for xy, label, track in zip(positions, image.labels, tracks.tolist(), strict=True):
         shape: dict[str, Any] = {
             "label": label,
@@ -229,6 +228,7 @@ FORMAT = Format(
     "labelme",
     "labelme",
     ".json",
+    Frame(origin=CORNER),
     recognise=_recognise,
     reader=read_labelme,
     read_together=read_labelme_files,
@@ -239,4 +239,5 @@ FORMAT = Format(
     one_point_per_track=True,
     has_states=True,
     has_specimens=True,
+    states_size=True,
 )

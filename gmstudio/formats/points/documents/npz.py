@@ -18,6 +18,7 @@ from gmstudio.core.files import PathLike, read_bytes, write_atomically
 from gmstudio.core.limits import require_images, require_points, require_unpacked
 from gmstudio.core.memory import require_memory
 from gmstudio.formats.annotations import Annotations, MarkedImage, MarkedTemplate
+from gmstudio.formats.frames import Frame, YAxis
 from gmstudio.formats.landmarks import checked_calibration, checked_status, checked_template
 from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.marks import ONLY_2D, checked_image, checked_links, image_size, naming
@@ -144,7 +145,7 @@ def _points(archive: _Archive) -> Annotations:
             angle=_known(angle, rows),
             scale=_known(scale, rows),
             edges=image_edges if len(image_edges) else None,
-            y_up=y_up is not None and bool(y_up[n]),
+            frame=Frame(y_axis=YAxis.UP) if y_up is not None and y_up[n] else None,
         )
         images.append(image)
     template = _read_template(archive)

@@ -16,6 +16,7 @@ from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike, read_bytes
 from gmstudio.core.limits import require_points
 from gmstudio.formats.annotations import Annotations, MarkedImage
+from gmstudio.formats.frames import Frame
 from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.marks import ONLY_2D, checked_image, naming
 from gmstudio.formats.points.probe import Probe
@@ -54,7 +55,7 @@ def read_willow(path: PathLike) -> Annotations:
         if 2 not in matrix.shape or not matrix.size:
             raise InputError(f"pts_coord is {rows} x {columns}, where 2 x n is expected")
         with np.errstate(invalid="ignore"):  # NaN is named below
-            xy = (matrix.T if rows == 2 else matrix).astype(float) - 1
+            xy = (matrix.T if rows == 2 else matrix).astype(float)
         labels = tuple(str(n + 1) for n in range(len(xy)))
         image = checked_image(MarkedImage("", xy, labels))
         return Annotations((image,))
@@ -129,5 +130,11 @@ def _iter_elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryvi
 
 
 FORMAT = Format(
-    "willow", "WILLOW", ".mat", recognise=_recognise, reader=read_willow, sidecar_ranks={".mat": 5}
+    "willow",
+    "WILLOW",
+    ".mat",
+    Frame(origin=1),
+    recognise=_recognise,
+    reader=read_willow,
+    sidecar_ranks={".mat": 5},
 )

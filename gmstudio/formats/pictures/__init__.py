@@ -1,0 +1,1 @@
+"""Drawing matches, tracks and bounds into picture files."""
