@@ -108,3 +108,12 @@ def test_a_comparison_outlasts_a_job_that_is_just_starting(user):
     assert ended.wait(5)
     assert user.window.compare.comparison.answers[0].finished
     assert not user.message
+
+
+def test_no_command_depends_on_keys_that_windows_or_macos_keep_for_themselves(user):
+    kept_by_macos = {"F11", "Ctrl+F1", "Ctrl+F2", "Ctrl+F3", "Ctrl+F5", "Ctrl+H", "Ctrl+M", "Ctrl+Space"}
+    kept_by_macos |= {"Ctrl+Shift+3", "Ctrl+Shift+4", "Ctrl+Shift+5", "Ctrl+Shift+Q"}
+    for name, action in user.window.commands.actions.items():
+        keys = [shortcut.toString() for shortcut in action.shortcuts()]
+        assert not any("Ctrl+Alt" in key for key in keys), name  # AltGr, which types letters on Windows
+        assert kept_by_macos.isdisjoint(keys[:1]), name

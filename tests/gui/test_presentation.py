@@ -34,7 +34,7 @@ def test_presentation_mode_enlarges_type_and_lines_and_is_undone_exactly(user):
         )
 
     usual = looks()
-    user.press("F11")
+    user.press("Ctrl+P")
     for _ in range(2):  # a new run restyles the curves, which must neither lose nor compound the scale
         type_size, lines, width = looks()
         assert type_size > 1.3 * size
@@ -43,12 +43,12 @@ def test_presentation_mode_enlarges_type_and_lines_and_is_undone_exactly(user):
         user.press("M")
     assert window.size().toTuple() == (1366, 740)
     assert window.minimumSizeHint().height() < 740
-    user.press("F11")
+    user.press("Ctrl+P")
     assert looks()[::2] == usual[::2]
 
 
 def test_a_lesson_on_a_set_fits_a_small_screen_in_presentation_mode(user):
-    for keys in ("F11", "Ctrl+F6", "Shift+D"):
+    for keys in ("Ctrl+P", "Ctrl+Shift+F6", "Shift+D"):
         user.press(keys)
     assert user.window.lessons.lesson_state.done
     assert user.window.size().toTuple() == (1366, 740)
@@ -70,5 +70,5 @@ def test_presentation_mode_thickens_what_is_drawn_on_the_images(user):
         return (one != other).mean()
 
     usual = inked_share()
-    user.press("F11")
+    user.press("Ctrl+P")
     assert inked_share() > 1.25 * usual

@@ -94,9 +94,9 @@ def test_problems_and_lessons_open_in_study_and_a_pair_in_match(user, tmp_path):
     (tmp_path / "p.dd").write_text("p 2 2 2 1\na 0 0 0 -1\na 1 1 1 -1\ne 0 1 -1\n")
     user.drop(tmp_path / "p.dd")
     assert workspaces.current == "study"
-    user.press("Ctrl+Alt+1")
+    user.press("Alt+Shift+1")
     assert workspaces.current == "match"
-    user.press("Ctrl+F2")
+    user.press("Ctrl+Shift+F2")
     assert workspaces.current == "study"
     assert user.window.lessons.panel.isVisible()
 

@@ -1,5 +1,6 @@
 """The View menu, with one function for each group of entries."""
 
+import sys
 from functools import partial
 
 from PySide6.QtGui import QActionGroup
@@ -100,7 +101,7 @@ def _add_appearance(shell: Shell) -> None:
         "View/appearance",
         "presentation",
         "Presentation mode",
-        "F11",
+        "Ctrl+P" if sys.platform == "darwin" else "Ctrl+P; F11",  # macOS keeps F11 for itself
         set_presenting,
         checked=is_presenting(),
         tip="Large type and thick lines, for a projector",
@@ -109,7 +110,7 @@ def _add_appearance(shell: Shell) -> None:
     group = QActionGroup(shell)
     current = Preferences().appearance
     for name in APPEARANCES:
-        keys = f"Ctrl+Alt+{name[0].upper()}"
+        keys = f"Alt+Shift+{name[0].upper()}"
         choose = partial(_choose_appearance, name)
         action = commands.add(menu, name, name.capitalize(), keys, choose, checked=name == current)
         group.addAction(action)

@@ -107,7 +107,7 @@ def _list_recent(menu: QMenu, opener: Opener) -> None:
 def _add_samples(commands: Commands, opener: Opener) -> None:
     add = partial(commands.add, commands.add_submenu("File/open", "Open sample"))
     for number, (name, sample) in enumerate(SAMPLES.items(), 1):
-        add(f"sample {name}", sample.title, f"Ctrl+Alt+{number}", partial(opener.open_sample, name))
+        add(f"sample {name}", sample.title, f"Alt+Shift+{number}", partial(opener.open_sample, name))
 
 
 def _add_synthetic(shell: Shell, opener: Opener) -> None:
@@ -127,7 +127,7 @@ def _add_synthetic(shell: Shell, opener: Opener) -> None:
 
     add = partial(shell.commands.add, "File/open")
     add("synthetic", "Synthetic problem…", "Ctrl+Shift+N", partial(generate, "Synthetic problem"))
-    add("synthetic set", "Synthetic set…", "Ctrl+Alt+N", partial(generate, "Synthetic set"))
+    add("synthetic set", "Synthetic set…", "Alt+Shift+N", partial(generate, "Synthetic set"))
 
 
 def _add_save(state: AppState, commands: Commands, saver: Saver) -> None:
@@ -161,7 +161,7 @@ def _add_homography_import(state: AppState, shell: Shell) -> None:
             shell.commands.check("truth", True)
 
     add = partial(shell.commands.add, "File/import")
-    add("homography", "Load true homography…", "Ctrl+Alt+I", load, lambda: state.pair)
+    add("homography", "Load true homography…", "Alt+Shift+I", load, lambda: state.pair)
 
 
 def _shows_points(state: AppState) -> bool:
@@ -230,7 +230,7 @@ def _add_track_exports(state: AppState, commands: Commands, exporter: PointExpor
 def _add_warp_exports(state: AppState, shell: Shell) -> None:
     add = partial(shell.commands.add, "File/export", when=lambda: state.pairing.links)
     add("export warp", "Export warped image…", "Ctrl+Shift+E", shell.warp.export_image)
-    add("export transform", "Export transform…", "Ctrl+Alt+E", shell.warp.export_transform)
+    add("export transform", "Export transform…", "Alt+Shift+E", shell.warp.export_transform)
 
 
 def _add_picture_exports(session: Session, shell: Shell) -> None:
@@ -245,12 +245,12 @@ def _add_picture_exports(session: Session, shell: Shell) -> None:
         return bool(state.shown)
 
     add = partial(shell.commands.add, shell.commands.add_submenu("File/export", "Export picture"))
-    add("export figure", "Matches…", "Ctrl+Alt+F", exporter.export_pair, lambda: state.pair)
-    add("export set figure", "All images, with tracks…", "Ctrl+Alt+A", exporter.export_set, is_set)
-    add("export images", "The images as on show…", "Ctrl+Alt+W", exporter.export_canvas, has_images)
-    add("export plot", "The tab on show…", "Ctrl+Alt+P", exporter.export_tab, has_images)
-    add("export view", "The inside view…", "Ctrl+Alt+V", exporter.export_inside, has_images)
-    add("export animation", "The run, animated…", "Ctrl+Alt+G", exporter.export_animation, has_run)
+    add("export figure", "Matches…", "Alt+Shift+F", exporter.export_pair, lambda: state.pair)
+    add("export set figure", "All images, with tracks…", "Alt+Shift+A", exporter.export_set, is_set)
+    add("export images", "The images as on show…", "Alt+Shift+W", exporter.export_canvas, has_images)
+    add("export plot", "The tab on show…", "Alt+Shift+P", exporter.export_tab, has_images)
+    add("export view", "The inside view…", "Alt+Shift+V", exporter.export_inside, has_images)
+    add("export animation", "The run, animated…", "Alt+Shift+G", exporter.export_animation, has_run)
 
 
 def _add_run_exports(session: Session, shell: Shell) -> None:
@@ -258,5 +258,5 @@ def _add_run_exports(session: Session, shell: Shell) -> None:
     exporter = RunExporter(session, shell)
     has_run = partial(has_recorded_run, session)
     add = partial(shell.commands.add, "File/export")
-    add("export trace", "Export trace…", "Ctrl+Alt+C", exporter.export_trace, has_run)
-    add("export problem", "Export problem…", "Ctrl+Alt+B", exporter.export_problem, lambda: state.pair)
+    add("export trace", "Export trace…", "Alt+Shift+C", exporter.export_trace, has_run)
+    add("export problem", "Export problem…", "Alt+Shift+B", exporter.export_problem, lambda: state.pair)

@@ -154,7 +154,7 @@ class LandmarkCommands:
         add(
             "remove scale",
             "Remove this image's scale",
-            "Alt+Shift+R",
+            "Alt+Shift+X",
             specimens.remove_scale,
             self._has_scale,
         )

@@ -70,7 +70,9 @@ class Lessons(QObject):
         for n, name in enumerate(LESSONS, 1):
             text = lesson_text(name)
             run = partial(self.start, name)
-            commands.add(menu, f"lesson {name}", text.title, f"Ctrl+F{n}", run, tip=text.summary.rstrip("."))
+            commands.add(
+                menu, f"lesson {name}", text.title, f"Ctrl+Shift+F{n}", run, tip=text.summary.rstrip(".")
+            )
         self._context.files.welcome.offer_lessons(menu.actions())
         menu.addSeparator()
         add = partial(commands.add, menu)

@@ -52,8 +52,8 @@ class Plugins(QObject):
         self._worker = session.workers.new(self)
         self._worker.failed.connect(self._state.failed)
         add = partial(shell.commands.add, "Solve/solvers")
-        add("load solver", "Load a solver…", "Ctrl+Alt+O", self.ask)
-        add("reload solvers", "Reload own solvers", "Ctrl+Alt+R", self.reload, lambda: self.files)
+        add("load solver", "Load a solver…", "Alt+Shift+O", self.ask)
+        add("reload solvers", "Reload own solvers", "Alt+Shift+R", self.reload, lambda: self.files)
         self._state.replaced.connect(lambda: QTimer.singleShot(0, self, self._ask_for_missing))
 
     def load_at_start(self, files: Sequence[Path]) -> None:

@@ -224,7 +224,7 @@ def test_each_way_to_show_the_warp_differs_and_both_exports_agree(user, tmp_path
         user.press(keys)
         assert user.picture() not in pictures
         pictures.append(user.picture())
-    for keys, name in (("Ctrl+Shift+E", "w.png"), ("Ctrl+Alt+E", "t.json")):
+    for keys, name in (("Ctrl+Shift+E", "w.png"), ("Alt+Shift+E", "t.json")):
         user.answer(tmp_path / name)
         user.press(keys)
     warped, original = (
@@ -245,7 +245,7 @@ def test_ground_truth_from_labels_or_a_homography(user, name):
     assert f"precision {verdict.precision:.1%}" in user.window.status.summary.text()
 
 
-@pytest.mark.parametrize("keys", ["Ctrl+Z", "Ctrl+Alt+4", "Ctrl+Shift+X"])
+@pytest.mark.parametrize("keys", ["Ctrl+Z", "Alt+Shift+4", "Ctrl+Shift+X"])
 def test_undoing_or_opening_during_a_solve_applies_no_stale_result(user, keys):
     user.start_long_solve()
     user.press(keys)

@@ -33,7 +33,7 @@ def click_row(table, row, modifiers=PLAIN):
 
 def load(user, file):
     user.answer(file)
-    user.press("Ctrl+Alt+O")
+    user.press("Alt+Shift+O")
 
 
 def test_answers_are_listed_drawn_exported_and_adopted(user, compare, tmp_path):
@@ -177,7 +177,7 @@ def test_an_own_solver_gets_the_form_and_its_failure_is_survived(user, compare, 
     assert compare.comparison.answers[1].progress.optimal
 
     write(tmp_path, "yield list(range(10))", "fresh=1")
-    user.press("Ctrl+Alt+R")
+    user.press("Alt+Shift+R")
     assert (list(steps.solver.editors), compare.comparison.outdated) == (["fresh"], True)
 
 

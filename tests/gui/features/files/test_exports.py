@@ -26,29 +26,29 @@ def test_a_run_exports_as_figure_plot_trace_and_animation(user, tmp_path):
     user.push(user.window.solve.steps.match_button)
     recording = user.window.session.timeline.recording
 
-    header, *rows = csv.reader(export(user, "Ctrl+Alt+C", tmp_path / "t.csv").read_text().splitlines())
+    header, *rows = csv.reader(export(user, "Alt+Shift+C", tmp_path / "t.csv").read_text().splitlines())
     assert (header, rows[0][0]) == (["iteration", "seconds", "energy", "lower_bound"], "1")
     assert np.array_equal(np.array(rows, float), recording.rows)
 
     user.window.commands.check("graph", False)
-    figure = export(user, "Ctrl+Alt+F", tmp_path / "f.svg")
+    figure = export(user, "Alt+Shift+F", tmp_path / "f.svg")
     assert len(line_ends(figure)) == len(user.state.pairing.links)
 
-    plot = export(user, "Ctrl+Alt+P", tmp_path / "p.svg")
+    plot = export(user, "Alt+Shift+P", tmp_path / "p.svg")
     assert {"energy", "lower bound"} <= {text.text for text in elements(plot, "text")}
     assert not elements(plot, "image")
 
-    assert PIL.Image.open(export(user, "Ctrl+Alt+W", tmp_path / "i.png")).width > 3 * user.canvas.width()
+    assert PIL.Image.open(export(user, "Alt+Shift+W", tmp_path / "i.png")).width > 3 * user.canvas.width()
     user.press("Alt+1")
-    assert len(elements(export(user, "Ctrl+Alt+V", tmp_path / "v.svg"), "text")) > 10
+    assert len(elements(export(user, "Alt+Shift+V", tmp_path / "v.svg"), "text")) > 10
 
-    with PIL.Image.open(export(user, "Ctrl+Alt+G", tmp_path / "r.gif")) as gif:
+    with PIL.Image.open(export(user, "Alt+Shift+G", tmp_path / "r.gif")) as gif:
         frames = [np.array(frame.convert("RGB")) for frame in PIL.ImageSequence.Iterator(gif)]
     assert 20 < len(frames) <= MOST_FRAMES < len(recording)
     for part in (slice(40, 300), slice(-140, None)):  # the matches, and the plot
         assert (frames[0][part] != frames[-1][part]).any()
 
-    export(user, "Ctrl+Alt+F", tmp_path / "f.pdf")
+    export(user, "Alt+Shift+F", tmp_path / "f.pdf")
     assert "must end in .png or .svg" in user.message
     assert not [*tmp_path.glob("*.pdf"), *tmp_path.glob(".*.tmp")]
 
@@ -68,14 +68,14 @@ def test_the_exported_problem_holds_the_pins_and_rejections(user, sizes, tmp_pat
     user.window.commands["reject"].trigger()
     user.wait()
     plain.pins, plain.forbids = [((0, i), (1, k)) for i, k in user.state.pairing.pins], [((0, j), (1, m))]
-    written = gm.read_problem(export(user, "Ctrl+Alt+B", tmp_path / "out.dd"))
+    written = gm.read_problem(export(user, "Alt+Shift+B", tmp_path / "out.dd"))
     assert gm.solve(written).energy == pytest.approx(plain.optimum())
     pair = written.pairs[0, 1] if len(sizes) > 2 else written
     assert (len(pair.pins), pair.find(np.array([(j, m)]))[0]) == (1, -1)
     assert np.array_equal(pair.positions[1], user.state.pictures[1].points.xy)
     if len(sizes) > 2:
-        assert len(elements(export(user, "Ctrl+Alt+A", tmp_path / "s.svg"), "text")) > 3
-        assert PIL.Image.open(export(user, "Ctrl+Alt+G", tmp_path / "s.gif")).width > 700
+        assert len(elements(export(user, "Alt+Shift+A", tmp_path / "s.svg"), "text")) > 3
+        assert PIL.Image.open(export(user, "Alt+Shift+G", tmp_path / "s.gif")).width > 700
 
 
 def test_a_plot_of_large_close_values_keeps_its_shape_and_its_lines_weight(qtbot, tmp_path):

@@ -172,7 +172,7 @@ def test_matching_all_images_at_once_closes_the_cycles(user):
 
 
 def test_the_whole_course_can_be_done_for_the_user(user):
-    user.press("Ctrl+F1")
+    user.press("Ctrl+Shift+F1")
     lessons = user.window.lessons
     for name, lesson in LESSONS.items():
         assert list(lesson_text(name).tasks) == [step.name for step in lesson.steps]
@@ -222,11 +222,11 @@ def test_a_lesson_asks_before_it_discards_work_and_ends_with_its_project(user):
     user.press("Return")
     work = user.state.project
     user.answer("Cancel")
-    user.press("Ctrl+F2")
+    user.press("Ctrl+Shift+F2")
     assert user.state.project is work
     assert user.window.lessons.lesson_state is None
     user.answer("Don't save")
-    user.press("Ctrl+F3")
+    user.press("Ctrl+Shift+F3")
     assert user.window.lessons.panel.isVisible()
     assert not user.canvas.layers.graphs
     user.press("Ctrl+N")

@@ -193,7 +193,7 @@ def test_the_queue_walks_through_a_solved_set_and_offers_other_partners(matched)
 
 def test_independent_pairs_break_cycles_which_a_joint_match_mends(user):
     user.answer("5")
-    user.press("Ctrl+Alt+N")
+    user.press("Alt+Shift+N")
     box = user.window.solve.steps.set_solvers.box
     assert (len(user.state.project.pictures), box.isVisible()) == (5, True)
     user.choose(box, "independent")
