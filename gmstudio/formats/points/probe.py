@@ -28,7 +28,7 @@ _XZ = b"\xfd7zXZ\0"
 _JSON = re.compile(r'\{\s*("|\}|$)|\[\s*[\[{\]]')
 _JSON_BELOW_COMMENT = re.compile(r'^\{\s*"\w+"\s*:', re.MULTILINE)  # its reader refuses the comment
 _GMSTUDIO_FORMAT = re.compile(r'"format"\s*:\s*"gmstudio-(\w{1,20})"')
-_XML = re.compile(r"<(\?xml|!--|!DOCTYPE|annotations\b|html\b|svg\b)", re.IGNORECASE)
+_XML = re.compile(r"<(\?xml|!--|!DOCTYPE|(annotations?|dataset|opencv_storage|html|svg)[\s>])", re.IGNORECASE)
 _PROBLEM_LINE = re.compile(r"^(p( +\d+){4}|gm +\d+ +\d+) *$", re.MULTILINE)
 
 
