@@ -36,6 +36,8 @@ class Picture:
     scale: Scale | None = None
     from_file: bool = False  # whether a file of points gave the image its points
     extras: Mapping[str, Extras] = field(default_factory=dict)  # of imported files, by the format's name
+    channel: int | None = None  # the one channel that is shown and matched, from 0; None merges them
+    page: int | None = None  # of a file with several, from 0; None is the first
 
     @property
     def blank(self) -> bool:
