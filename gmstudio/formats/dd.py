@@ -226,14 +226,15 @@ def format_dd(problem: Problem, set_reward: float = 0.0) -> bytes:
         notes.append(f"reward {reward!r}")
         problem = _rewarded(problem, reward)
     costs = problem.costs
-    rows = [f"{MARK} {note}" for note in notes]
-    rows.append(f"p {problem.n_left} {problem.n_right} {len(costs.unary)} {len(costs.pair)}")
-    for side, points in enumerate(problem.positions or ()):
-        rows += [f"i{side} {n} {x!r} {y!r}" for n, (x, y) in enumerate(points.tolist())]
+    rows = [f"p {problem.n_left} {problem.n_right} {len(costs.unary)} {len(costs.pair)}"]
     own = zip(costs.left.tolist(), costs.right.tolist(), costs.unary.tolist(), strict=True)
     rows += [f"a {n} {i} {k} {cost!r}" for n, (i, k, cost) in enumerate(own)]
     shared = zip(costs.first.tolist(), costs.second.tolist(), costs.pair.tolist(), strict=True)
     rows += [f"e {a} {b} {cost!r}" for a, b, cost in shared]
+    # pylibmgm allows other lines only after the costs.
+    for side, points in enumerate(problem.positions or ()):
+        rows += [f"i{side} {n} {x!r} {y!r}" for n, (x, y) in enumerate(points.tolist())]
+    rows += [f"{MARK} {note}" for note in notes]
     return ("\n".join(rows) + "\n").encode()
 
 

@@ -19,6 +19,7 @@ def parse_pair_or_set(data: bytes) -> Problem | MultiProblem:
 
 def _read_set(text: Text, heads: list[int]) -> MultiProblem:
     require_image_pairs(len(heads), "the set")
+    _require_comments_above(text, heads[0])
     sizes = _declared_sizes(text, heads[0])  # per graph: its number of points, and the line that says so
     pairs: dict[tuple[int, int], Problem] = {}
     head_of: dict[tuple[int, int], int] = {}
@@ -43,17 +44,24 @@ def _numbers(words: list[str]) -> list[int] | None:
     return list(map(int, words)) if plain else None
 
 
-def _declared_sizes(text: Text, first_head: int) -> dict[int, tuple[int, int]]:
-    """Above the first block there are only comments. Ours gives the sizes, also of graphs in no pair."""
-    sizes = {}
+def _require_comments_above(text: Text, first_head: int) -> None:
     for line in np.flatnonzero(text.lines.kind[:first_head]).tolist():
+        words = text.words(line)
+        if words and words[0] != "c" and not words[0].startswith("#"):
+            text.refuse([line], "only comments may stand above the first 'gm' line")
+
+
+def _declared_sizes(text: Text, first_head: int) -> dict[int, tuple[int, int]]:
+    """Read our comment with the sizes, also of graphs in no pair. It is below or above all blocks."""
+    last_lines = text.of_kind(OTHER, range(first_head, text.count))[-1:]
+    sizes = {}
+    for line in [*text.of_kind(OTHER, range(first_head)).tolist(), *last_lines.tolist()]:
         match text.words(line):
             case ["c", "gmstudio", "sizes", *words]:
-                if (counts := _numbers(words)) is None or len(counts) > MAX_IMAGES:
+                counts = _numbers(words)
+                if counts is None or len(counts) > MAX_IMAGES:
                     text.refuse([line], f"expected the number of points of up to {MAX_IMAGES:,} graphs")
                 sizes = {graph: (count, line) for graph, count in enumerate(counts or ())}
-            case [first, *_] if first != "c" and not first.startswith("#"):
-                text.refuse([line], "only comments may stand above the first 'gm' line")
     return sizes
 
 
@@ -78,9 +86,9 @@ def format_set(problem: MultiProblem) -> bytes:
     if not problem.pairs:
         raise InputError("the set has no pair of graphs, so there is nothing to write")
     blocks = []
-    if len({graph for pair in problem.pairs for graph in pair}) < len(problem.sizes):
-        blocks.append(f"{MARK} sizes {' '.join(map(str, problem.sizes))}\n".encode())
     reward = outweighing_reward(list(problem.pairs.values()))
     for (p, q), pair in sorted(problem.pairs.items()):
         blocks += [b"gm %d %d\n" % (p, q), format_dd(pair, reward)]
+    if len({graph for pair in problem.pairs for graph in pair}) < len(problem.sizes):
+        blocks.append(f"{MARK} sizes {' '.join(map(str, problem.sizes))}\n".encode())
     return b"".join(blocks)

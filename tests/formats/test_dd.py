@@ -1,5 +1,7 @@
 import gzip
 import lzma
+import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -96,3 +98,11 @@ def test_cut_and_corrupted_files_give_a_problem_or_our_own_error(tmp_path):
         except InputError:
             refused += 1
     assert 200 < refused < 400
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_written_problem_has_its_costs_straight_after_the_header_as_pylibmgm_wants(seed):
+    problem = replace(random_plain(seed, largest=4).problem(), constant=2.0)
+    problem = replace(problem, positions=(np.ones((problem.n_left, 2)), np.ones((problem.n_right, 2))))
+    kinds = "".join(line[0] for line in format_dd(problem).decode().splitlines())
+    assert re.fullmatch("pa*e*i*c+", kinds)
