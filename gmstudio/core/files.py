@@ -5,8 +5,10 @@ import contextlib
 import os
 import secrets
 import shutil
+import time
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Literal
+from typing import BinaryIO, Literal
 
 from gmstudio.core.code_pages import decode_legacy
 from gmstudio.core.errors import InputError
@@ -15,6 +17,7 @@ from gmstudio.core.limits import require_file, require_file_size
 PathLike = str | os.PathLike[str]
 
 _CHUNK = 16 << 20
+_REPLACE_WAITS = (0.02, 0.05, 0.1, 0.2, 0.4, 0.7, 0.0)  # seconds after each try
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -94,27 +97,50 @@ def read_text(path: PathLike) -> tuple[str, bool]:
 
 def write_atomically(path: PathLike, data: bytes) -> None:
     """Replace a file in one step: after any failure it holds its old content, whole."""
+    with replacing(path) as file:
+        file.write(data)
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike) -> Iterator[BinaryIO]:
+    """Open a new file, which takes the place of ``path`` once the block has ended without an error."""
     target = Path(os.path.realpath(path))
     temporary = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.tmp")
     try:
         if target.exists() and not target.is_file():
-            target.write_bytes(data)  # a pipe or device is written to, never replaced
+            with open(target, "wb") as device:  # a pipe or device is written to, never replaced
+                yield device
             return
         if target.exists() and not os.access(target, os.W_OK):
             raise InputError(f"{path}: cannot be written (the file is read-only)")
         with open(temporary, "xb") as file:
-            file.write(data)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         if target.exists():
             with contextlib.suppress(OSError):  # some file systems have no modes
                 shutil.copymode(target, temporary)
-        os.replace(temporary, target)
+        _replace_when_closed(temporary, target, path)
     except OSError as error:
-        with contextlib.suppress(OSError):
-            temporary.unlink()
         cause = "its folder does not exist" if isinstance(error, FileNotFoundError) else error.strerror
         raise InputError(f"{path}: cannot be written ({cause})") from None
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+
+
+def _replace_when_closed(temporary: Path, target: Path, name: PathLike) -> None:
+    """Windows replaces no file that is open. A virus scanner or a backup lets go of it within moments."""
+    for seconds in _REPLACE_WAITS:
+        try:
+            os.replace(temporary, target)
+            return
+        except PermissionError as error:
+            refusal = error
+            time.sleep(seconds)
+    raise InputError(
+        f"{name}: cannot be written ({refusal.strerror}). If another program has it open, close it there"
+    )
 
 
 def packaged_folder(name: str) -> Path:

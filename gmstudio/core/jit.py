@@ -110,15 +110,24 @@ def _make_dispatchers(scope: dict[str, Any], njit: Callable[..., Any]) -> None:
 
 def _numba_options(name: str, wrapper: _Kernel, module_kernels: Iterable[_Kernel]) -> dict[str, Any]:
     called_by_kernel = any(name in other.used_names for other in module_kernels)
-    return {
-        "nogil": True,
-        "error_model": "numpy",
+    tuning = {
         "no_cfunc_wrapper": True,
         # A kernel that makes no arrays can do without atomic reference counts.
         "_nrt": _allocates(wrapper),
         # A private kernel that other kernels call needs no entry from Python, which is slow to compile.
         "no_cpython_wrapper": called_by_kernel and name.startswith("_"),
     }
+    known = {option: value for option, value in tuning.items() if _numba_knows(option)}
+    return {"nogil": True, "error_model": "numpy", **known}
+
+
+def _numba_knows(option: str) -> bool:
+    """Tell whether numba still has one of its undocumented options. Without it, kernels are only slower."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return False
+    return hasattr(CPUTargetOptions, option)
 
 
 def _allocates(caller: _Kernel) -> bool:
