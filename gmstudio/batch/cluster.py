@@ -1,24 +1,36 @@
 """The workers of a Dask cluster, as a pool."""
 
-import os
+import secrets
+import shutil
 import time
 from collections.abc import Callable, Hashable
 from concurrent.futures import CancelledError
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import Any, NamedTuple
 
+from gmstudio.batch.cluster_worker import DEATH, Inspection, inspect, releases, run_once
 from gmstudio.batch.pool import Died
 from gmstudio.core.errors import InputError
-from gmstudio.core.version import __version__
 
-CONNECT_SECONDS, WORKER_SECONDS = 10.0, 120.0
+CONNECT_SECONDS = 10.0
+WORKER_SECONDS = 120.0
 _RECOUNT_SECONDS = 5.0
+_MOST_RESUBMISSIONS = 5  # of a task that never began
+
+
+class _Submitted(NamedTuple):
+    tag: Hashable
+    work: Callable[[], Any]
+    marker: Path  # exists while a worker is at it
+    resubmissions: int = 0
 
 
 class ClusterPool:
-    def __init__(self, address: str, notify: Callable[[str], object]) -> None:
+    def __init__(self, address: str, notify: Callable[[str], object], scratch: Path) -> None:
+        """``scratch`` is a folder that the workers share, in which they mark the tasks that they begin."""
         if not address.strip():  # Dask would start a cluster of its own
             raise InputError("--scheduler needs an address, such as tcp://HOST:8786")
         try:
@@ -31,38 +43,39 @@ class ClusterPool:
             self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except Exception as error:  # a bad address, a refusal and a foreign server each raise another kind
             raise InputError(f"{address}: no Dask scheduler answers there ({error})") from None
-        self._address, self._notify = address, notify
-        self._running: dict[Any, Hashable] = {}
+        self._address = address
+        self._notify = notify
+        self._markers = scratch / f"begun-{secrets.token_hex(4)}"
+        self._running: dict[Any, _Submitted] = {}  # by their futures
         self._ended: SimpleQueue[Any] = SimpleQueue()
-        self._threads, self._counted, self._staffed = 0, -_RECOUNT_SECONDS, time.monotonic()
+        self._threads = 0
+        self._counted = -_RECOUNT_SECONDS  # when the threads were last counted
+        self._staffed = time.monotonic()  # when there last were any
 
-    def require_access(self, paths: list[Path]) -> None:
-        """Refuse a cluster whose workers lack this release, or do not see these files."""
+    def require_access(self, paths: list[Path], folder: Path) -> None:
+        """Refuse a cluster whose workers have other releases, lack these files or cannot write there."""
         if not self._count_threads():
             self._notify(f"{self._address} has no workers yet; waiting for one")
         while not self._count_threads():
             time.sleep(0.2)
-        for worker, seen in self._client.run(_inspect, paths, on_error="return").items():
-            if isinstance(seen, BaseException):
-                raise InputError(f"the Dask worker {worker} cannot run GM Studio ({seen})")
-            if seen[0] != __version__:
-                raise InputError(f"the Dask worker {worker} has GM Studio {seen[0]}, not {__version__}")
-            if seen[1]:
-                raise InputError(
-                    f"{seen[1][0]}: the Dask worker {worker} does not see this file; workers need the images "
-                    "and the output folder under the same paths"
-                )
+        for worker, seen in self._client.run(inspect, paths, folder, on_error="return").items():
+            _require_fit(worker, seen, folder)
 
     @property
     def has_room(self) -> bool:
         return len(self._running) < 2 * max(1, self._threads)  # one waiting per thread hides the network
 
     def submit(self, tag: Hashable, work: Callable[[], Any]) -> None:
+        with suppress(OSError):  # the task itself then names the trouble with the folder
+            self._markers.mkdir(parents=True, exist_ok=True)
+        self._submit(_Submitted(tag, work, self._markers / secrets.token_hex(8)))
+
+    def _submit(self, task: _Submitted) -> None:
         try:
-            future = self._client.submit(work, pure=False)
+            future = self._client.submit(partial(run_once, task.work, task.marker), pure=False)
         except Exception:
             raise self._lost() from None
-        self._running[future] = tag
+        self._running[future] = task
         future.add_done_callback(self._ended.put)
 
     def finished(self, timeout: float) -> list[tuple[Any, Any]]:
@@ -76,19 +89,25 @@ class ClusterPool:
             self._count_threads()
         if future is None:
             return []
+        task = self._running.pop(future)
         try:
             result = future.result()
         except KilledWorker:
-            result = Died("Dask gave up on the task")
+            # Dask also counts the deaths against the tasks that only waited on those workers.
+            if not task.marker.exists() and task.resubmissions < _MOST_RESUBMISSIONS:
+                self._submit(task._replace(resubmissions=task.resubmissions + 1))
+                return []
+            result = DEATH
         except (CancelledError, OSError):
             raise self._lost() from None
         except Exception as error:  # tasks catch their own, so the worker could not even load this one
             result = Died(f"{type(error).__name__}: {error}")
-        return [(self._running.pop(future), result)]
+        return [(task.tag, result)]
 
     def close(self) -> None:
         with suppress(Exception):  # the scheduler may be gone
             self._client.close(timeout=CONNECT_SECONDS)
+        shutil.rmtree(self._markers, ignore_errors=True)
 
     def _count_threads(self) -> int:
         """Workers may come and go."""
@@ -107,5 +126,16 @@ class ClusterPool:
         return InputError(f"{self._address}: the Dask scheduler no longer answers; run this again to resume")
 
 
-def _inspect(paths: list[Path]) -> tuple[str, list[Path]]:
-    return __version__, [path for path in paths if not os.path.exists(path)]
+def _require_fit(worker: str, seen: Inspection | BaseException, folder: Path) -> None:
+    if isinstance(seen, BaseException):
+        raise InputError(f"the Dask worker {worker} cannot run this release of GM Studio ({seen})")
+    for name, release in releases().items():
+        if seen.releases[name] != release:
+            raise InputError(f"the Dask worker {worker} has {name} {seen.releases[name]}, not {release}")
+    if seen.unreadable:
+        raise InputError(
+            f"{seen.unreadable[0]}: the Dask worker {worker} does not see this file; workers need the "
+            "images, point tables, plugins and the output folder under the same paths"
+        )
+    if seen.writing_error:
+        raise InputError(f"{folder}: the Dask worker {worker} cannot write there ({seen.writing_error})")

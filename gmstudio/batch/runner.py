@@ -45,6 +45,7 @@ class Run:
         self._done = bytearray(self.total)
         self._images = deque(dict.fromkeys(image for pair in plan.pairs for image in pair))
         self._again: deque[_Task] = deque()
+        self._trying_again = False  # whether the task that was handed out last is a second try
         self._next_pair = self._out = self._pairs_out = 0
         self._kernels = f"batch-{digest_of([job.settings.solver, job.settings.preset])[:8]}"
         self._compiled = False
@@ -55,6 +56,14 @@ class Run:
 
     def name(self, pair: int) -> str:
         return "__".join(self._short[image] for image in self._plan.pairs[pair])
+
+    def sample_files(self) -> list[Path]:
+        """Return a few files of each kind that the workers read, as far as they exist."""
+        tables = [table for table in self._tables if table]
+        plugins = [file for file, _ in self._job.plugins]
+        images = self._plan.images
+        files = [self._folder.manifest, *images[:2], *images[-1:], *tables[:1], *tables[-1:], *plugins]
+        return [file for file in files if os.path.exists(file)]
 
     def prepare(self, overwrite: bool) -> None:
         prepare_folder(self._job, self._relative, set(map(self.name, range(self.total))), overwrite)
@@ -67,7 +76,7 @@ class Run:
         while True:
             for task, result in ended:
                 self._note(task, result, local)
-            while pool.has_room and (following := self._choose()):
+            while pool.has_room and (following := self._choose(local)):
                 pool.submit(following, self._work_of(following))
                 self._out, self._pairs_out = self._out + 1, self._pairs_out + following.is_pair
             for task, result in ended:  # now that the workers are busy again
@@ -78,8 +87,14 @@ class Run:
                 return
             ended = pool.finished(_PATIENCE)
 
-    def _choose(self) -> _Task | None:
-        """Until the kernels are in numba's cache, one pair goes ahead alone and compiles them for all."""
+    def _choose(self, local: bool) -> _Task | None:
+        """Until the kernels are in numba's cache, one pair goes ahead alone and compiles them for all.
+
+        On a cluster a second try runs alone too, since a worker's death ends all of its threads' tasks.
+        """
+        if self._out and not local and (self._again or self._trying_again):
+            return None
+        self._trying_again = bool(self._again)
         if self._again:
             return self._again.popleft()
         while self._next_pair < self.total and (self._compiled or not self._pairs_out):

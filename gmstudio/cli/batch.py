@@ -11,7 +11,7 @@ from pathlib import Path
 from gmstudio.batch.claim import locked
 from gmstudio.batch.cluster import ClusterPool
 from gmstudio.batch.plan import Plan, plan_folder, plan_list
-from gmstudio.batch.pool import LocalPool, core_count
+from gmstudio.batch.pool import LocalPool, Pool, core_count
 from gmstudio.batch.progress import ProgressLine, describe_duration
 from gmstudio.batch.runner import Run
 from gmstudio.batch.tasks import Job, file_digest
@@ -43,11 +43,15 @@ def run(args: Namespace) -> int:
     if local and _needs_network(settings):
         load_network()  # once for all workers, and a failure is named once
     batch = Run(job, plan, tables, progress.say)
-    pool = LocalPool(args.workers or core_count()) if local else ClusterPool(args.scheduler, progress.say)
+    pool: Pool
+    if local:
+        pool = LocalPool(args.workers or core_count())
+    else:
+        pool = ClusterPool(args.scheduler, progress.say, job.folder.work)
     with closing(pool), locked(job.folder):
         batch.prepare(args.overwrite)
         if isinstance(pool, ClusterPool):
-            pool.require_access([job.folder.manifest, *[i for i in plan.images[:2] if os.path.exists(i)]])
+            pool.require_access(batch.sample_files(), job.folder.path)
         progress.say(
             f"{_count(batch.total, 'pair')} of {_count(len(plan.images), 'image')}, "
             f"with the preset {job.settings.preset} and the solver {job.settings.solver}"

@@ -7,12 +7,12 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from types import SimpleNamespace
 
 import psutil
 import pytest
 
-from gmstudio.batch import cluster
-from gmstudio.core.errors import InputError
+from gmstudio.batch import cluster, cluster_worker
 from gmstudio.solvers import registry
 from tests.batches import InlinePool, batch, butterflies, results
 
@@ -26,11 +26,19 @@ def mine(problem, rng, fatal=0):
     while len(calls) > 1 and pathlib.Path(__file__).with_name("hold").exists():
         time.sleep(0.01)
     if problem.n_left == fatal:
+        with open(pathlib.Path(__file__).with_name("deaths"), "a") as deaths:
+            deaths.write("x")
         os._exit(7)
     labeling = np.full(problem.n_left, -1)
     left, right = problem.candidates[rng.integers(len(problem.candidates))]
     labeling[left] = right
     yield labeling
+"""
+
+
+NO_ROUTE_SEARCH = """
+import distributed.utils
+distributed.utils._get_ip = lambda *_, **__: "127.0.0.1"
 """
 
 
@@ -103,19 +111,22 @@ def distributed(monkeypatch):
     return module
 
 
-def test_a_dask_cluster_gives_the_same_results(tmp_path, distributed, monkeypatch, capsys):
-    images, out = butterflies(tmp_path / "in"), tmp_path / "out"
-    expected = unbroken(monkeypatch, images, tmp_path / "local")
-    with distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        processes=False,
+def loopback_cluster(distributed, folder, **options):
+    return distributed.LocalCluster(
         protocol="tcp",
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",  # where it answers health checks even without a dashboard
         scheduler_kwargs={"dashboard": False},
-        local_directory=str(tmp_path / "dask"),
-    ) as local:
+        local_directory=str(folder / "dask"),
+        preload=[NO_ROUTE_SEARCH],
+        **options,
+    )
+
+
+def test_a_dask_cluster_gives_the_same_results(tmp_path, distributed, monkeypatch, capsys):
+    images, out = butterflies(tmp_path / "in"), tmp_path / "out"
+    expected = unbroken(monkeypatch, images, tmp_path / "local")
+    with loopback_cluster(distributed, tmp_path, n_workers=2, threads_per_worker=1, processes=False) as local:
         address = local.scheduler_address
         assert batch(images, out, "--scheduler", address) == 0
         assert results(out) == expected
@@ -123,10 +134,46 @@ def test_a_dask_cluster_gives_the_same_results(tmp_path, distributed, monkeypatc
         (images / "b4.jpg").write_bytes(b"no image")
         assert batch(images, out, "--scheduler", address) == 1
         assert "b4.jpg: not an image" in capsys.readouterr().err
-        pool = cluster.ClusterPool(address, print)
-        with pytest.raises(InputError, match="does not see this file"):
-            pool.require_access([tmp_path / "elsewhere"])
-        pool.close()
+
+
+def test_the_first_check_of_a_cluster_covers_releases_files_and_writing(
+    tmp_path, distributed, own, monkeypatch, capsys
+):
+    images, out = butterflies(tmp_path / "in"), tmp_path / "out"
+    with loopback_cluster(distributed, tmp_path, n_workers=1, processes=False) as local:
+
+        def refusal(target, name, value):
+            with monkeypatch.context() as patch:
+                patch.setattr(target, name, value)
+                assert batch(images, out, *own, "--scheduler", local.scheduler_address) == 2
+            return capsys.readouterr().err
+
+        def read_only(**_):
+            raise OSError(30, "Read-only file system")
+
+        ours = cluster.releases()
+        for name in ("GM Studio", "Python", "Dask"):
+            other = ours | {name: "0.0"}
+            assert f"has {name} 0.0" in refusal(cluster_worker, "releases", lambda other=other: other)
+        for name in ("b4.jpg", "b1.csv", "mine.py"):
+            blind = SimpleNamespace(R_OK=0, access=lambda path, _, name=name: path.name != name)
+            assert f"{name}: the Dask worker" in refusal(cluster_worker, "os", blind)
+        assert "cannot write there" in refusal(
+            cluster_worker, "tempfile", SimpleNamespace(TemporaryFile=read_only)
+        )
+
+
+def test_a_fatal_pair_costs_a_cluster_two_workers_and_no_other_pair(tmp_path, distributed, own, capsys):
+    images, out = butterflies(tmp_path / "in"), tmp_path / "out"
+    (images / "b2.csv").write_text("x,y\n10,10\n90,20\n50,80\n")
+    pairs = tmp_path / "pairs.csv"
+    pairs.write_text("".join(f"in/b{a}.jpg,in/b{b}.jpg\n" for a, b in ("13", "14", "23", "34", "41", "31")))
+    with loopback_cluster(distributed, tmp_path, n_workers=1, threads_per_worker=2, processes=True) as local:
+        assert batch(pairs, out, *own, "--param", "fatal=3", "--scheduler", local.scheduler_address) == 1
+    assert "b3.jpg: its worker died twice" in capsys.readouterr().err.splitlines()[-1]
+    assert len(list(out.glob("matches/*.csv"))) == 5
+    assert (tmp_path / "deaths").read_text() == "xx"
+    assert not list(out.glob("work/begun*"))
 
 
 def test_a_scheduler_that_does_not_answer_and_a_missing_dask_are_named(
