@@ -1,5 +1,7 @@
-"""Refuse work that would not fit in memory, before allocating it."""
+"""Refuse work that would not fit in memory before allocating it, and give back what is freed."""
 
+import ctypes
+import sys
 from pathlib import Path
 
 from gmstudio.core.errors import InputError
@@ -28,3 +30,10 @@ def require_memory(needed: float, what: str, advice: str = "") -> None:
             f"{what} is too large for memory: it needs about {needed / 1e9:,.1f} GB "
             f"and {free / 1e9:,.1f} GB is free. {advice}".strip()
         )
+
+
+def return_freed_memory() -> None:
+    """Give freed memory back to the system. glibc keeps hundreds of megabytes of it for each thread."""
+    trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
+    if trim:
+        trim(0)

@@ -1,5 +1,6 @@
 """Keeps the predicted landmarks of all images up to date with what the user has confirmed."""
 
+import itertools
 import time
 from collections.abc import Callable, Collection, Set
 from functools import partial
@@ -7,6 +8,7 @@ from functools import partial
 from PySide6.QtCore import QObject, QTimer, Signal
 
 from gmstudio.core.errors import InputError
+from gmstudio.core.memory import return_freed_memory
 from gmstudio.gui.session.kernels import KernelLoader
 from gmstudio.gui.session.runner import SolveRunner
 from gmstudio.gui.session.state import AppState
@@ -18,6 +20,7 @@ from gmstudio.project.solve.predict import Examples, Predicted
 from gmstudio.vision.network.weights import WeightsMissing
 
 _INPUT_GAP_MS = 10  # between a change and the search for outdated images, in which the window takes input
+_PREDICTIONS_PER_CLEAN_UP = 10
 _IMAGES_AHEAD = 3  # that are kept up to date before any farther image gets its first prediction
 # For this long after an image comes into view, better predictions may still replace its own. Later the user
 # may have checked them, and Enter must confirm what was seen.
@@ -46,6 +49,7 @@ class Predictions(QObject):
         self._kernels = kernels
         self._runner = runner
         self._predictor = LandmarkPredictor()
+        self._prediction_numbers = itertools.count(1)
         self._demanded: set[int] = set()  # to be predicted again, also if they are up to date or in view
         # For each image, the last result's basis and the slots after it.
         self._answered: dict[int, tuple[str | None, object]] = {}
@@ -137,6 +141,8 @@ class Predictions(QObject):
     def _predict(self, examples: Examples, key: int) -> Predicted | dict[int, str]:
         """Return an image's predictions, or the errors of the images that could not be read, by id."""
         self._kernels.wait()
+        if next(self._prediction_numbers) % _PREDICTIONS_PER_CLEAN_UP == 0:
+            return_freed_memory()
         try:
             return examples.predict(key, self._state.cache, self._predictor)
         except InputError as error:
