@@ -1,4 +1,4 @@
-"""Which columns and rows of a table are points (docs/formats.md)."""
+"""Which columns and rows of a table are points (docs/tables.md)."""
 
 import re
 from dataclasses import dataclass
@@ -7,22 +7,23 @@ import numpy as np
 
 from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
+from gmstudio.formats.axes import PERCENT, Axes, find_axes, named_unit, preference
 from gmstudio.formats.cells import is_number, stands_for_number, to_number
+from gmstudio.formats.frames import IMAGE_UNIT, PIXELS, SHARES, Frame
 from gmstudio.formats.table import Header, Row, Table, counts, is_remark
 
-IMAGE_FILE = re.compile(r".*?\.(png|jpe?g|tiff?|bmp|webp|p[gpn]m|gif)(?=:|$)", re.IGNORECASE)
-
-_AXES = (
-    ("x", "y"),
-    ("xm", "ym"),
-    *((f"x{word}", f"y{word}") for word in ("px", "pos", "coord", "coordinate", "position")),
-    *((f"{word}x", f"{word}y") for word in ("pos", "position", "center", "centre", "centroid")),
+IMAGE_FILE = re.compile(r".*?\.(png|jpe?g|tiff?|bmp|webp|p[gpn]m|gif|hei[cf])(?=:|$)", re.IGNORECASE)
+LABEL_COLUMNS = ("label", "name", "landmark", "bodypart", "keypoint", "node", "point", "id")
+IMAGE_COLUMNS = (
+    *("image", "imagename", "imagefile", "imagepath", "img", "imgname"),
+    *("filename", "file", "filepath", "photo", "picture"),
 )
-_LABELS = ("label", "name", "landmark", "point", "id")
-_IMAGES = ("image", "imagename", "imagefile", "img", "filename", "file")
+
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 _IMAGEJ_SUMMARY = ["mean", "sd", "min", "max"]
 _IMAGEJ_COLUMNS = {"mean", "stddev", "xm", "major", "perim.", "feret", "intden", "%area", "circ."}
+_IMAGEJ_TITLES = ("X", "XM")  # pandas and R also leave the first title blank, but mostly have a small x
+_TRACKMATE_COLUMNS = {"positionx", "positiont", "frame"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,18 +35,69 @@ class PointTable:
     angle: Array  # NaN where the file has none
     skipped: dict[str, int]
     notices: list[str]
+    unit: str = ""  # as a Frame has it; empty if the table does not tell
 
 
-def find_points(table: Table, axes: tuple[str, str] | None = None) -> PointTable:
-    """The points under the given column names, or under any that are usual, or in bare columns."""
-    for x, y in [axes] if axes else _AXES:
-        if header := table.find_header(x, y):
-            break
-    else:
-        header, x, y = _bare_columns(table), "x", "y"
-    columns = header.names.index(x), header.names.index(y)
+def find_points(table: Table) -> PointTable:
+    """The points under any titles that are usual, or in bare columns."""
+    header = table.header_where(find_axes) or _bare_columns(table)
+    return read_point_rows(table, header, best_axes(table, header, find_axes(header.titles)))
+
+
+def best_axes(table: Table, header: Header, offered: list[Axes]) -> Axes:
+    """Choose among the columns that give a position. Pixels go before any other unit."""
+    offered = [_with_unit_row(header, axes) for axes in offered]
+    places = [axes for axes in offered if axes.is_place] or offered
+    best = min(places, key=preference)
+    differs_in_unit = len({axes.units for axes in places if axes.key == best.key}) > 1 and header.units
+    if best.repeated and not differs_in_unit:
+        column = best.x if header.names.count(header.names[best.x]) > 1 else best.y
+        table.refuse(Row(header.line, []), f"two columns are named {header.names[column][:40]}")
+    return best
+
+
+def _with_unit_row(header: Header, axes: Axes) -> Axes:
+    if header.units is None:
+        return axes
+    x_unit = axes.units[0] or named_unit(header.units.cell(axes.x))
+    y_unit = axes.units[1] or named_unit(header.units.cell(axes.y))
+    return axes._replace(units=(x_unit, y_unit))
+
+
+def stated_unit(table: Table, header: Header, axes: Axes) -> str:
+    """The unit that a table gives for a position: in the titles, in the row under them, or in a column."""
+    units = set(_with_unit_row(header, axes).units)
+    column = header.find("unit", "units")
+    if column is not None and "scale" not in header.names and not any(units):  # else it is the scale's
+        units = {named_unit(cell) for cell in {row.cell(column) for row in header.rows}}
+    units.discard("")
+    if len(units) > 1:
+        names = " and ".join(sorted(units))
+        table.refuse(Row(header.line, []), f"the coordinates are in {names}; give them in one unit")
+    return units.pop() if units else ""
+
+
+def in_frame_unit(xy: Array, unit: str) -> tuple[Array, str]:
+    """Return positions and their unit as a Frame can declare it. Percentages are shares."""
+    return (xy / 100, SHARES) if unit == PERCENT else (xy, unit)
+
+
+def table_frame(xy: Array, unit: str) -> Frame | None:
+    """The frame of a table's positions, or None for ours. Without a unit, the numbers may suggest one."""
+    if unit:
+        return None if unit == PIXELS else Frame(unit=unit)
+    return Frame(unit=SHARES, unit_is_guess=True) if look_like_shares(xy) else None
+
+
+def look_like_shares(xy: Array) -> bool:
+    return bool(((xy >= 0) & (xy <= 1)).all() and (xy != xy.round()).any())
+
+
+def read_point_rows(table: Table, header: Header, axes: Axes) -> PointTable:
+    """The points of a table that has a row for each."""
+    columns = axes.x, axes.y
     notices, skipped = list(header.notices), {}
-    rows = _without_summaries(table, header, notices)
+    rows = without_summaries(table, header, notices)
     if len(rows) < len(header.rows):
         skipped["summary rows"] = len(header.rows) - len(rows)
     if empty := [row for row in rows if _lacks_coordinates(row, *columns)]:
@@ -58,8 +110,9 @@ def find_points(table: Table, axes: tuple[str, str] | None = None) -> PointTable
     if not rows:
         raise InputError(f"{table.path}: the table holds no points")
     header = header._replace(rows=rows)
-    xy = table.points(rows, *columns)
-    if row := first_change(header, header.find(x.replace("x", "z", 1)) if not axes else None):
+    unit = stated_unit(table, header, axes) or _unit_of_program(header, axes)
+    xy, unit = in_frame_unit(table.points(rows, *columns), unit)
+    if row := first_change(header, axes.z):
         table.refuse(row, "the points are 3D (column z varies); only 2D points can be matched")
     images, labels = _images_and_labels(table, header)
     if _has_centroids(header):
@@ -68,7 +121,7 @@ def find_points(table: Table, axes: tuple[str, str] | None = None) -> PointTable
             "written, so they lie half a pixel to the right and below."
         )
     notices += table.encoding_notices((*labels, *images))
-    return PointTable(header, xy, labels, images, _angles(table, header), skipped, notices)
+    return PointTable(header, xy, labels, images, _angles(table, header), skipped, notices, unit)
 
 
 def _lacks_coordinates(row: Row, x: int, y: int) -> bool:
@@ -88,10 +141,20 @@ def first_change(header: Header, column: int | None) -> Row | None:
     )
 
 
+def _has_measurements(header: Header) -> bool:
+    return "area" in header.names and not _IMAGEJ_COLUMNS.isdisjoint(header.names)
+
+
 def _is_imagej(header: Header) -> bool:
-    return ("area" in header.names and not _IMAGEJ_COLUMNS.isdisjoint(header.names)) or (
-        "" in header.names and "label" in header.names
-    )
+    return _has_measurements(header) or ("" in header.names and "label" in header.names)
+
+
+def _unit_of_program(header: Header, axes: Axes) -> str:
+    """ImageJ and its plugin TrackMate count in the image's calibration, and need not say so."""
+    has_title = header.names[0] == "label" and bool(IMAGE_FILE.match(header.rows[0].cell(0)))
+    has_layout = header.titles[axes.x] in _IMAGEJ_TITLES and ("" in header.names or has_title)
+    is_imagej = axes.key in ("", "m") and (_has_measurements(header) or has_layout)
+    return IMAGE_UNIT if is_imagej or _TRACKMATE_COLUMNS.issubset(header.names) else ""
 
 
 def _has_centroids(header: Header) -> bool:
@@ -100,14 +163,25 @@ def _has_centroids(header: Header) -> bool:
     return area is not None and _is_imagej(header) and to_number(header.rows[0].cell(area)) > 0
 
 
+def image_column(header: Header) -> int | None:
+    """The column that names the images: by its title, or else since each of its cells is an image's file."""
+    titled = header.find(*IMAGE_COLUMNS)
+    if titled is not None:
+        return titled
+    columns = range(len(header.names))
+    return next((n for n in columns if all(IMAGE_FILE.fullmatch(row.cell(n)) for row in header.rows)), None)
+
+
 def _images_and_labels(table: Table, header: Header) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """ImageJ's Label is the image's title, and after a colon the selection's name."""
-    images, labels = (table.labels(header.rows, header.find(*names)) for names in (_IMAGES, _LABELS))
-    if header.find(*_IMAGES) is None and _is_imagej(header):
+    column = image_column(header)
+    label_names = [name for name in LABEL_COLUMNS if column is None or name != header.names[column]]
+    labels = table.labels(header.rows, header.find(*label_names))
+    if column is None and header.find(*LABEL_COLUMNS) == header.find("label"):
         titles = [title[0] for label in labels if (title := IMAGE_FILE.match(label))]
         if len(titles) == len(labels):
             return tuple(titles), tuple(text[len(t) + 1 :] for t, text in zip(titles, labels, strict=True))
-    return images, labels
+    return table.labels(header.rows, column), labels
 
 
 def _angles(table: Table, header: Header) -> Array:
@@ -118,9 +192,9 @@ def _angles(table: Table, header: Header) -> Array:
     return np.radians(angle) if re.search("deg|°", header.titles[column], re.IGNORECASE) else angle
 
 
-def _without_summaries(table: Table, header: Header, notices: list[str]) -> list[Row]:
+def without_summaries(table: Table, header: Header, notices: list[str]) -> list[Row]:
     """A row that names its image, or has napari's index, is a point whatever its label."""
-    rows, key = list(header.rows), header.find(*_IMAGES, "index")
+    rows, key = list(header.rows), header.find(*IMAGE_COLUMNS, "index")
 
     def words(row: Row) -> set[str]:
         own = row.cell(key) if key is not None else ""
@@ -156,6 +230,8 @@ def _bare_columns(table: Table) -> Header:
         notices.append(f"{table.path} has no header. Its first column counts the rows; x and y follow.")
     if names is None:
         hint = f"{len(shape)} columns may be 3D points or hold other values, and " if len(shape) > 2 else ""
+        if shape == "nnnn":
+            advice += ", or x_a,y_a,x_b,y_b if each row is a pair of points in two images"
         table.refuse(first, f"{hint}there are {advice}")
     if above and len(above[-1].cells) == len(names) and above[-1].line == first.line - 1:
         table.refuse(above[-1], f"this is no point, and as a header it has {advice}")

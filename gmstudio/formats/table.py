@@ -1,10 +1,7 @@
 """The one reader and writer of tables, as people and spreadsheets save them."""
 
-import csv
-import io
 import math
 import re
-from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, NoReturn
@@ -16,27 +13,18 @@ from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike, read_text, write_atomically
 from gmstudio.core.limits import require_points
 from gmstudio.core.memory import require_memory
+from gmstudio.formats.axes import named_unit
 from gmstudio.formats.cells import column_name, stands_for_number, to_number
 from gmstudio.formats.cells import is_number as is_number
+from gmstudio.formats.separators import Row as Row
+from gmstudio.formats.separators import choose_separator, split_rows
 
-_SEPARATORS = "\t;,| "
 _TITLE_ROWS = 200  # the header is sought this far
 _BYTES_PER_CELL = 120
 _FARTHEST = 1e12  # pixels; squares and sums of coordinates stay finite
-_KNOWN_HEADERS = ({"x", "y"}, {"xa", "ya"}, {"axis0", "axis1"}, {"movingx", "movingy"}, {"from", "to"})
 _THOUSANDS = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}[{mark}]\d{{3}}") for mark in ",."}
-_UNIT = re.compile(r"[(\[]?(px|pix|pixels?|[nuµμmc]?m|microns?|inch|in|units?|-)[)\]]?", re.IGNORECASE)
+_NO_UNIT = re.compile(r"[(\[]?(units?|-)[)\]]?", re.IGNORECASE)  # in a row of units
 _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
-_END = "\0"  # no decoded text holds it
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]  # without the empty ones at the end
-    width: int = 0  # with them
-
-    def cell(self, column: int) -> str:
-        return self.cells[column] if column < len(self.cells) else ""
 
 
 class Header(NamedTuple):
@@ -44,6 +32,8 @@ class Header(NamedTuple):
     titles: list[str]  # as written
     rows: list[Row]  # those under it
     notices: tuple[str, ...] = ()
+    line: int = 0
+    units: Row | None = None  # the row under it that gives the columns' units
 
     def find(self, *names: str) -> int | None:
         """The column of the first of these names that there is."""
@@ -64,32 +54,37 @@ class Table:
 
     def find_header(self, *required: str) -> Header | None:
         """The row that has these names, each once, and the rows of data under it."""
+        header = self.header_where(lambda titles: set(required) <= set(map(column_name, titles)))
+        for name in required:
+            if header and header.names.count(name) > 1:
+                self.refuse(Row(header.line, []), f"two columns are named {name}")
+        return header
+
+    def header_where(self, is_header: Callable[[Sequence[str]], object]) -> Header | None:
+        """The last row above the data whose titles pass a test, and the rows of data under it."""
         found = None
         for n, row in enumerate(self.rows[:_TITLE_ROWS]):
             if found is not None and sum(map(is_number, row.cells)) >= 2:
                 break
-            if set(required) <= set(map(column_name, row.cells)):
-                found = n  # a title may happen to have the names too
+            if is_header(self._titles(row)):
+                found = n  # a title may happen to pass too
         if found is None:
             return None
         head = self.rows[found]
-        titles = _with_units_joined(head.cells) if self.separator == " " else head.cells
+        titles = self._titles(head)
         rows = [row for row in self.rows[found + 1 :] if row.cells != head.cells and not is_remark(row)]
         if self.separator != "," and all(len(row.cells) == len(titles) + 1 for row in rows) and counts(rows):
             titles = titles if head.width > len(head.cells) and self.separator != " " else ["", *titles]
-        names = [column_name(title) for title in titles]
-        for name in required:
-            if names.count(name) > 1:
-                self.refuse(head, f"two columns are named {name}")
-        return self._checked(head, Header(names, titles, rows), required)
+        header = Header([column_name(title) for title in titles], titles, rows, line=head.line)
+        if rows and _gives_units(rows[0]):
+            header = header._replace(rows=rows[1:], units=rows[0])
+        return self._checked(head, header)
 
-    def _checked(self, head: Row, header: Header, required: Sequence[str]) -> Header:
+    def _titles(self, row: Row) -> list[str]:
+        return _with_units_joined(row.cells) if self.separator == " " else row.cells
+
+    def _checked(self, head: Row, header: Header) -> Header:
         names, rows, notices = header.names, header.rows, []
-        if rows and all(_UNIT.fullmatch(rows[0].cell(names.index(name))) for name in required):
-            notices.append(
-                f"{self.path}: line {rows[0].line} seems to give units; coordinates are read as pixels."
-            )
-            rows = rows[1:]
         for row in rows:
             # A blank name may end the header; then no row is wider than the header, blanks included.
             if len(row.cells) > len(names) and (row.width > head.width or self.separator == " "):
@@ -100,7 +95,7 @@ class Table:
                 f"{self.path}: line {short.line} has fewer values than there are columns. "
                 "Spaces cannot mark a gap, so the last columns are taken as the empty ones."
             )
-        return header._replace(rows=rows, notices=tuple(notices))
+        return header._replace(notices=tuple(notices))
 
     def numbers(self, rows: Sequence[Row], column: int, name: str) -> Array:
         """A column of finite numbers, with decimal points or decimal commas."""
@@ -151,6 +146,11 @@ class Table:
             self.refuse(rows[n], f"the {mark} in {texts[n]!r} may mark thousands or decimals; use {fix}")
 
 
+def _gives_units(row: Row) -> bool:
+    unit_count = sum(bool(named_unit(cell) or _NO_UNIT.fullmatch(cell)) for cell in row.cells)
+    return unit_count >= 2 and not any(map(is_number, row.cells))
+
+
 def _has_decimal_comma(cell: str) -> bool:
     """``435,000`` counts too: as thousands, it would lie outside any image."""
     if "," not in cell or cell.rfind(".") > cell.rfind(",") or not is_number(cell):
@@ -189,21 +189,17 @@ def is_remark(row: Row) -> bool:
     return row.cells[0].startswith(("#", "```")) and not any(map(stands_for_number, row.cells[1:]))
 
 
-def is_landmark_pair(cells: Sequence[str]) -> bool:
-    """BigWarp's rows have no header, but a truth value in second place."""
-    return len(cells) >= 6 and cells[1].strip().casefold() in ("true", "false")
-
-
 def read_table(path: PathLike, is_value: Callable[[str], bool] = is_number) -> Table:
     """Read delimited text in any common encoding, with any common separator and line ends.
 
-    The separator is the one that gives most rows two cells that pass ``is_value``.
+    The separator is the one that gives most rows two cells that pass ``is_value``. Spaces are taken only
+    if no other separator is used consistently.
     """
     text, guessed = read_text(path)
-    separator, text = _separator(text, is_value)
+    separator, text = choose_separator(text, is_value)
     lines = require_lines(text, path)
     require_memory(_BYTES_PER_CELL * (text.count(separator) + 3 * lines), f"{path}: the table")
-    rows, fault = _split(text, separator)
+    rows, fault = split_rows(text, separator)
     if fault:
         raise InputError(f"{path}: {fault}")
     return Table(path, rows, separator, guessed)
@@ -211,15 +207,8 @@ def read_table(path: PathLike, is_value: Callable[[str], bool] = is_number) -> T
 
 def sample_table(text: str, path: PathLike) -> Table:
     """The rows of a file's beginning, as far as they can be read."""
-    separator, text = _separator(text, is_number)
-    return Table(path, _split(text, separator)[0], separator, False)
-
-
-def _separator(text: str, is_value: Callable[[str], bool]) -> tuple[str, str]:
-    """The separator, and the text after the line that may declare it."""
-    if declared := re.match(r'"?sep=([^"\r\n])"?(?=[\r\n])', text, re.IGNORECASE):
-        return declared[1], text[declared.end() :]
-    return max(_SEPARATORS, key=lambda mark: _regularity(text[:20_000], mark, is_value)), text
+    separator, text = choose_separator(text, is_number)
+    return Table(path, split_rows(text, separator)[0], separator, False)
 
 
 def require_lines(text: str, path: PathLike) -> int:
@@ -227,53 +216,6 @@ def require_lines(text: str, path: PathLike) -> int:
     lines = max(text.count("\n"), text.count("\r"))
     require_points(lines - _TITLE_ROWS if lines > 2 * _TITLE_ROWS else 0, f"{path}: the file")
     return lines
-
-
-def _split(text: str, separator: str) -> tuple[list[Row], str | None]:
-    """The rows, and what ended them early. Spaces around a value count only inside its quotes."""
-    if separator == " " and '"' not in text:
-        text = text.replace("\t", " ").replace("\N{NO-BREAK SPACE}", " ")
-    lines = [*io.StringIO(text, newline=""), _END]
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    rows: list[Row] = []
-    start = 0
-    try:
-        for raw in reader:
-            end = reader.line_num
-            if end == len(lines):
-                return rows, None if end == start + 1 else f"line {start + 1}: a quotation mark is not closed"
-            cells = [cell.strip() for cell in raw]
-            if any(cells):
-                if cells != raw:
-                    source = "".join(lines[start:end])
-                    quoted = ('"' + cell.replace('"', '""') + '"' in source for cell in raw[:1000])
-                    for n, kept in enumerate(quoted):
-                        cells[n] = raw[n] if kept else cells[n]
-                while not cells[-1]:
-                    cells.pop()
-                rows.append(Row(start + 1, cells, len(raw)))
-            start = end
-    except csv.Error:
-        pass
-    return rows, f"line {start + 1}: a value is too long for a table; a quotation mark may not be closed"
-
-
-def _regularity(text: str, separator: str, is_value: Callable[[str], bool]) -> tuple[bool, int, int, int]:
-    """Whether a known layout appears; the rows with two values; those of equal width; few other cells."""
-    rows = [row.cells for row in _split(text, separator)[0] if len(row.cells) > 1][: _TITLE_ROWS + 20]
-    numbers = [sum(map(is_value, cells[:50])) for cells in rows]
-    others = [len(cells) - count for cells, count in zip(rows, numbers, strict=True) if count >= 2]
-    known = any(
-        is_landmark_pair(cells) if count >= 2 else _is_known_header(cells)
-        for cells, count in zip(rows, numbers, strict=True)
-    )
-    widths = Counter(map(len, rows))
-    return known and bool(others), len(others), max(widths.values(), default=0), -sum(others)
-
-
-def _is_known_header(cells: Sequence[str]) -> bool:
-    names = set(map(column_name, cells))
-    return any(known <= names for known in _KNOWN_HEADERS)
 
 
 def text_cell(cell: str) -> str:

@@ -13,7 +13,8 @@ from gmstudio.formats.frames import IMAGE_UNIT, Frame
 from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.links import aligned_rows
 from gmstudio.formats.points.probe import Probe
-from gmstudio.formats.table import Row, Table, is_landmark_pair, read_table, write_table
+from gmstudio.formats.separators import is_landmark_pair
+from gmstudio.formats.table import Row, Table, read_table, write_table
 
 _COLUMNS = ("movingx", "movingy", "fixedx", "fixedy")
 _X_COLUMNS = (2, 4)  # of the moving and the fixed point, each followed by its y

@@ -1,88 +1,143 @@
-"""Tables of points: of one image or many, ImageJ's results, and our own matches and tracks."""
+"""CSV: tells the layouts apart, and reads that with a row per point, as ImageJ's results have it."""
 
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
-from gmstudio.core.limits import require_images
 from gmstudio.formats.annotations import Annotations, MarkedImage
+from gmstudio.formats.axes import Axes, find_axes
 from gmstudio.formats.cells import is_number
-from gmstudio.formats.point_table import PointTable, find_points, first_change
+from gmstudio.formats.frames import PIXELS
+from gmstudio.formats.point_table import (
+    LABEL_COLUMNS,
+    PointTable,
+    best_axes,
+    find_points,
+    image_column,
+    read_point_rows,
+    table_frame,
+)
 from gmstudio.formats.points.format import Format
-from gmstudio.formats.points.links import labels_give_tracks, links_by_label, track_numbers
+from gmstudio.formats.points.links import links_by_label
 from gmstudio.formats.points.marks import repeat_notices
 from gmstudio.formats.points.probe import Probe
+from gmstudio.formats.points.tables.csv_writer import SPECIMEN_COLUMNS, write_csv
+from gmstudio.formats.points.tables.grouping import TRACK_COLUMNS, group_images, identities, label_objects
 from gmstudio.formats.points.tables.landmark_csv import (
     REQUIRED_COLUMNS,
     read_calibration,
     read_landmark_table,
-    write_landmark_table,
 )
+from gmstudio.formats.points.tables.matches_csv import bare_pairs, match_sides, read_matches, read_states
+from gmstudio.formats.points.tables.wide_csv import read_wide_table
 from gmstudio.formats.points_csv import edges_beside
-from gmstudio.formats.table import Header, Table, read_table, write_table
+from gmstudio.formats.table import Header, Table, read_table
 
 _NUMBERED = re.compile(r"(^| )\(image \d+\)$")  # tells apart images that have no name, or the same one
-_POINT_COLUMNS = ("x", "y")
-_MATCH_COLUMNS = ("xa", "ya", "xb", "yb")
-_SPECIMEN_COLUMNS = ("specimen", "scale", "unit")  # alone, "scale" may be a keypoint's size
+_OUR_TRACK_COLUMNS = {"track", "point", "state"}
+_SLEAP_COLUMN = "instance.score"
 
 
 def _recognise(probe: Probe) -> bool:
-    for _, names in probe.rows:
-        if names.issuperset(_POINT_COLUMNS) or names.issuperset(_MATCH_COLUMNS):
-            return True
+    if any(find_axes(row.cells) for row, _ in probe.rows):
+        return True
     if probe.table is None or not probe.table.rows:
         return False
     first_cells = probe.table.rows[0].cells
     if len(first_cells) == 1 and is_number(first_cells[0]):
         return False  # this begins a QAPLIB file, whose matrices may have two columns
     try:
-        find_points(probe.table)
+        return bool(bare_pairs(probe.table) or find_points(probe.table))
     except InputError:
         return False
-    return True
 
 
 def read_csv(path: PathLike) -> Annotations:
+    """Read a table with a row per landmark, per match, per image or per point, as its header shows."""
     table = read_table(path)
     landmark_header = table.find_header(*REQUIRED_COLUMNS)
     if landmark_header:
         result = read_landmark_table(table, landmark_header)
         renamed = (replace(image, name=_NUMBERED.sub("", image.name)) for image in result.images)
         return replace(result, images=tuple(renamed))
-    if not table.find_header(*_POINT_COLUMNS):
-        match_header = table.find_header(*_MATCH_COLUMNS)
-        if match_header:
-            return _read_matches(table, match_header)
-    found = find_points(table)
-    rows_by_image = _rows_by_image(table, found)
+    header = table.header_where(find_axes) or bare_pairs(table)
+    if header is None:
+        return _read_points(table, find_points(table))
+    offered = find_axes(header.titles)
+    sides = match_sides(header, offered)
+    if sides:
+        return read_matches(table, header, sides)
+    if not header.rows:
+        raise InputError(f"{path}: the table holds no points")
+    if _has_row_per_image(header, offered):
+        return read_wide_table(table, header, offered)
+    axes = best_axes(table, header, offered)
+    found = read_point_rows(table, header, axes)
+    unused = [
+        header.titles[other.x][:40] for other in offered if not other.is_place and other.key != axes.key
+    ]
+    if unused:
+        found.notices.append(
+            f"{path}: the points are those of column {header.titles[axes.x][:40]}, and not of {unused[0]}."
+        )
+    return _read_points(table, found, "" if axes.is_place else axes.stem)
+
+
+def _has_row_per_image(header: Header, offered: list[Axes]) -> bool:
+    """Tell whether the titles name landmarks. One of these may be called centre or the like."""
+    keys = {axes.key for axes in offered}
+    if "" in keys:
+        return False
+    landmark_count = len({axes.key for axes in offered if not axes.is_place})
+    if _SLEAP_COLUMN in header.names or landmark_count == len(keys) > 1:
+        return True
+    label_column = header.find(*(name for name in LABEL_COLUMNS if name != "id"))
+    return landmark_count > 1 and label_column in (None, image_column(header))
+
+
+def _read_points(table: Table, found: PointTable, landmark: str = "") -> Annotations:
+    """Divide the points into images, and link them. ``landmark`` is the name that their titles give."""
+    header = found.header
+    groups, notices = group_images(table, header, found.images, found.labels)
+    labels, object_columns = label_objects(table, header, groups, found.labels)
+    if len(groups) == len(labels) and not any(labels):
+        labels = [landmark] * len(labels)
+    for column in object_columns:
+        notices.append(
+            f"{table.path}: column {header.titles[column][:40]} tells objects within an image apart, so labels "
+            f"end in it, as in {labels[0][:60]!r}. If it tells images apart, name it image."
+        )
+    is_ours = _OUR_TRACK_COLUMNS.issubset(header.names)
+    if is_ours:
+        order = table.numbers(header.rows, header.names.index("point"), "point").tolist()
+        groups = [group._replace(rows=sorted(group.rows, key=order.__getitem__)) for group in groups]
+
+    frame = table_frame(found.xy, found.unit or (PIXELS if is_ours else ""))
     has_angles = not np.isnan(found.angle).all()
     images = []
-    for name, rows in rows_by_image.items():
-        labels = tuple(found.labels[n] for n in rows)
+    for name, title, rows in groups:
         angle = found.angle[rows] if has_angles else None
-        image = MarkedImage(_NUMBERED.sub("", name), found.xy[rows], labels, angle=angle)
-        image_header = found.header._replace(rows=[found.header.rows[n] for n in rows])
-        images.append(_with_specimen(image, table, image_header))
-    result = Annotations(tuple(images), skipped=found.skipped, notices=tuple(found.notices))
+        image_labels = tuple(labels[n] for n in rows)
+        image = MarkedImage(_NUMBERED.sub("", name), found.xy[rows], image_labels, angle=angle, frame=frame)
+        image = _with_specimen(image, table, header._replace(rows=[header.rows[n] for n in rows]))
+        images.append(replace(image, specimen=title or image.specimen))
+    result = Annotations(tuple(images), skipped=found.skipped, notices=(*found.notices, *notices))
+
     if len(images) == 1:
-        image = replace(images[0], edges=edges_beside(path, images[0].labels))
+        image = replace(images[0], edges=edges_beside(table.path, images[0].labels))
         return replace(result, images=(image,))
-    track_column = found.header.find("track")
-    if track_column is not None:
-        return _with_tracks(result, table, found.header, track_column, list(rows_by_image.values()))
-    labels_by_image = [image.labels for image in images]
-    notices = result.notices + repeat_notices(path, labels_by_image) + _spelling_notices(path, images)
-    return replace(result, links=links_by_label(images), notices=notices)
+    track_column = header.find(*TRACK_COLUMNS)
+    if track_column is not None and track_column not in object_columns:
+        return _with_tracks(result, table, header, track_column, [group.rows for group in groups])
+    doubts = repeat_notices(table.path, [image.labels for image in images])
+    doubts += _spelling_notices(table.path, images)
+    return replace(result, links=links_by_label(images), notices=result.notices + doubts)
 
 
 def _with_specimen(image: MarkedImage, table: Table, header: Header) -> MarkedImage:
@@ -90,7 +145,7 @@ def _with_specimen(image: MarkedImage, table: Table, header: Header) -> MarkedIm
     names = set(table.labels(header.rows, header.find("specimen")))
     if len(names) != 1:
         return image
-    has_scale = all(name in header.names for name in _SPECIMEN_COLUMNS)
+    has_scale = all(name in header.names for name in SPECIMEN_COLUMNS)
     calibration = read_calibration(table, header) if has_scale else None
     return replace(image, specimen=names.pop(), calibration=calibration)
 
@@ -107,29 +162,6 @@ def _spelling_notices(path: PathLike, images: Sequence[MarkedImage]) -> tuple[st
     return ()
 
 
-def _rows_by_image(table: Table, found: PointTable) -> dict[str, list[int]]:
-    """Return the table's rows for each image's name, in the order of the image's points."""
-    header = found.header
-    groups: dict[str, list[int]] = {}
-    for n, name in enumerate(found.images):
-        groups.setdefault(name, []).append(n)
-    require_images(len(groups), f"{table.path}: the table")
-    if "" in groups and len(groups) > 1:
-        table.refuse(header.rows[groups[""][0]], "the image is missing; name it in every row")
-    for rows in groups.values():
-        image_header = header._replace(rows=[header.rows[n] for n in rows])
-        other_slice = first_change(image_header, header.find("slice"))
-        if other_slice:
-            table.refuse(
-                other_slice, "the points are 3D (column Slice varies); only 2D points can be matched"
-            )
-    point_column = header.find("point")
-    if "track" in header.names and "state" in header.names and point_column is not None:  # our tracks
-        order = table.numbers(header.rows, point_column, "point").tolist()
-        return {name: sorted(rows, key=order.__getitem__) for name, rows in groups.items()}
-    return groups
-
-
 class _Member(NamedTuple):
     """A point of a track."""
 
@@ -144,7 +176,7 @@ def _with_tracks(
 
     That one is pinned if any is, so that a suggestion never comes between two pinned points.
     """
-    pinned, confidence = _states(table, header)
+    pinned, confidence = read_states(table, header)
     links = []
     linked_rows = []
     for members in _tracks(table, header, track_column, rows_by_image):
@@ -168,10 +200,11 @@ def _tracks(
     table: Table, header: Header, track_column: int, rows_by_image: Sequence[list[int]]
 ) -> list[dict[int, _Member]]:
     """Return the members of each track by their image."""
+    names = identities(table, header, track_column)
     tracks: dict[str, dict[int, _Member]] = {}
     for image, rows in enumerate(rows_by_image):
         for point, table_row in enumerate(rows):
-            name = header.rows[table_row].cell(track_column)
+            name = names[table_row]
             if not name:
                 continue
             members = tracks.setdefault(name, {})
@@ -179,123 +212,6 @@ def _tracks(
                 table.refuse(header.rows[table_row], f"track {name[:40]} has two points in one image")
             members[image] = _Member(point, table_row)
     return list(tracks.values())
-
-
-def _states(table: Table, header: Header) -> tuple[Array | None, Array | None]:
-    """Return whether each row is pinned, and its confidence. Either is None without its column."""
-    pinned = None
-    state_column = header.find("state")
-    if state_column is not None:
-        pinned = np.array(
-            [row.cell(state_column).strip().casefold() == "pinned" for row in header.rows], bool
-        )
-    confidence = None
-    confidence_column = header.find("confidence")
-    if confidence_column is not None:
-        given = table.optional_numbers(header.rows, confidence_column, "confidence")
-        confidence = np.nan_to_num(given, nan=1.0).clip(0, 1)
-    return pinned, confidence
-
-
-def _read_matches(table: Table, header: Header) -> Annotations:
-    if not header.rows:
-        raise InputError(f"{table.path}: the table holds no matches")
-    image_a, points_a = _read_side(table, header, "a")
-    image_b, points_b = _read_side(table, header, "b")
-    links = np.column_stack([np.zeros_like(points_a), points_a, np.ones_like(points_b), points_b])
-    notices = (*header.notices, *table.encoding_notices(image_a.labels + image_b.labels))
-    pinned, confidence = _states(table, header)
-    return Annotations((image_a, image_b), links, pinned, confidence, notices=notices)
-
-
-def _read_side(table: Table, header: Header, side: str) -> tuple[MarkedImage, Array]:
-    """Return image "a" or "b" of a table of matches, and which of its points each row holds."""
-    rows = header.rows
-    xy = table.points(rows, header.names.index(f"x{side}"), header.names.index(f"y{side}"))
-    other_depth = first_change(header, header.find(f"z{side}"))
-    if other_depth:
-        table.refuse(other_depth, "the points are 3D; only 2D points can be matched")
-    labels = table.labels(rows, header.find(f"label{side}", "label"))
-    order = np.arange(len(rows))
-    index_column = header.find(f"index{side}")
-    if index_column is not None:
-        order = np.argsort(table.numbers(rows, index_column, f"index_{side}"), kind="stable")
-    image_column = header.find(f"image{side}")
-    other_image = first_change(header, image_column)
-    if other_image:
-        table.refuse(other_image, "a table of matches is of one pair of images, but here another begins")
-    name = table.labels(rows[:1], image_column)[0]
-    return MarkedImage(name, xy[order], tuple(labels[n] for n in order)), np.argsort(order)
-
-
-def write_csv(path: PathLike, annotations: Annotations) -> list[Path]:
-    """Write ``image,label,x,y``, and further columns only for what these cannot say.
-
-    With a template, write the table of landmarks.
-    """
-    images = annotations.images
-    names = _distinct_names(images)
-    if annotations.template:
-        write_landmark_table(path, annotations, names)
-        return [Path(path)]
-    columns: dict[str, Sequence[object]] = {
-        "image": [name for name, image in zip(names, images, strict=True) for _ in image.labels],
-        "label": [label for image in images for label in image.labels],
-        "x": [x for image in images for x in image.xy[:, 0].round(5).tolist()],
-        "y": [y for image in images for y in image.xy[:, 1].round(5).tolist()],
-    }
-    if any(image.angle is not None and np.isfinite(image.angle).any() for image in images):
-        angles = [np.full(len(image.xy), np.nan) if image.angle is None else image.angle for image in images]
-        columns["angle"] = np.concatenate(angles).round(6).tolist()
-    has_states = annotations.confirmed is not None or annotations.confidence is not None
-    if (has_states and len(annotations.links)) or not labels_give_tracks(annotations):
-        columns |= _track_columns(annotations)
-    if any(image.specimen or image.calibration for image in images):
-        cells = [(image.specimen, *(image.calibration or ("", ""))) for image in images for _ in image.labels]
-        for n, name in enumerate(_SPECIMEN_COLUMNS):
-            columns[name] = [row[n] for row in cells]
-    write_table(path, list(columns), zip(*columns.values(), strict=True))
-    return [Path(path)]
-
-
-def _distinct_names(images: Sequence[MarkedImage]) -> list[str]:
-    uses = Counter(image.name for image in images)
-    names = []
-    for n, image in enumerate(images, 1):
-        is_clear = len(images) == 1 or (image.name and uses[image.name] == 1)
-        names.append(image.name if is_clear else f"{image.name} (image {n})".lstrip())
-    return names
-
-
-def _track_columns(annotations: Annotations) -> dict[str, Sequence[object]]:
-    tracks = np.concatenate(track_numbers(annotations)).tolist()
-    columns: dict[str, Sequence[object]] = {"track": [track if track >= 0 else "" for track in tracks]}
-    if annotations.confirmed is not None:
-        pins = annotations.links[annotations.confirmed.astype(bool)]
-        pinned_parts = np.concatenate(track_numbers(replace(annotations, links=pins))).tolist()
-        columns["state"] = _state_column(tracks, pinned_parts)
-    if annotations.confidence is not None:
-        starts = np.cumsum([0, *(len(image.xy) for image in annotations.images)])
-        best = np.full(len(tracks), np.nan)
-        for image, row in (annotations.links[:, :2].T, annotations.links[:, 2:].T):
-            np.fmax.at(best, starts[image] + row, annotations.confidence)
-        columns["confidence"] = best.round(4).tolist()
-    return columns
-
-
-def _state_column(tracks: list[int], pinned_parts: list[int]) -> list[str]:
-    """Return each point's state, from its track and its group of pinned points, which are -1 for none."""
-    # Of two pinned parts that a suggestion joins, only one can be marked: both would pin the suggestion.
-    marked_part = {track: part for track, part in zip(tracks, pinned_parts, strict=True) if part >= 0}
-    states = []
-    for track, part in zip(tracks, pinned_parts, strict=True):
-        if track < 0:
-            states.append("")
-        elif marked_part.get(track) == part:
-            states.append("pinned")
-        else:
-            states.append("suggested")
-    return states
 
 
 FORMAT = Format(

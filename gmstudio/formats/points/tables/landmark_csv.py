@@ -11,9 +11,11 @@ from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
 from gmstudio.core.limits import MAX_LANDMARKS, require_images
 from gmstudio.formats.annotations import Annotations, Calibration, MarkedImage, MarkedTemplate, State, Status
+from gmstudio.formats.axes import find_axes
 from gmstudio.formats.cells import to_number
+from gmstudio.formats.frames import PIXELS
 from gmstudio.formats.landmarks import checked_calibration, checked_status, checked_template
-from gmstudio.formats.point_table import first_change
+from gmstudio.formats.point_table import best_axes, first_change, in_frame_unit, stated_unit, table_frame
 from gmstudio.formats.points.links import links_by_key
 from gmstudio.formats.points.marks import ONLY_2D, naming
 from gmstudio.formats.table import Header, Row, Table, text_cell, write_table
@@ -38,13 +40,15 @@ def read_landmark_table(table: Table, header: Header) -> Annotations:
     if other_depth:
         table.refuse(other_depth, f"the points are 3D (column z varies); {ONLY_2D}")
     template = _read_template(table, header)
-    xy = table.points(placed.rows, header.names.index("x"), header.names.index("y"))
+    axes = best_axes(table, header, find_axes(header.titles))
+    xy, unit = in_frame_unit(table.points(placed.rows, axes.x, axes.y), stated_unit(table, header, axes))
+    frame = table_frame(xy, unit or PIXELS)
     xy_by_line = dict(zip((row.line for row in placed.rows), xy, strict=True))
 
     images = []
     for (specimen, name), specimen_rows in _rows_by_specimen(table, header).items():
         image = _read_image(table, header._replace(rows=specimen_rows), template, xy_by_line)
-        images.append(replace(image, name=name, specimen=specimen))
+        images.append(replace(image, name=name, specimen=specimen, frame=frame))
     keys = ([label if label in image.states else "" for label in image.labels] for image in images)
     texts = [*template.labels, *(image.specimen + image.name for image in images)]
     notices = (*header.notices, *table.encoding_notices(texts))

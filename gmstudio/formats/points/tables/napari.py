@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
@@ -9,12 +10,14 @@ import numpy as np
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
 from gmstudio.formats.annotations import CONFIRMED, Annotations, MarkedImage, State, Status
+from gmstudio.formats.axes import Axes
 from gmstudio.formats.cells import is_number, to_number
 from gmstudio.formats.frames import Frame
 from gmstudio.formats.landmarks import checked_status
-from gmstudio.formats.point_table import PointTable, find_points
+from gmstudio.formats.point_table import PointTable, first_change, read_point_rows
 from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.links import labels_give_tracks, links_by_key, links_by_label, track_numbers
+from gmstudio.formats.points.marks import ONLY_2D
 from gmstudio.formats.points.probe import Probe
 from gmstudio.formats.table import Header, read_table, write_table
 
@@ -30,7 +33,7 @@ def read_napari(path: PathLike) -> Annotations:
 def read_napari_files(paths: Sequence[PathLike]) -> Annotations:
     """Read an image per file. Points correspond by the property ``track`` if all have it, or by label."""
     layers = [_read_layer(path) for path in paths]
-    images = tuple(MarkedImage("", layer.xy, layer.labels, states=_states(layer)) for layer in layers)
+    images = tuple(map(_layer_image, layers))
     headers = [layer.header for layer in layers]
     if all("track" in header.names for header in headers):
         links = links_by_key(_tracks(header) for header in headers)
@@ -41,6 +44,11 @@ def read_napari_files(paths: Sequence[PathLike]) -> Annotations:
         skipped += Counter(layer.skipped)
     notices = tuple(notice for layer in layers for notice in layer.notices)
     return Annotations(images, links, skipped=dict(skipped), notices=notices)
+
+
+def _layer_image(layer: PointTable) -> MarkedImage:
+    frame = replace(FORMAT.frame, unit=layer.unit) if layer.unit else None
+    return MarkedImage("", layer.xy, layer.labels, states=_states(layer), frame=frame)
 
 
 def _states(layer: PointTable) -> dict[str, Status]:
@@ -68,13 +76,33 @@ def _read_layer(path: PathLike) -> PointTable:
     header = table.find_header("axis0", "axis1")
     if header is None:
         raise InputError(f"{path}: no columns named axis-0 and axis-1, as napari writes them")
-    if "axis2" in header.names:
-        raise InputError(f"{path}: the points are 3D (there is an axis-2); only 2D points can be matched")
     if "shapetype" in header.names:
         raise InputError(f"{path}: this is a shapes layer; save a points layer from napari")
     if not header.rows and "state" in header.names:  # we write this for an image without landmarks
         return PointTable(header, np.empty((0, 2)), (), (), np.empty(0), {}, [])
-    return find_points(table, ("axis1", "axis0"))
+    *planes, y, x = _axis_columns(header)
+    layer = read_point_rows(table, header, Axes(x, y, None, "", ("", "")))
+    for column in planes:
+        title = header.titles[column]
+        other_plane = first_change(layer.header, column)
+        if other_plane:
+            table.refuse(
+                other_plane,
+                f"the points are 3D ({title} varies); {ONLY_2D}. Save the points of each plane on their own",
+            )
+        plane = layer.header.rows[0].cell(column)[:20]
+        layer.notices.append(
+            f"{path}: all points lie in one plane ({title} is {plane}), and are taken as 2D."
+        )
+    return layer
+
+
+def _axis_columns(header: Header) -> list[int]:
+    """Return the columns axis-0, axis-1 and so on. The last two are y and x."""
+    columns: list[int] = []
+    while f"axis{len(columns)}" in header.names:
+        columns.append(header.names.index(f"axis{len(columns)}"))
+    return columns
 
 
 def write_napari(path: PathLike, annotations: Annotations) -> list[Path]:
