@@ -84,7 +84,7 @@ def _key(stem: str) -> str:
 
 
 class _Column(NamedTuple):
-    index: int
+    place: int  # among the titles
     stem: str
     unit: str
 
@@ -122,16 +122,16 @@ def _iter_readings(index: int, title: str) -> Iterator[tuple[str, bool, _Column]
 
 def _iter_pairs(xs: list[_Column], ys: list[_Column], zs: list[_Column]) -> Iterator[Axes]:
     """Pair columns of one stem. There are several if a table gives a position in several units."""
-    z = zs[0].index if zs else None
+    z = zs[0].place if zs else None
     if len(xs) == len(ys) == 1:
-        yield Axes(xs[0].index, ys[0].index, z, xs[0].stem, (xs[0].unit, ys[0].unit))
+        yield Axes(xs[0].place, ys[0].place, z, xs[0].stem, (xs[0].unit, ys[0].unit))
         return
     for unit in dict.fromkeys(x.unit for x in xs):
         alike_xs = [x for x in xs if x.unit == unit]
         alike_ys = [y for y in ys if y.unit == unit]
         repeated = len(alike_xs) > 1 or len(alike_ys) > 1
         for x, y in zip(alike_xs, alike_ys, strict=False):
-            yield Axes(x.index, y.index, z, x.stem, (unit, unit), repeated)
+            yield Axes(x.place, y.place, z, x.stem, (unit, unit), repeated)
 
 
 def preference(axes: Axes) -> tuple[int, int]:

@@ -62,8 +62,10 @@ def choose_separator(text: str, is_value: Callable[[str], bool]) -> tuple[str, s
         return declared[1], text[declared.end() :]
     samples = {mark: _sample_rows(text, mark) for mark in _SEPARATORS}
     ranked = sorted(samples, key=lambda mark: _regularity(samples[mark], is_value), reverse=True)
-    if ranked[0] == " " and _is_consistent(ranked[1], samples[ranked[1]], samples[" "], is_value):
-        return ranked[1], text
+    if ranked[0] == " ":
+        for mark in ranked[1:]:
+            if _is_consistent(mark, samples[mark], samples[" "], is_value):
+                return mark, text
     return ranked[0], text
 
 

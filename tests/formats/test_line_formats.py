@@ -225,7 +225,7 @@ def test_a_suggestion_between_two_pins_does_not_come_back_pinned(tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("index,axis-0,axis-1,axis-2\n0,1,2,3\n", "3D"),
+        ("index,axis-0,axis-1,axis-2\n0,1,2,3\n1,2,2,3\n", "line 3: .*3D .axis-0 varies"),
         ("index,shape-type,vertex-index,axis-0,axis-1\n0,line,0,2,3\n", "shapes layer"),
         ("index,axis-0,axis-1\n0,1,2\n1,nan,2\n", "line 3: y is 'nan'"),
         ("a,true,1,2,3,4,5,6\n", "line 1: .*3D"),
@@ -391,7 +391,7 @@ def test_other_files_are_not_recognised(tmp_path, content):
     [
         ("formats/bigwarp/landmarks2d-blobs.csv", 2, 10, 5),
         ("formats/bigwarp/mri-stack-translation-landmarks.csv", 0, 0, 0),
-        ("formats/napari/cells3d_annotations.csv", 0, 0, 0),
+        ("formats/napari/cells3d_annotations.csv", 1, 15, 0),
         ("formats/imagej/Izd2-29-041-w35_HE.csv", 1, 78, 0),
         ("formats/imagej/Results.csv", 1, 388, 0),
         ("formats/hugin/kamera1-8.pto", 8, 100, 51),

@@ -110,8 +110,8 @@ def _read_points(table: Table, found: PointTable, landmark: str = "") -> Annotat
         labels = [landmark] * len(labels)
     for column in object_columns:
         notices.append(
-            f"{table.path}: column {header.titles[column][:40]} tells objects within an image apart, so labels "
-            f"end in it, as in {labels[0][:60]!r}. If it tells images apart, name it image."
+            f"{table.path}: column {header.titles[column][:40]} tells objects within an image apart, so "
+            f"labels end in it, as in {labels[0][:60]!r}. If it tells images apart, name it image."
         )
     is_ours = _OUR_TRACK_COLUMNS.issubset(header.names)
     if is_ours:

@@ -182,17 +182,17 @@ def label_objects(
     """Return the labels with their objects' names where an image has several, and the columns of these."""
     keys = image_of_rows(images)
     labels = list(labels)
-    used = []
+    used: list[int] = []
     for column in _columns(header, (*OBJECT_COLUMNS, *SPECIMEN_COLUMNS, *_CHANNEL_COLUMNS)):
         objects = identities(table, header, column)
         is_id_of_point = len(set(objects)) == len(objects) and _are_distinct(keys, labels)
         if _divides(keys, objects) and not is_id_of_point and not (used and _are_distinct(keys, labels)):
             labels = list(map(with_object, labels, objects))
             used.append(column)
-    column = _column_behind_repeats(table, header, keys, labels)
-    if column is not None:
-        labels = list(map(with_object, labels, column_values(table, header, column)))
-        used.append(column)
+    other = _column_behind_repeats(table, header, keys, labels)
+    if other is not None:
+        labels = list(map(with_object, labels, column_values(table, header, other)))
+        used.append(other)
     return labels, used
 
 

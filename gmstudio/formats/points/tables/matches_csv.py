@@ -51,10 +51,7 @@ def bare_pairs(table: Table) -> Header | None:
     rows = [row for row in table.rows if not is_remark(row) and sum(map(is_number, row.cells)) >= 2]
     if len(rows) < _FEWEST_BARE_PAIRS or any(len(row.cells) != len(_OUR_COLUMNS) for row in rows):
         return None
-    above = [row for row in table.rows if row.line < rows[0].line and not is_remark(row)]
-    has_titles = (
-        bool(above) and len(above[-1].cells) == len(_OUR_COLUMNS) and above[-1].line == rows[0].line - 1
-    )
+    has_titles = any(row.line == rows[0].line - 1 and row.width == rows[0].width for row in table.rows)
     if has_titles or counts(rows) or not all(is_number(cell) for row in rows for cell in row.cells):
         return None
     if not _are_similar(table.points(rows, 0, 1), table.points(rows, 2, 3)):
