@@ -13,14 +13,13 @@ from gmstudio.gui.features.landmarks.cursor import Cursor
 from gmstudio.gui.features.landmarks.editor import LandmarkEditor
 from gmstudio.gui.features.landmarks.marks import colour_of, crop_view, draw_crop, fit_names, symbol
 from gmstudio.gui.session.previews import Previews
-from gmstudio.gui.widgets.gestures import GRAB_RADIUS
+from gmstudio.gui.widgets.gestures import CLICK_SLACK, GRAB_RADIUS
 from gmstudio.gui.widgets.painting import YELLOW, draw_ring, pen
 from gmstudio.gui.widgets.viewport import Viewport, position
 from gmstudio.project.document.slots import Slot, SlotState
 
 _LEAST_SIDE = 175  # pixels, of a crop
 _GAP = 6
-_CLICK_SLACK = 3.0
 _RING_RADIUS = 6
 _ZOOM_RANGE = 0.25, 8.0
 _WIDEST_STATE = "  ? 100%"
@@ -126,7 +125,7 @@ class ContactSheet(QAbstractScrollArea):
             return
         key, start, end = self._drag
         view = self.crop(key)
-        if view and self._landmark is not None and np.abs(end - start).sum() > _CLICK_SLACK:
+        if view and self._landmark is not None and np.abs(end - start).sum() > CLICK_SLACK:
             xy = view.to_image(self._place(key, view))
             self._drag = None
             self._editor.move(key, self._landmark, xy)

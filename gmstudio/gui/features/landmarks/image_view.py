@@ -10,7 +10,6 @@ from PySide6.QtGui import (
     QNativeGestureEvent,
     QPainter,
     QPaintEvent,
-    QPixmap,
     QResizeEvent,
     QWheelEvent,
 )
@@ -19,23 +18,18 @@ from PySide6.QtWidgets import QWidget
 from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.gui.canvas.loupe import paint_loupe
-from gmstudio.gui.canvas.scene import backdrop, draw_picture, draw_reduced
+from gmstudio.gui.canvas.scene import backdrop
 from gmstudio.gui.features.landmarks.cursor import Cursor
 from gmstudio.gui.features.landmarks.editor import LandmarkEditor
-from gmstudio.gui.features.landmarks.marks import colour_of, draw_slots
+from gmstudio.gui.features.landmarks.image_painting import (
+    Background,
+    draw_caption,
+    draw_landmarks,
+    draw_ruler,
+)
+from gmstudio.gui.features.landmarks.marks import draw_slots
 from gmstudio.gui.session.session import Session
 from gmstudio.gui.widgets.gestures import CLICK_SLACK, GRAB_RADIUS, arrow_nudge, wheel_zoom
-from gmstudio.gui.widgets.painting import (
-    WHITE,
-    YELLOW,
-    Shape,
-    draw_equal_markers,
-    draw_lines,
-    draw_names,
-    draw_ring,
-    draw_tag,
-    pen,
-)
 from gmstudio.gui.widgets.viewport import Viewport, position
 from gmstudio.project.document.picture import Picture
 from gmstudio.project.edits.template import set_skeleton_edges
@@ -73,7 +67,7 @@ class ImageView(QWidget):
         self._mouse: Array | None = None  # in the widget
         self._press: _Press | None = None
         self._loupe_on_landmark = False  # after a key, until the mouse moves
-        self._background: tuple[object, QPixmap] | None = None  # with what it was drawn from
+        self._background = Background(self, session.previews)
         self._last_middle: Array | None = None  # of the landmarks of the image before
         self.setMouseTracking(True)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
@@ -209,11 +203,16 @@ class ImageView(QWidget):
             if picture is None:
                 painter.fillRect(self.rect(), backdrop())
                 return
-            painter.drawPixmap(0, 0, self._pixels(picture))
+            painter.drawPixmap(0, 0, self._background.pixmap(picture, self.view))
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            self._paint_landmarks(painter)
-            self._paint_ruler(painter)
-            draw_tag(painter, np.array([6, 6]), self._caption(picture), self.view.rect)
+            template = self._state.project.template
+            if template:
+                slots = [picture.slot(landmark) for landmark in template.ids]
+                current = self._cursor.landmark
+                draw_landmarks(painter, self.view, template, slots, self.places(), current, self.shows_names)
+            if self.ruler:
+                draw_ruler(painter, self.view.to_screen(np.array(self.ruler)), self._mouse)
+            draw_caption(painter, self.view, picture)
             self._paint_loupe(painter, picture)
 
     def _click(self, press: _Press, modifiers: Qt.KeyboardModifier) -> None:
@@ -305,85 +304,6 @@ class ImageView(QWidget):
         if place is not None and not self.view.shows(place):
             self.view.look_at(self.view.to_image(place), self.view.scale)
         self.update()
-
-    def _pixels(self, picture: Picture) -> QPixmap:
-        """Return the image as the view shows it. It is drawn again only when one of them has changed."""
-        view = self.view
-        ratio = self.devicePixelRatioF()
-        pyramid = self._previews.pyramids.get(picture.digest)
-        reduced = None if pyramid else self._previews.thumbnails.largest_cached(picture)
-        error = self._previews.error(picture)
-        pixels = picture.digest, picture.brightness, picture.contrast, pyramid is None, reduced is None, error
-        inputs = pixels, view.centre.tolist(), view.scale, self.size(), ratio, backdrop()
-        if self._background and self._background[0] == inputs:
-            return self._background[1]
-        pixmap = QPixmap(self.size() * ratio)
-        pixmap.setDevicePixelRatio(ratio)
-        pixmap.fill(backdrop())
-        with QPainter(pixmap) as painter:
-            if pyramid:
-                draw_picture(painter, picture, pyramid, view, ratio)
-            elif reduced and not error:
-                draw_reduced(painter, reduced, view)
-            else:
-                painter.setPen(self.palette().text().color())
-                painter.drawText(
-                    view.rect, Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap, error or "Loading…"
-                )
-        self._background = inputs, pixmap
-        return pixmap
-
-    def _caption(self, picture: Picture) -> str:
-        parts = [picture.specimen_name]
-        if picture.specimen:
-            parts.append(picture.path.name)
-        if picture.scale:
-            parts.append(f"1 px = {picture.scale.per_pixel:.4g} {picture.scale.unit}".strip())
-        parts.append(f"{self.view.scale:.0%}")
-        return "  ·  ".join(parts)
-
-    def _paint_landmarks(self, painter: QPainter) -> None:
-        project = self._state.project
-        template = project.template
-        if self._cursor.key is None or not template:
-            return
-        slots = project.slots(self._cursor.key)
-        places = self.places()
-        present = np.isfinite(places[:, 0])
-        edges = np.array(template.edge_rows, int).reshape(-1, 2)
-        edges = edges[present[edges].all(axis=1)]
-        draw_lines(painter, places[edges[:, 0]], places[edges[:, 1]], pen(WHITE, 1.0, 0.7), outlined=True)
-        draw_slots(painter, places, slots)
-        current = self._current_place()
-        rows = np.flatnonzero(self.view.shows(places)).tolist()
-        names = [self._tag(row) for row in rows]
-        draw_names(
-            painter, places[rows], names, np.array([colour_of(slots[row]) for row in rows]), self.view.rect
-        )
-        if current is not None and self._cursor.landmark is not None and self.view.shows(current):
-            draw_ring(painter, current, 12, pen(YELLOW, 2.0))
-            draw_tag(
-                painter,
-                current + np.array([12, -34]),
-                template.title(self._cursor.landmark),
-                self.view.rect,
-                YELLOW,
-            )
-
-    def _tag(self, row: int) -> str:
-        template = self._state.project.template
-        landmark = template.ids[row]
-        if landmark == self._cursor.landmark:  # it has a larger tag
-            return ""
-        return template.title(landmark) if self.shows_names else str(row + 1)
-
-    def _paint_ruler(self, painter: QPainter) -> None:
-        if not self.ruler:
-            return
-        ends = self.view.to_screen(np.array(self.ruler))
-        far_end = ends[-1] if len(ends) == 2 or self._mouse is None else self._mouse
-        draw_lines(painter, ends[:1], far_end[None], pen(YELLOW, 1.5), outlined=True)
-        draw_equal_markers(painter, ends, Shape.CROSS, YELLOW, 5)
 
     def _paint_loupe(self, painter: QPainter, picture: Picture) -> None:
         dragging = self._press is not None and self._press.dragged and self._press.landmark is not None

@@ -15,6 +15,7 @@ from gmstudio.gui.widgets.viewport import Viewport
 from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.project import Project
 from gmstudio.project.document.slots import DOUBTFUL, Slot, SlotState
+from gmstudio.project.document.template import Template
 
 _MARKER_RADIUS = 3.5
 _DOUBTFUL_RADIUS = 4.5
@@ -65,6 +66,13 @@ def draw_slots(painter: QPainter, places: Array, slots: Sequence[Slot], scale: f
     large = (shapes == Shape.TRIANGLE) | (shapes == Shape.RING)
     for chosen, radius in ((present & ~large, _MARKER_RADIUS), (present & large, _DOUBTFUL_RADIUS)):
         draw_markers(painter, places[chosen], shapes[chosen], colours[chosen], scale * radius)
+
+
+def skeleton_ends(template: Template, places: Array) -> tuple[Array, Array]:
+    """Return both ends of the skeleton's edges, from (n, 2) ``places``. An edge to a NaN row is left out."""
+    edges = np.array(template.edge_rows, int).reshape(-1, 2)
+    edges = edges[np.isfinite(places[edges, 0]).all(axis=1)]
+    return places[edges[:, 0]], places[edges[:, 1]]
 
 
 def crop_view(project: Project, key: int, landmark: int, rect: QRectF, zoom: float = 1.0) -> Viewport | None:

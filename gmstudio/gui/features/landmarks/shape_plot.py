@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QListWidget, QVBoxLayout, QWidget
 
 from gmstudio.core.arrays import Array
 from gmstudio.gui.features.landmarks.cursor import Cursor
+from gmstudio.gui.features.landmarks.marks import skeleton_ends
 from gmstudio.gui.widgets.painting import (
     RED,
     TRACK_COLOURS,
@@ -107,9 +108,7 @@ class _Cloud(QWidget):
         mean = self.to_screen(shapes, shapes.mean)
         colours = TRACK_COLOURS[np.arange(len(mean)) % len(TRACK_COLOURS)]
         known = np.isfinite(mean[:, 0])
-        edges = np.array(template.edge_rows, int).reshape(-1, 2)
-        edges = edges[known[edges].all(axis=1)]
-        draw_lines(painter, mean[edges[:, 0]], mean[edges[:, 1]], pen(YELLOW, 1.0, 0.6))
+        draw_lines(painter, *skeleton_ends(template, mean), pen(YELLOW, 1.0, 0.6))
         for oddity in shapes.oddities[:_MOST_RINGS]:
             rows = [oddity.row] if oddity.exchanged_with is None else [oddity.row, oddity.exchanged_with]
             odd_places = places[shapes.keys.index(oddity.key), rows]
