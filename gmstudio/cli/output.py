@@ -34,10 +34,12 @@ def write_matches(project: Project, cache: ProjectCache, args: Namespace) -> Non
     options = args.output, args.to, args.confirmed, args.overwrite
     try:
         if project.is_set:
-            files = export_set(project, cache, *options).files
+            exported = export_set(project, cache, *options)
         else:
-            files = export_pair(project, cache, (0, 1), *options).files
+            exported = export_pair(project, cache, (0, 1), *options)
     except WouldOverwrite as refusal:
         raise InputError(f"{refusal}; choose another folder, or add --overwrite") from None
-    if len(files) > 1:
-        warn(f"wrote {listed([str(file) for file in files])}")
+    for notice in exported.notices:
+        warn(notice)
+    if len(exported.files) > 1:
+        warn(f"wrote {listed([str(file) for file in exported.files])}")

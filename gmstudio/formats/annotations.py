@@ -1,6 +1,6 @@
 """What a file of points holds, whichever tool wrote it. Readers give this, and writers take it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any, NamedTuple
@@ -67,6 +67,30 @@ class Extras(NamedTuple):
     stored: bool = False  # its coordinates count before EXIF orientation, unlike the format's usual ones
 
 
+# In ``MarkedImage.rows_now``, these stand for a point of the file that has no row.
+DELETED = -1  # by the user, or left out of an export
+NOT_IMPORTED = -2  # the project never had it, so a writer that kept it writes it as it came
+
+BY_FILE = "by_file"  # content with this key has a part for each file, so that several files can be joined
+
+
+def joined_extras(earlier: Mapping[str, Extras], later: Mapping[str, Extras]) -> dict[str, Extras]:
+    """Return the extras of two whole files. Within a format the later prevail, unless they go ``BY_FILE``."""
+    joined = {**earlier, **later}
+    for name in earlier.keys() & later.keys():
+        earlier_parts = parts_by_file(earlier[name])
+        later_parts = parts_by_file(later[name])
+        if earlier_parts and later_parts:
+            counts = {**earlier[name].counts, **later[name].counts}
+            joined[name] = Extras({BY_FILE: earlier_parts | later_parts}, counts)
+    return joined
+
+
+def parts_by_file(extras: Extras | None) -> dict[str, Any]:
+    parts = extras.content.get(BY_FILE) if extras and isinstance(extras.content, dict) else None
+    return parts if isinstance(parts, dict) else {}
+
+
 @dataclass(frozen=True, eq=False)
 class MarkedImage:
     """One image's points.
@@ -88,6 +112,10 @@ class MarkedImage:
     # By label. Without an entry, a landmark is confirmed if it has a point, and otherwise empty.
     states: Mapping[str, Status] = field(default_factory=dict)
     extras: Mapping[str, Extras] = field(default_factory=dict)  # by the format's name
+    # For each point that the file of some extras had, its row here. See ``rows_of_file``.
+    rows_now: Mapping[str, Sequence[int]] = field(default_factory=dict)
+    # This returns the content of the image's file, where the file of points holds it or is to hold it.
+    read_image: Callable[[], bytes] | None = None
 
     # How the points were converted, so that it can be done again for another image.
     frame: Frame | None = None  # of their file; a reader sets it only to depart from its format's
@@ -99,6 +127,13 @@ class MarkedImage:
     def y_up(self) -> bool:
         """Whether y still runs up from the bottom, since the image's height is not known."""
         return self.frame is not None and self.frame.y_axis is YAxis.UP and self.facts.size is None
+
+    def rows_of_file(self, format_name: str) -> Sequence[int]:
+        """Return the present row of each point that a reader gave beside its extras, in the reader's order.
+
+        A point keeps its identity when it is moved or renamed. It may be ``DELETED`` or ``NOT_IMPORTED``.
+        """
+        return self.rows_now.get(format_name, range(len(self.xy)))
 
     def landmarks(self, labels: Sequence[str]) -> list[MarkedLandmark]:
         """Return what the image has for each of these labels. Of points with one label, the first counts."""
@@ -122,9 +157,12 @@ class MarkedImage:
     def subset(self, rows: Array) -> "MarkedImage":
         """Return the image with only these rows of its points, in this order, and the edges among them."""
         edges = None
+        new_row = np.full(len(self.xy), DELETED)
+        new_row[rows] = np.arange(len(rows))
+        rows_now = {}
+        for name in self.extras:
+            rows_now[name] = [row if row < 0 else int(new_row[row]) for row in self.rows_of_file(name)]
         if self.edges is not None:
-            new_row = np.full(len(self.xy), -1)
-            new_row[rows] = np.arange(len(rows))
             renumbered = new_row[self.edges]
             edges = renumbered[(renumbered >= 0).all(axis=1)]
         return replace(
@@ -135,6 +173,7 @@ class MarkedImage:
             scale=None if self.scale is None else self.scale[rows],
             descriptors=None if self.descriptors is None else self.descriptors[rows],
             edges=edges,
+            rows_now=rows_now,
         )
 
 
@@ -151,3 +190,17 @@ class Annotations:
     template: MarkedTemplate | None = None  # with one, writers give every image a place for each landmark
     suggested_template: MarkedTemplate | None = None  # landmarks that another program's file defines
     extras: Mapping[str, Extras] = field(default_factory=dict)  # of the whole file, by the format's name
+    # The file's images that have no points but only extras, each with its place among all of them.
+    unmarked: tuple[tuple[int, MarkedImage], ...] = ()
+
+    def with_unmarked(self, format_name: str) -> "Annotations":
+        """Return the annotations with those images without points that came from this format."""
+        images = list(self.images)
+        old_indices = list(range(len(images)))
+        for place, image in self.unmarked:
+            if format_name in image.extras:
+                images.insert(place, image)
+                old_indices.insert(place, -1)
+        links = self.links.copy()
+        links[:, ::2] = np.flatnonzero(np.array(old_indices) >= 0)[links[:, ::2]]
+        return replace(self, images=tuple(images), links=links, unmarked=())

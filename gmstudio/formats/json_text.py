@@ -1,6 +1,7 @@
 """Writing JSON that people can read, and parsing JSON files within the limits."""
 
 import json
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +15,7 @@ PARSING_OVERHEAD = 10  # bytes of memory per byte of text
 _CHUNK = 1 << 20  # characters whose nesting is counted at once
 _DEPTH_CHANGES = bytes.maketrans(b'"[{]}', b"\0\1\1\xff\xff")  # as signed bytes; a quote becomes 0
 _OTHER_BYTES = bytes(set(range(256)) - set(b'"[{]}'))
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
 _on_one_line = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
 
 
@@ -21,6 +23,21 @@ def encode_json(value: Any) -> bytes:
     """Return a value as indented JSON, with each innermost list or object on one line."""
     text = _indented(value, "\n") + "\n"
     return text.encode("utf-8", "backslashreplace")
+
+
+def encode_ascii_json(value: Any) -> bytes:
+    """Return what ``encode_json`` does in ASCII with escapes, for programs that guess the encoding."""
+    text = _indented(value, "\n") + "\n"
+    return _NOT_ASCII.sub(lambda found: json.dumps(found[0])[1:-1], text).encode("ascii")
+
+
+def without_nan(value: Any) -> Any:
+    """Return a parsed value with null for NaN and Infinity, which JSON does not allow to be written."""
+    try:
+        _on_one_line(value)
+    except ValueError:
+        return json.loads(json.dumps(value), parse_constant=lambda _: None)
+    return value
 
 
 def encode_compact_json(value: Any) -> bytes:

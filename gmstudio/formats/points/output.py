@@ -1,8 +1,8 @@
 """What the writers share: names for tracks, files and folders."""
 
 import os
-from collections import Counter
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from gmstudio.core.arrays import Array
@@ -11,6 +11,8 @@ from gmstudio.core.files import PathLike
 from gmstudio.formats.annotations import Annotations, State
 from gmstudio.formats.points.conversion import describe_writing
 from gmstudio.formats.points.format import Format
+
+_OWN_JSON = "json"  # it holds the extras of every format
 
 
 def distinct(names: Iterable[str], joint: str) -> list[str]:
@@ -68,20 +70,35 @@ def describe_losses(annotations: Annotations, format: Format) -> list[str]:
                 f"In {format.title}, {state} landmarks ({states[state]:,}) look like confirmed ones."
             )
     notices += describe_writing(annotations, format)
-    notices += _describe_lost_extras(annotations, format)
+    if format.name != _OWN_JSON:
+        notices += describe_lost_extras(annotations, format.title, but=format.name)
     if format.writer_notices:
         notices += format.writer_notices(annotations)
     return notices
 
 
-def _describe_lost_extras(annotations: Annotations, format: Format) -> list[str]:
+def describe_lost_extras(annotations: Annotations, title: str, but: str = "") -> list[str]:
+    """Return a sentence on the extras of all formats ``but`` one, which the file called ``title`` lacks."""
     lost: Counter[str] = Counter()
-    for by_format in (annotations.extras, *(image.extras for image in annotations.images)):
+    for name, counts in count_extras(annotations).items():
+        if name != but:
+            lost.update(counts)
+    return [f"{title} has no place for: {list_counts(lost)}."] if lost else []
+
+
+def count_extras(annotations: Annotations) -> dict[str, Counter[str]]:
+    """Return how many of what the file and its images hold beside their points, by the format's name."""
+    images = (*annotations.images, *(image for _, image in annotations.unmarked))
+    counts: dict[str, Counter[str]] = defaultdict(Counter)
+    for by_format in (*(image.extras for image in images), annotations.extras):
         for name, extras in by_format.items():
-            if name != format.name:
-                lost.update(extras.counts)
-    named = ", ".join(f"{what} ({count:,})" for what, count in lost.items() if count)
-    return [f"{format.title} has no place for: {named}."] if named else []
+            counts[name] += Counter(extras.counts)
+    return {name: found for name, found in counts.items() if found}
+
+
+def list_counts(counts: Mapping[str, int]) -> str:
+    """Return words such as "curves (2), comments (1)"."""
+    return ", ".join(f"{what} ({count:,})" for what, count in counts.items() if count)
 
 
 def is_folder(path: PathLike) -> bool:

@@ -2,19 +2,30 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import TypedDict
 
 import numpy as np
 
 from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
-from gmstudio.formats.annotations import MarkedImage
+from gmstudio.formats.annotations import (
+    DELETED,
+    NOT_IMPORTED,
+    Extras,
+    MarkedImage,
+    State,
+    Status,
+    joined_extras,
+)
+from gmstudio.formats.json_fields import decode
 from gmstudio.formats.points.conversion import (
     describe_reading,
     explain_lacking_unit,
     lacking_unit,
     with_pixel_size,
 )
+from gmstudio.formats.points.output import list_counts
 from gmstudio.formats.points.registry import read_with_format
 from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.points import Edge, Points
@@ -28,6 +39,12 @@ from gmstudio.vision.detectors import Detections
 from gmstudio.vision.graphs import tidy_edges
 
 _FAR = 0.5  # of the image's size: a point farther outside belongs to another image or unit
+_NOTE_SUFFIX = " points"  # after a format's name, in the keys of Picture.extras
+
+
+class _PointNote(TypedDict, total=False):
+    ids: list[int]  # of the points that the file had, in its order; or DELETED or NOT_IMPORTED
+    hidden: list[int]  # the ids of those that it called hidden
 
 
 def load_points(
@@ -59,6 +76,8 @@ def load_points(
     if notify and notices:
         notify(" ".join(notices))
     project = with_marks(project, key, marked)
+    if annotations.extras:
+        project = replace(project, extras=joined_extras(project.extras, annotations.extras))
     return adopt_tracks(project, grow=False) if project.template else project
 
 
@@ -66,10 +85,10 @@ def _marks_for(picture: Picture, images: Sequence[MarkedImage], path: PathLike) 
     """Choose among the images of a file of points: the only one, or else the one whose name fits best."""
     if len(images) == 1:
         return images[0]
-    fitting = [image for image in images if name_score(image.name, picture.path)]
-    if not fitting:
+    scores = [name_score(image.name or image.specimen, picture.path) for image in images]
+    if not any(scores):
         raise InputError(f"{path}: none of its {len(images)} images is named {picture.path.name}")
-    return max(fitting, key=lambda image: name_score(image.name, picture.path))
+    return images[scores.index(max(scores))]
 
 
 def with_csv_beside(picture: Picture, notify: Callable[[str], object]) -> Picture:
@@ -110,8 +129,45 @@ def marked_picture(picture: Picture, marked: MarkedImage) -> Picture:
         slots={},
         predicted_from="",
         from_file=True,
-        extras={**picture.extras, **marked.extras},
+        extras=bound_extras(marked, dict(enumerate(points.ids.tolist()))),
     )
+
+
+def bound_extras(marked: MarkedImage, point_ids: Mapping[int, int]) -> dict[str, Extras]:
+    """Return a file's extras as a picture keeps them: with a note on which point each of the file's became.
+
+    ``point_ids`` has the id of each imported point, by its row in ``marked``.
+    """
+    extras = dict(marked.extras)
+    hidden = {label for label, status in marked.states.items() if status.state is State.HIDDEN}
+    for name in marked.extras:
+        rows = marked.rows_of_file(name)
+        note: _PointNote = {
+            "ids": [row if row < 0 else point_ids.get(row, NOT_IMPORTED) for row in rows],
+            "hidden": [point for row, point in point_ids.items() if marked.labels[row] in hidden],
+        }
+        extras[name + _NOTE_SUFFIX] = Extras(note, {})
+    return extras
+
+
+def with_picture_extras(marked: MarkedImage, picture: Picture) -> MarkedImage:
+    """Give all of a picture's points, in their order, the extras that ``bound_extras`` has kept."""
+    extras = {name: kept for name, kept in picture.extras.items() if not name.endswith(_NOTE_SUFFIX)}
+    if not extras:
+        return marked
+    row_of_id = {point: row for row, point in enumerate(picture.points.ids.tolist())}
+    rows_now = {}
+    states = {}
+    for name in extras:
+        kept = picture.extras.get(name + _NOTE_SUFFIX)
+        note = decode(kept.content if kept else {}, _PointNote, f"extras.{name}{_NOTE_SUFFIX}")
+        rows_now[name] = [
+            point if point == NOT_IMPORTED else row_of_id.get(point, DELETED) for point in note.get("ids", [])
+        ]
+        for point in row_of_id.keys() & note.get("hidden", []):  # only a template's slots have a state
+            states[marked.labels[row_of_id[point]]] = Status(State.HIDDEN)
+    states.pop("", None)
+    return replace(marked, extras=extras, rows_now=rows_now, states=dict(sorted(states.items())))
 
 
 def with_marks(project: Project, key: int, marked: MarkedImage) -> Project:
@@ -181,5 +237,4 @@ def _format_size(size: tuple[int, int]) -> str:
 
 def describe_skipped(skipped: Mapping[str, int]) -> str:
     """List what a reader has left out of a file, and how often. The text is empty if that is nothing."""
-    parts = [f"{what} ({count:,})" for what, count in skipped.items() if count]
-    return f"Skipped: {', '.join(parts)}" if parts else ""
+    return f"Skipped: {list_counts(skipped)}" if any(skipped.values()) else ""

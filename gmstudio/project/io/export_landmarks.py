@@ -88,9 +88,7 @@ def landmark_annotations(
         written.append(replace(image, specimen=project.pictures[key].specimen_name))
     links, confirmed, confidence = _links(project, rows_by_key)
     marked_template = MarkedTemplate(template.labels, tuple(template.edge_rows))
-    return Annotations(
-        tuple(written), links, confirmed, confidence, template=marked_template, extras=project.extras
-    )
+    return Annotations(tuple(written), links, confirmed, confidence, template=marked_template)
 
 
 def _landmarks(project: Project, key: int, confirmed_only: bool) -> tuple[dict[str, Status], dict[str, int]]:

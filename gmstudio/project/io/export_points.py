@@ -4,24 +4,35 @@ import os
 import tempfile
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from gmstudio.core.errors import InputError
-from gmstudio.core.files import PathLike, write_atomically
-from gmstudio.formats.annotations import Annotations, Calibration, MarkedImage
+from gmstudio.core.files import PathLike, read_bytes, write_atomically
+from gmstudio.formats.annotations import Annotations, Calibration, Extras, MarkedImage
 from gmstudio.formats.points.format import Format
-from gmstudio.formats.points.output import describe_losses, made_folder, relative_path, written_folder
+from gmstudio.formats.points.output import (
+    describe_losses,
+    describe_lost_extras,
+    made_folder,
+    relative_path,
+    written_folder,
+)
 from gmstudio.formats.points.registry import FORMATS, output_format, write_annotations
 from gmstudio.project.document.cache import ProjectCache
 from gmstudio.project.document.pairing import Pair
 from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.project import Project
+from gmstudio.project.edits.image_names import name_score
+from gmstudio.project.edits.marks import with_picture_extras
 from gmstudio.project.edits.picture_frames import picture_facts
 from gmstudio.project.edits.points import delete_points
+from gmstudio.project.io.absent_entries import describe_absent, file_extras, names_as_imported, with_absent
 from gmstudio.project.io.export_landmarks import LandmarkCounts, count_landmarks, landmark_annotations
 from gmstudio.project.io.export_tables import export_matches, export_tracks
+from gmstudio.project.io.find_images import ImageFinder
 from gmstudio.project.io.phrases import MOST_LISTED
 
 # An export has two kinds of CSV. Every other name is that of a format.
@@ -75,25 +86,28 @@ def export_pair(
     project, left_out = _without_guesses(project, pair)
     name = export_format(path, format, is_set=False)
     if name == _TABLE:
-        return Exported(export_matches(project, pair, path, confirmed_only), [Path(path)], left_out)
+        count = export_matches(project, pair, path, confirmed_only)
+        return Exported(count, [Path(path)], left_out, _describe_table_losses(project, pair, "matches"))
 
     entry = _format_of(name)
     if project.template and not entry.has_labels:  # its rows would be taken for the template's
-        return _export_landmarks(project, cache, pair, path, entry, confirmed_only, overwrite)
+        is_whole = not project.is_set
+        return _export_landmarks(
+            project, cache, pair, path, entry, confirmed_only, overwrite, is_whole=is_whole
+        )
     pairing = project.pairing(pair)
     links = pairing.pinned_links if confirmed_only else pairing.links
     rows_a, rows_b = project.rows(pair, links).T
     annotations = Annotations(
-        images=tuple(_marked_image(project.pictures[key], cache, path, entry) for key in pair),
+        images=tuple(_marked_images(project, cache, pair, path, entry).values()),
         links=np.column_stack([np.zeros_like(rows_a), rows_a, np.ones_like(rows_b), rows_b]),
         confirmed=np.array([link in pairing.pins for link in links], bool),
         confidence=np.array([pairing.suggestions.get(link, 1.0) for link in links], float),
-        extras=project.extras,
     )
     if confirmed_only:
         annotations = _linked_only(annotations)
-    files = _write(path, annotations, entry, overwrite)
-    return Exported(len(links), files, left_out, tuple(describe_losses(annotations, entry)))
+    files, notices = _write(project, pair, path, annotations, entry, overwrite, is_whole=not project.is_set)
+    return Exported(len(links), files, left_out, notices)
 
 
 def export_set(
@@ -125,18 +139,21 @@ def export_set(
 
     project, left_out = _without_guesses(project, project.pictures)
     if name == _TABLE:
-        return Exported(export_tracks(project, path, confirmed_only), [Path(path)], left_out)
+        count = export_tracks(project, path, confirmed_only)
+        return Exported(
+            count, [Path(path)], left_out, _describe_table_losses(project, project.pictures, "tracks")
+        )
 
     entry = _format_of(name)
+    keys = list(project.pictures)
     images = []
-    for key, picture in project.pictures.items():
-        marked = _marked_image(picture, cache, path, entry)
+    for key, marked in _marked_images(project, cache, keys, path, entry).items():
         images.append(_with_track_names(marked, project, key))
     annotations, track_count = _with_tracks(images, project, confirmed_only)
     if confirmed_only:
         annotations = _linked_only(annotations)
-    files = _write(path, annotations, entry, overwrite)
-    return Exported(track_count, files, left_out, tuple(describe_losses(annotations, entry)))
+    files, notices = _write(project, keys, path, annotations, entry, overwrite)
+    return Exported(track_count, files, left_out, notices)
 
 
 def _export_landmarks(
@@ -148,19 +165,30 @@ def _export_landmarks(
     confirmed_only: bool,
     overwrite: bool,
     with_other_points: bool = False,
+    is_whole: bool = True,
 ) -> Exported:
-    images = {}
-    for key in keys:
-        images[key] = _marked_image(project.pictures[key], cache, path, format)
-        if with_other_points:
-            images[key] = _with_track_names(images[key], project, key)
+    images = _marked_images(project, cache, keys, path, format)
+    if with_other_points:
+        images = {key: _with_track_names(marked, project, key) for key, marked in images.items()}
     annotations = landmark_annotations(project, images, confirmed_only, with_other_points)
-    return Exported(
-        len(project.template),
-        _write(path, annotations, format, overwrite),
-        notices=tuple(describe_losses(annotations, format)),
-        landmarks=count_landmarks(project, keys, annotations),
+    files, notices = _write(project, keys, path, annotations, format, overwrite, is_whole)
+    counts = count_landmarks(project, keys, annotations)
+    return Exported(len(project.template), files, notices=notices, landmarks=counts)
+
+
+def _describe_table_losses(project: Project, keys: Iterable[int], rows: str) -> tuple[str, ...]:
+    """Return sentences on what a table whose ``rows`` are matches or tracks lacks of the imported files."""
+    pictures = [project.pictures[key] for key in keys]
+    images = tuple(MarkedImage("", np.empty((0, 2)), (), extras=picture.extras) for picture in pictures)
+    specimens = Extras(
+        None,
+        {
+            "specimens' names": sum(bool(picture.specimen) for picture in pictures),
+            "scales": sum(picture.scale is not None for picture in pictures),
+        },
     )
+    held = Annotations(images, extras={**project.extras, "specimens": specimens})
+    return (*describe_lost_extras(held, f"The table of {rows}"), *describe_absent(project))
 
 
 def _format_of(name: str) -> Format:
@@ -187,7 +215,7 @@ def _with_tracks(
     confirmed = is_pinned[is_linked]
     confidence = np.where(confirmed, 1.0, implied.confidence[ends].min(axis=1).round(4))
     track_count = len(np.unique(first_in_track[is_linked]))
-    return Annotations(tuple(images), links, confirmed, confidence, extras=project.extras), track_count
+    return Annotations(tuple(images), links, confirmed, confidence), track_count
 
 
 def _without_guesses(project: Project, keys: Iterable[int]) -> tuple[Project, int]:
@@ -201,17 +229,40 @@ def _without_guesses(project: Project, keys: Iterable[int]) -> tuple[Project, in
     return project, sum(len(ids) for ids in guesses.values())
 
 
-def _marked_image(picture: Picture, cache: ProjectCache, path: PathLike, format: Format) -> MarkedImage:
+def _marked_images(
+    project: Project, cache: ProjectCache, keys: Sequence[int], path: PathLike, format: Format
+) -> dict[int, MarkedImage]:
+    """Return these pictures' points, by their keys. An image keeps its imported name where that serves."""
+    imported_names = names_as_imported(project, format)
+    finder = ImageFinder()
+    folder = written_folder(path, format).absolute()
+    images = {}
+    for key in keys:
+        picture = project.pictures[key]
+        name = imported_names.get(key)
+        if name is None or picture.blank:
+            serves = name is not None
+        elif format.opens_images:
+            serves = finder.find(name, folder) == picture.path
+        else:
+            serves = format.name in picture.extras and name_score(name, picture.path) > 0
+        if name is None or not serves:
+            name = _image_name(picture, path, format)
+        images[key] = _marked_image(picture, name, cache, format)
+    return images
+
+
+def _marked_image(picture: Picture, name: str, cache: ProjectCache, format: Format) -> MarkedImage:
     """Return a picture's points as the writer of ``format`` takes them."""
     points = picture.points
     edges = points.rows(sorted(points.added_edges)).reshape(-1, 2) if points.own_graph else None
-    name = _image_name(picture, path, format)
     marked = MarkedImage(name, points.xy, points.labels, picture.size, points.angle, points.size, edges)
     calibration = Calibration(*picture.scale) if picture.scale else None
     facts = picture_facts(picture)
-    marked = replace(
-        marked, specimen=picture.specimen, calibration=calibration, extras=picture.extras, facts=facts
-    )
+    marked = replace(marked, specimen=picture.specimen, calibration=calibration, facts=facts)
+    marked = with_picture_extras(marked, picture)
+    if picture.extras and picture.path.is_file():
+        marked = replace(marked, read_image=partial(read_bytes, picture.path))
     if format.takes_descriptors:
         described = cache.keypoints(picture, "rootsift", "oriented")
         if described.descriptors is not None:
@@ -255,10 +306,29 @@ def _linked_only(annotations: Annotations) -> Annotations:
     return replace(annotations, images=tuple(images), links=ends.reshape(-1, 4))
 
 
-def _write(path: PathLike, annotations: Annotations, format: Format, overwrite: bool) -> list[Path]:
+def _write(
+    project: Project,
+    keys: Sequence[int],
+    path: PathLike,
+    annotations: Annotations,
+    format: Format,
+    overwrite: bool,
+    is_whole: bool = True,
+) -> tuple[list[Path], tuple[str, ...]]:
+    """Write the pictures with these keys, and return the files and the notices.
+
+    Unless the export ``is_whole``, it is one pair of a set, and gets no entries of absent images.
+    """
+    annotations = replace(annotations, extras=file_extras(project))
+    if is_whole:
+        annotations, notices = with_absent(annotations, keys, project, path, format)
+    else:
+        notices = describe_absent(project)
     if format.several_files and not overwrite:
-        return _write_without_overwriting(Path(os.path.abspath(path)), annotations, format)
-    return write_annotations(path, annotations, format.name)
+        files = _write_without_overwriting(Path(os.path.abspath(path)), annotations, format)
+    else:
+        files = write_annotations(path, annotations, format.name)
+    return files, (*describe_losses(annotations, format), *notices)
 
 
 def _write_without_overwriting(path: Path, annotations: Annotations, format: Format) -> list[Path]:

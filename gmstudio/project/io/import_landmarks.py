@@ -37,6 +37,7 @@ class _Given(NamedTuple):
 
     status: Status
     xy: Array | None  # pixels; None if it is missing
+    point: int | None  # its row among the points that the entry brings
 
 
 class LandmarkImport:
@@ -81,6 +82,26 @@ class LandmarkImport:
                 project, key, _changes(project.pictures[key], project.template, self._given[n])
             )
         return project
+
+    def point_ids(self, project: Project, entry: int, key: int) -> dict[int, int]:
+        """Return the ids that an entry's points have after ``entered``, by their rows in the file."""
+        ids = {}
+        for row, given in self._given[entry].items():
+            point = project.pictures[key].slot(project.template.ids[row]).point
+            if given.point is not None and point is not None:
+                ids[int(self._plan.rows[entry][given.point])] = point
+        return ids
+
+    def landmark_ids(self, project: Project) -> dict[str, int]:
+        """Return the landmark that each label of the entries without an image stands for, if it fits one."""
+        ids: dict[str, int] = {}
+        for entry in self._plan.kept:
+            for label in {*entry.marked.labels, *entry.marked.states} - ids.keys():
+                has_labels = entry.format.has_labels
+                row = self._row_by_label(label) if has_labels else self._row_by_number(label, first=1)
+                if row is not None:
+                    ids[label] = project.template.ids[row]
+        return dict(sorted(ids.items()))
 
     def replaced(self) -> int:
         """Return how many of the user's decisions the files overrule."""
@@ -130,7 +151,7 @@ class LandmarkImport:
             row = self._row_by_number(label, first=1) if only_numbers else self._row_by_label(label)
             if row is None or row in given or status.state is State.EMPTY:
                 continue
-            given[row] = _Given(status, None if point is None else marked.xy[point])
+            given[row] = _Given(status, None if point is None else marked.xy[point], point)
             taken_points.add(point)
         self._unfit += [label for point, label in enumerate(marked.labels) if point not in taken_points]
         return given
@@ -179,7 +200,7 @@ def _loosely(label: str) -> str:
 def _changes(picture: Picture, template: Template, given: Mapping[int, _Given]) -> dict[int, _Given]:
     """Return those of the landmarks, given by row, that change an image; by their ids."""
     changes = {}
-    for row, (status, xy) in given.items():
+    for row, (status, xy, point) in given.items():
         slot = picture.slot(template.ids[row])
         if slot.decided and status.state is State.PREDICTED:
             continue
@@ -188,7 +209,7 @@ def _changes(picture: Picture, template: Template, given: Mapping[int, _Given]) 
             present_xy = picture.points.xy[picture.points.row(slot.point)]
             is_same = bool(np.abs(present_xy - xy).max() < _SAME_PLACE)
         if not is_same:
-            changes[template.ids[row]] = _Given(status, xy)
+            changes[template.ids[row]] = _Given(status, xy, point)
     return changes
 
 
@@ -202,7 +223,7 @@ def _with_given(project: Project, key: int, changes: Mapping[int, _Given]) -> Pr
     points = project.points(key)
     slots = {}
     positions = {}  # by point id
-    for landmark, (status, xy) in sorted(changes.items(), key=lambda item: project.template.row(item[0])):
+    for landmark, (status, xy, _) in sorted(changes.items(), key=lambda item: project.template.row(item[0])):
         if xy is None:
             slots[landmark] = MISSING_SLOT
             continue

@@ -19,6 +19,7 @@ from gmstudio.formats.points.conversion import (
     with_pixel_size,
 )
 from gmstudio.formats.points.format import Format
+from gmstudio.formats.points.output import count_extras, list_counts
 from gmstudio.formats.points.registry import FORMATS
 from gmstudio.project.document.grouping import Numbering
 from gmstudio.project.document.picture import Picture
@@ -74,10 +75,20 @@ class Entry:
         marked = on_picture(self.marked, target.picture) if target else self.marked
         return replace(self, marked=marked, target=target)
 
+    @property
+    def can_be_kept(self) -> bool:
+        """Whether the entry can come back in its format without its image (absent_entries.py)."""
+        marked = self.marked
+        if not self.format.writer or self.format.pair_only or (self.format.needs_size and not marked.size):
+            return False
+        if lacking_unit(marked) not in ("", self.format.frame.unit):
+            return False
+        return bool(marked.name or marked.specimen or marked.extras)
+
 
 @dataclass(frozen=True, eq=False)
 class Import:
-    """What some files hold, and where it is to go. Entries without a target are left out.
+    """What some files hold, and where it is to go. Entries without a target are only kept for export.
 
     The dictionaries below are keyed by an entry's index.
     """
@@ -85,6 +96,7 @@ class Import:
     entries: tuple[Entry, ...]
     annotations: Annotations  # of all files, with one image per entry
     by_rows: bool = False  # the links are a guess: that files without labels list their points in one order
+    unmarked: tuple[tuple[int, Entry], ...] = ()  # the images without points, as in ``Annotations``
 
     @property
     def files(self) -> list[Path]:
@@ -104,6 +116,18 @@ class Import:
     def missing(self) -> list[Entry]:
         """The entries without a target."""
         return [entry for entry in self.entries if not entry.target]
+
+    @property
+    def kept(self) -> list[Entry]:
+        """The entries without a target that come back on export to their format."""
+        return [entry for entry in self.missing if entry.can_be_kept]
+
+    def in_file_order(self) -> list[tuple[int | None, Entry]]:
+        """Return all entries with their indices. Those of the images without points have none."""
+        entries: list[tuple[int | None, Entry]] = list(enumerate(self.entries))
+        for place, entry in self.unmarked:
+            entries.insert(place, (None, entry))
+        return entries
 
     @property
     def clashing(self) -> Picture | None:
@@ -197,21 +221,43 @@ class Import:
         skipped = describe_skipped(self.annotations.skipped)
         if skipped:
             remarks.append(f"{skipped}.")
+        remarks += self._describe_kept()
         if with_links and self.links.contradicting:
             remarks.append(
                 f"Left out: {counted(self.links.contradicting, 'correspondence')} that would put two points "
                 "of one image into one track. The points stay."
             )
-        if with_links and self.links.unplaced and self.placed:
+        if with_links and self.links.unplaced and self.placed and not self.kept:
             remarks.append(f"Left out with their points: {counted(self.links.unplaced, 'correspondence')}.")
         for n, target in self.placed.items():
             name = self.entries[n].marked.name
             if name and self.entries[n].alone and not name_score(name, target.picture.path):
                 remarks.append(f"The points of {base_name(name)} go to {target.picture.path.name}.")
+        if not any(target.picture.slots for target in self.placed.values()):
+            remarks += self._describe_dropped()
         remarks += _first_few(self.annotations.notices)
         remarks += _first_few(self._describe_conversions())
         remarks += _first_few([entry.trouble for entry in self.missing if entry.trouble])
         return remarks
+
+    def _describe_kept(self) -> list[str]:
+        counts = count_extras(self.annotations)
+        for entry in self.kept:
+            counts.setdefault(entry.format.name, Counter())["images that are not in the project"] += 1
+        return [
+            f"Kept for an export to {FORMATS[name].title}: {list_counts(found)}."
+            for name, found in counts.items()
+            if name in FORMATS
+        ]
+
+    def _describe_dropped(self) -> list[str]:
+        """Return a sentence on the extras of earlier files that go with the points which are replaced."""
+        dropped: Counter[str] = Counter()
+        for n, target in self.placed.items():
+            for name, extras in target.picture.extras.items() if len(self.rows[n]) else ():
+                if name not in self.entries[n].marked.extras:
+                    dropped += Counter(extras.counts)
+        return [f"Dropped with the points that are replaced: {list_counts(dropped)}."] if dropped else []
 
     def _describe_conversions(self) -> list[str]:
         by_format = defaultdict(list)

@@ -2,14 +2,15 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
 
 from gmstudio.core.errors import InputError
-from gmstudio.formats.annotations import Annotations, MarkedImage, MarkedTemplate
+from gmstudio.formats.annotations import Annotations, MarkedImage, MarkedTemplate, joined_extras
 from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.links import links_by_key, links_by_label
 from gmstudio.formats.points.registry import read_with_format
@@ -20,8 +21,9 @@ from gmstudio.project.document.slots import Scale
 from gmstudio.project.edits.image_names import base_name
 from gmstudio.project.edits.images import add_pictures
 from gmstudio.project.edits.links import NO_LINKS, PINS, TRUTH, with_pins, with_suggestions, with_truth
-from gmstudio.project.edits.marks import describe_skipped, with_all_marks
+from gmstudio.project.edits.marks import bound_extras, describe_skipped, with_all_marks
 from gmstudio.project.edits.specimens import name_specimen, set_scale
+from gmstudio.project.io.absent_entries import has_absent, keep_absent
 from gmstudio.project.io.import_landmarks import AS_LANDMARKS, LandmarkImport
 from gmstudio.project.io.import_plan import Entry, Import, link_states
 
@@ -32,16 +34,24 @@ def read_import(files: Sequence[Path], across: bool = False) -> Import:
     With ``across``, files of one image each correspond by their labels, or else by their rows.
     """
     entries: list[Entry] = []
+    unmarked: list[tuple[int, Entry]] = []
     parts = []
     for file in files:
         found, format = read_with_format(file)
         may_be_empty = found.template or (len(files) > 1 and format.read_together and not found.skipped)
         if not may_be_empty:
             _require_points(file, found)
+        first_place = len(entries) + len(unmarked)
+        for place, image in found.unmarked:
+            if format.name in image.extras:
+                unmarked.append((first_place + place, Entry(file, format, image, image.name, alone=False)))
         entries += _entries(file, format, found.images)
         notices = tuple(notice.replace(str(file), file.name) for notice in found.notices)
         parts.append(replace(found, notices=notices))
-    whole = _concatenate(parts)
+    return replace(_plan(files, entries, _concatenate(parts), across), unmarked=tuple(unmarked))
+
+
+def _plan(files: Sequence[Path], entries: Sequence[Entry], whole: Annotations, across: bool) -> Import:
     if len(files) < 2:
         return Import(tuple(entries), whole)
 
@@ -102,7 +112,8 @@ def _concatenate(parts: Sequence[Annotations]) -> Annotations:
         tuple(notices),
         template=_common([part.template for part in parts]),
         suggested_template=_common([part.suggested_template for part in parts]),
-        extras={name: kept for part in parts for name, kept in part.extras.items()},
+        extras=reduce(joined_extras, (part.extras for part in parts), {}),
+        unmarked=tuple(entry for part in parts for entry in part.unmarked),
     )
 
 
@@ -141,22 +152,49 @@ def apply_import(project: Project, plan: Import, use: str) -> tuple[Project, lis
         raise InputError(f"{clash.path.name} is chosen twice, and can take the points of one image only")
     project.require_editable_points()
     plan.require_pixels()
+    before = project
     if project.template or use == AS_LANDMARKS:
         landmarks = LandmarkImport(plan, project)
         project, keys = _with_images(project, plan)
         project = landmarks.entered(project, keys)
+        point_ids = {n: landmarks.point_ids(project, n, key) for n, key in keys.items()}
+        landmark_ids = landmarks.landmark_ids(project)
     else:
         project, keys = _with_points(project, plan)
         if len(plan.links) and use != NO_LINKS:
             project = _with_links(project, plan, keys, use)
+        point_ids = {}
+        for n, key in keys.items():  # an entry without points leaves the image those that it had
+            point_ids[n] = dict(zip(plan.rows[n].tolist(), project.points(key).ids.tolist(), strict=False))
+        landmark_ids = {}
     for n, key in keys.items():
-        marked = plan.entries[n].marked
-        project = _with_specimen(project, key, marked)
-        if marked.extras:
-            picture = project.pictures[key]
-            project = project.with_picture(key, replace(picture, extras={**picture.extras, **marked.extras}))
-    project = replace(project, extras={**project.extras, **plan.annotations.extras})
+        project = _with_specimen(project, key, plan.entries[n].marked)
+    project = _with_extras(project, before, plan, keys, point_ids)
+    project = keep_absent(project, plan, keys, point_ids, landmark_ids)
     return project, [keys[n] for n in plan.placed]
+
+
+def _with_extras(
+    project: Project,
+    before: Project,
+    plan: Import,
+    keys: Mapping[int, int],
+    point_ids: Mapping[int, Mapping[int, int]],
+) -> Project:
+    """Keep what the files hold beside their points. It replaces what the same format gave an image before."""
+    pictures = dict(project.pictures)
+    for n, key in keys.items():
+        entry = plan.entries[n]
+        extras = {name: kept for name, kept in pictures[key].extras.items() if name != entry.format.name}
+        extras |= bound_extras(entry.marked, point_ids[n])
+        if extras != pictures[key].extras:
+            pictures[key] = replace(pictures[key], extras=extras)
+    had = {name for picture in before.pictures.values() for name in picture.extras}
+    gone = had.difference(*(picture.extras for picture in pictures.values()))
+    # What a whole file held goes with the last of its entries.
+    stale = {name for name in gone if not has_absent(project, name)}
+    earlier = {name: kept for name, kept in project.extras.items() if name not in stale}
+    return replace(project, pictures=pictures, extras=joined_extras(earlier, plan.annotations.extras))
 
 
 def _with_images(project: Project, plan: Import) -> tuple[Project, dict[int, int]]:

@@ -12,10 +12,17 @@ from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike, write_atomically
 from gmstudio.core.limits import require_images
-from gmstudio.formats.annotations import Annotations, MarkedImage, MarkedLandmark
+from gmstudio.formats.annotations import (
+    CONFIRMED,
+    NOT_IMPORTED,
+    Annotations,
+    Extras,
+    MarkedImage,
+    MarkedLandmark,
+)
 from gmstudio.formats.frames import Frame, YAxis
 from gmstudio.formats.json_fields import decode, wrong_value
-from gmstudio.formats.json_text import encode_json
+from gmstudio.formats.json_text import encode_json, without_nan
 from gmstudio.formats.landmarks import (
     SpecimenFields,
     StatusFields,
@@ -53,12 +60,24 @@ class _Point(StatusFields, total=False):
     scale: float
 
 
+class _Extras(TypedDict, total=False):
+    content: Required[Any]
+    counts: dict[str, int]
+    stored: bool
+    rows: list[int]  # for each point that the other file had, its place in ``points``
+
+
 class _Image(SpecimenFields, total=False):
     points: Required[list[_Point]]
     name: str
     size: tuple[int, int] | None
     edges: list[tuple[int, int]]
     y_up: bool
+    extras: dict[str, _Extras]
+
+
+class _Unmarked(_Image):
+    place: int
 
 
 class _Match(TypedDict, total=False):
@@ -78,6 +97,8 @@ class _File(TypedDict, total=False):
     images: Required[list[_Image]]
     matches: list[_Match]
     template: TemplateFields
+    extras: dict[str, _Extras]
+    unmarked: list[_Unmarked]
 
 
 def _recognise(probe: Probe) -> bool:
@@ -108,7 +129,33 @@ def read_own_json(path: PathLike) -> Annotations:
         confidence = _optional_numbers(matches, "confidence", "matches")
         notices = encoding_notices(path, images, guessed)
         template = decode_template(content.get("template"))
-        return Annotations(images, links, confirmed, confidence, notices=notices, template=template)
+        unmarked = []
+        for n, entry in enumerate(content.get("unmarked", [])):
+            if entry["points"]:
+                raise InputError(f"unmarked[{n}].points must be empty")
+            unmarked.append((entry["place"], _read_image(entry, f"unmarked[{n}]")))
+        return Annotations(
+            images,
+            links,
+            confirmed,
+            confidence,
+            notices=notices,
+            template=template,
+            extras=_decode_extras(content.get("extras", {})),
+            unmarked=tuple(unmarked),
+        )
+
+
+def decode_image(value: Any, where: str) -> MarkedImage:
+    """Return the image that ``encode_image`` gave this value for. ``where`` names it in errors."""
+    return _read_image(decode(value, _Image, where), where)
+
+
+def _decode_extras(fields: Mapping[str, _Extras]) -> dict[str, Extras]:
+    return {
+        name: Extras(without_nan(kept["content"]), kept.get("counts", {}), kept.get("stored", False))
+        for name, kept in fields.items()
+    }
 
 
 def _is_gap(point: _Point) -> bool:
@@ -157,7 +204,14 @@ def _read_image(entry: _Image, where: str) -> MarkedImage:
         frame=Frame(y_axis=YAxis.UP) if entry.get("y_up") else None,
     )
     states = {point.get("label", ""): decode_status(point) for point in points if "state" in point}
-    return checked_image(replace(with_specimen(image, entry), states=states))
+    extras = entry.get("extras", {})
+    rows_now = {name: kept["rows"] for name, kept in extras.items() if "rows" in kept}
+    for name, rows in rows_now.items():
+        if not all(NOT_IMPORTED <= row < len(points) for row in rows):
+            raise InputError(f"{where}.extras.{name}.rows names a point that does not exist")
+    image = with_specimen(image, entry)
+    states = {**image.states, **states}
+    return checked_image(replace(image, states=states, extras=_decode_extras(extras), rows_now=rows_now))
 
 
 def _index_array(rows: Sequence[tuple[int, ...]], width: int, where: str) -> Array:
@@ -199,8 +253,21 @@ def write_own_json(path: PathLike, annotations: Annotations) -> list[Path]:
     if template:
         content["template"] = encode_template(template)
     content |= {"images": images, "matches": matches}
+    if annotations.extras:
+        content["extras"] = _encode_extras(annotations.extras)
+    if annotations.unmarked:
+        content["unmarked"] = [{"place": n} | encode_image(image) for n, image in annotations.unmarked]
     write_atomically(path, encode_json(content))
     return [Path(path)]
+
+
+def encode_image(image: MarkedImage) -> dict[str, Any]:
+    """Return all that an image holds, as in a file without a template."""
+    return _encode_image(image, [], {row: row for row in range(len(image.xy))})
+
+
+def _encode_extras(extras: Mapping[str, Extras]) -> dict[str, Any]:
+    return {name: kept._replace(counts=dict(kept.counts))._asdict() for name, kept in extras.items()}
 
 
 def _encode_image(
@@ -222,6 +289,13 @@ def _encode_image(
         entry["edges"] = [[places[a], places[b]] for a, b in image.edges.tolist()]
     if image.y_up:
         entry["y_up"] = True
+    states = {label: encode_status(status) for label, status in image.states.items() if status != CONFIRMED}
+    if states and not landmarks:
+        entry["states"] = states
+    if image.extras:
+        entry["extras"] = _encode_extras(image.extras)
+        for name, kept in entry["extras"].items():
+            kept["rows"] = [places.get(row, row) for row in image.rows_of_file(name)]
     return entry
 
 
