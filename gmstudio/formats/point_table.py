@@ -19,7 +19,7 @@ IMAGE_COLUMNS = (
     *("filename", "file", "filepath", "photo", "picture"),
 )
 
-_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
+SUMMARY_WORDS = ("total", "totals", "grand total", "sum", "mean", "average")
 _IMAGEJ_SUMMARY = ["mean", "sd", "min", "max"]
 _IMAGEJ_COLUMNS = {"mean", "stddev", "xm", "major", "perim.", "feret", "intden", "%area", "circ."}
 _IMAGEJ_TITLES = ("X", "XM")  # pandas and R also leave the first title blank, but mostly have a small x
@@ -206,7 +206,7 @@ def without_summaries(table: Table, header: Header, notices: list[str]) -> list[
     ):
         notices.append(f"{table.path}: the lines from {rows[-4].line} are a summary, so they were skipped.")
         del rows[-4:]
-    while rows and not words(rows[-1]).isdisjoint(_SUMMARIES):
+    while rows and not words(rows[-1]).isdisjoint(SUMMARY_WORDS):
         notices.append(
             f"{table.path}: line {rows.pop().line} is a summary and not a point, so it was skipped."
         )

@@ -89,6 +89,7 @@ WRITTEN = {
     "npz": (upright, lambda files: np.load(files[0])["xy"][0]),
     "napari": (lambda dot: (dot.stored_y, dot.stored_x), lambda files: rows(files[0])[1][1:3]),
     "bigwarp": (lambda dot: (dot.x * dot.unit, dot.y * dot.unit), lambda files: rows(files[0])[0][2:4]),
+    "deeplabcut": (upright, lambda files: rows(files[0])[3][1:3]),
     "hugin": (
         lambda dot: (dot.stored_x, dot.stored_y),
         lambda files: numbers(r"c n0 N1 x(\S+) y(\S+)", files[0]),
@@ -124,6 +125,17 @@ def willow(dot):
 
 # For each format that is only read: a file of the dot, as its program writes it.
 ONLY_READ = {
+    "bigwarp_json": lambda dot: json.dumps(
+        {"landmarks": {"movingPoints": [[dot.x * dot.unit, dot.y * dot.unit]], "fixedPoints": [[0, 0]]}}
+    ),
+    "qgis": lambda dot: f"mapX,mapY,sourceX,sourceY\n5,6,{dot.stored_x + 0.5},{-dot.stored_y - 0.5}\n",
+    "slicer_csv": lambda dot: "label,r,a,s\nF-1,{},{},0\n".format(
+        *np.multiply((dot.stored_x, dot.stored_y), -1 if dot.unit == 1 else -dot.unit / 1000)
+    ),
+    "via_csv": lambda dot: (
+        "filename,region_shape_attributes\n"
+        f'{dot.file.name},"{{""name"":""point"",""cx"":{dot.x},""cy"":{dot.y}}}"\n'
+    ),
     "cvat": cvat,
     "ibug": lambda dot: f"version: 1\nn_points: 1\n{{\n{dot.x + 1} {dot.y + 1}\n}}\n",
     "willow": willow,

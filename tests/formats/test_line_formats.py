@@ -129,7 +129,7 @@ def test_damaged_files_give_sound_points_or_our_own_error(tmp_path, name):
     kind, text, _ = SAMPLES[name]
 
     def both(file):
-        assert recognise(file) in (None, *READERS)
+        assert recognise(file) in (None, *FORMATS)
         return READERS[kind](file)
 
     for found in survives(both, tmp_path / "x.txt", text.encode(), count=100):

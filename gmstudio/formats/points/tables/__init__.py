@@ -6,4 +6,9 @@ MODULES = (
     "csv_points",
     "napari",
     "bigwarp",
+    "bigwarp_json",
+    "qgis",
+    "slicer_csv",
+    "via_csv",
+    "deeplabcut",
 )

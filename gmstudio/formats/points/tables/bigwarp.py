@@ -1,6 +1,8 @@
 """BigWarp's landmarks: ``name,active,movingX,movingY,fixedX,fixedY``. The moving image is the first."""
 
 import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -43,31 +45,45 @@ def _count_numbers(row: Row) -> int:
 
 
 def read_bigwarp(path: PathLike) -> Annotations:
-    """Read the moving and the fixed image's points. An inactive row gives its points, and no pair."""
     table = read_table(path)
     rows, summary_count = _landmark_rows(table)
     names = table.labels(rows, 0)
-    images = []
-    point_of_row = []  # per image
-    for side, x in enumerate(_X_COLUMNS):
+    sides = []
+    for x in _X_COLUMNS:
         placed = [n for n, row in enumerate(rows) if not _is_unset(row, x)]
         xy = table.points([rows[n] for n in placed], x, x + 1)
-        images.append(MarkedImage("", xy, tuple(_label(names[n], side) for n in placed)))
-        point_of_row.append({n: point for point, n in enumerate(placed)})
+        sides.append(dict(zip(placed, xy.tolist(), strict=True)))
+    result = linked_pair(names, [row.cells[1].strip().casefold() == "true" for row in rows], sides)
+    skipped = {"summary rows": summary_count} if summary_count else {}
+    return replace(
+        result, skipped={**skipped, **result.skipped}, notices=tuple(table.encoding_notices(names))
+    )
+
+
+def linked_pair(
+    names: Sequence[str], active: Sequence[bool], sides: Sequence[Mapping[int, Sequence[float]]]
+) -> Annotations:
+    """Return the moving and the fixed image. An inactive row gives its points, and no pair.
+
+    ``sides`` has each image's points by their rows, without the unset ones.
+    """
+    images = []
+    point_of_row = []  # per image
+    for side, points in enumerate(sides):
+        xy = np.array(list(points.values()), float).reshape(-1, 2)
+        images.append(MarkedImage("", xy, tuple(_label(names[n], side) for n in points)))
+        point_of_row.append({n: point for point, n in enumerate(points)})
     moving, fixed = point_of_row
     complete = [n for n in moving if n in fixed]
-    active = [n for n in complete if rows[n].cells[1].strip().casefold() == "true"]
-    links = [(0, moving[n], 1, fixed[n]) for n in active]
+    links = [(0, moving[n], 1, fixed[n]) for n in complete if active[n]]
     skipped = {
-        "summary rows": summary_count,
-        "unset points": 2 * len(rows) - len(moving) - len(fixed),
-        "inactive pairs": len(complete) - len(active),
+        "unset points": 2 * len(names) - len(moving) - len(fixed),
+        "inactive pairs": len(complete) - len(links),
     }
     return Annotations(
         tuple(images),
         np.array(links, np.int64).reshape(-1, 4),
         skipped={what: count for what, count in skipped.items() if count},
-        notices=tuple(table.encoding_notices(names)),
     )
 
 

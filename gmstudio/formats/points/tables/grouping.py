@@ -157,7 +157,12 @@ def describe_value(header: Header, column: int, value: str) -> str:
     name = header.names[column]
     if name in SPECIMEN_COLUMNS or not is_number(value):
         return value
-    kinds = {"frame": FRAME_COLUMNS, "time": _TIME_COLUMNS, "image": _IMAGE_NUMBER_COLUMNS}
+    kinds = {
+        "frame": FRAME_COLUMNS,
+        "time": _TIME_COLUMNS,
+        "image": _IMAGE_NUMBER_COLUMNS,
+        "slice": _SLICE_COLUMNS,
+    }
     word = next((word for word, names in kinds.items() if name in names), name)
     return f"{word} {value}".lstrip()
 

@@ -15,7 +15,14 @@ from gmstudio.formats.axes import find_axes
 from gmstudio.formats.cells import to_number
 from gmstudio.formats.frames import PIXELS
 from gmstudio.formats.landmarks import checked_calibration, checked_status, checked_template
-from gmstudio.formats.point_table import best_axes, first_change, in_frame_unit, stated_unit, table_frame
+from gmstudio.formats.point_table import (
+    SUMMARY_WORDS,
+    best_axes,
+    first_change,
+    in_frame_unit,
+    stated_unit,
+    table_frame,
+)
 from gmstudio.formats.points.links import links_by_key
 from gmstudio.formats.points.marks import ONLY_2D, naming
 from gmstudio.formats.table import Header, Row, Table, text_cell, write_table
@@ -24,7 +31,6 @@ REQUIRED_COLUMNS = ("specimen", "number", "x", "y", "state")
 _COLUMNS = ("specimen", "image", "number", "name", "x", "y", "state", "confidence", "scale", "unit")
 _SKELETON_COLUMN = "joined_to"  # the numbers of the later landmarks that the skeleton joins this one to
 _NOT_AVAILABLE = ("", "na", "nan", "n/a", "#n/a")  # R writes NA into the cells that it read as empty
-_SUMMARY_NAMES = ("total", "totals", "grand total", "sum", "mean", "average")
 _DECIMALS = 5
 
 
@@ -57,7 +63,7 @@ def read_landmark_table(table: Table, header: Header) -> Annotations:
 
 def _is_summary(header: Header, row: Row) -> bool:
     """Tell whether a row sums up the others, as a spreadsheet's last one may."""
-    return not _value(header, row, "state") and row.cell(0).casefold().rstrip(":") in _SUMMARY_NAMES
+    return not _value(header, row, "state") and row.cell(0).casefold().rstrip(":") in SUMMARY_WORDS
 
 
 def _text(header: Header, row: Row, *names: str) -> str:
