@@ -24,6 +24,7 @@ from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.project import Project
 from gmstudio.project.document.settings import AUTOMATIC, Settings
 from gmstudio.project.edits.detect import detect_points
+from gmstudio.project.edits.images import with_channel_and_page
 from gmstudio.project.edits.marks import load_points
 from gmstudio.project.io.batch_results import BatchFolder, PairResult
 from gmstudio.project.io.export_points import export_matches
@@ -45,6 +46,13 @@ class Job:
     folder: BatchFolder
     settings: Settings
     plugins: tuple[tuple[Path, str], ...] = ()  # with their digests
+    channel: int | None = None  # from 0, of the images that have several
+    page: int | None = None  # likewise
+
+    def choice(self) -> dict[str, int]:
+        """The channel and the page as the options count them, as far as they differ from the default."""
+        indices = {"channel": self.channel, "page": self.page or None}
+        return {name: index + 1 for name, index in indices.items() if index is not None}
 
     def method(self) -> dict[str, Any]:
         """All that decides a result besides the images, by the names that options have."""
@@ -61,7 +69,7 @@ class Job:
         method = {"version": __version__, "preset": settings.preset, "solver": settings.solver}
         method |= {f"plugin {path.name}": digest[:12] for path, digest in self.plugins}
         values = {f"{group}.{k}": v for group, params in groups.items() for k, v in params.values().items()}
-        return method | settings.run.values() | values
+        return method | self.choice() | settings.run.values() | values
 
 
 class Failure(NamedTuple):
@@ -123,7 +131,7 @@ class _SharedWorkspace(ProjectCache):
         points = hashlib.sha256(np.column_stack(picture.points.detections).tobytes()).hexdigest()
         file = (
             self._folder.descriptors
-            / f"{digest_of([__version__, picture.digest, points, kind, upright])}.npz"
+            / f"{digest_of([__version__, picture.pixels_digest, points, kind, upright])}.npz"
         )
         try:
             with file.open("rb") as stream, np.load(stream) as saved:
@@ -142,13 +150,15 @@ def find_points(job: Job, image: Path, table: Path | None) -> Found:
     # A table may hold the points of several images, by name.
     source = [image.name, file_digest(table)] if table else settings.detector.values()
     per_pair = not table and settings.preset != AUTOMATIC and find_preset(settings.preset).guide is not None
-    key = digest_of([__version__, digest, "per pair" if per_pair else source])
+    key = digest_of([__version__, digest, "per pair" if per_pair else source, *job.choice().items()])
     try:
         picture = replace(job.folder.picture(key), path=image)
     except InputError:
         picture = cache.open_picture(image)
         if picture.digest != digest:
             raise InputError(f"{image}: the file changed while it was read") from None
+        if job.choice():
+            picture = with_channel_and_page(picture, job.channel, job.page)
         project = Project({0: picture}, settings=settings)
         if table:
             project = load_points(project, 0, table, notices.append)

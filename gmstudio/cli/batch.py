@@ -15,6 +15,7 @@ from gmstudio.batch.pool import LocalPool, Pool, core_count
 from gmstudio.batch.progress import ProgressLine, describe_duration
 from gmstudio.batch.runner import Run
 from gmstudio.batch.tasks import Job, file_digest
+from gmstudio.cli.given_images import PASSED_OVER, check_images
 from gmstudio.cli.match_set import set_options
 from gmstudio.cli.reporting import parse_params, warn
 from gmstudio.core.errors import InputError
@@ -35,10 +36,11 @@ def run(args: Namespace) -> int:
     progress = ProgressLine()
     base = load_project(args.project).settings if args.project else Settings()
     plan = _plan(args, base)
+    check_images([Path(args.input)], plan.images, args)
     tables = _tables(args, plan.images)
     plugins = tuple((Path(os.path.abspath(name)), file_digest(Path(name))) for name in args.plugin)
     settings = _settings(args, replace(base, sets=plan.choice), tables)
-    job = Job(BatchFolder(Path(args.output)), settings, plugins)
+    job = Job(BatchFolder(Path(args.output)), settings, plugins, args.channel, args.page)
     local = args.scheduler is None
     if local and _needs_network(settings):
         load_network()  # once for all workers, and a failure is named once
@@ -144,4 +146,4 @@ def _report(batch: Run, args: Namespace, seconds: float) -> int:
         print(f"{done} in {describe_duration(seconds)}; results in {args.output}", flush=True)
     if failures:
         warn(f"{_count(counts['failed'], 'pair')} failed:" + "".join(f"\n  {line}" for line in failures))
-    return 1 if failures else 0
+    return PASSED_OVER if failures else 0

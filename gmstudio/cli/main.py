@@ -63,6 +63,23 @@ def _add_pixel_size_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _counted_from_one(text: str) -> int:
+    """Return the index, from 0, of the channel or page that a user has named."""
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"it takes a number from 1, not {text!r}")
+    return int(text) - 1
+
+
+def _add_channel_options(parser: argparse.ArgumentParser) -> None:
+    for name, default in (("channel", "all, merged"), ("page", "the first")):
+        parser.add_argument(
+            f"--{name}",
+            type=_counted_from_one,
+            metavar="N",
+            help=f"use this {name}, counted from 1, of the images that have several (default: {default})",
+        )
+
+
 def _add_plugin_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--plugin",
@@ -105,6 +122,7 @@ def _add_batch_options(parser: argparse.ArgumentParser) -> None:
         help="automatic, a name or a file (default: photo, or landmarks with point tables)",
     )
     add("--project", metavar="FILE", help="take this project's settings; other options go before them")
+    _add_channel_options(parser)
     _add_solving_options(parser)
     parser.set_defaults(solver=None, seed=None)  # so that a project's can stand
     where = parser.add_mutually_exclusive_group().add_argument
@@ -126,6 +144,7 @@ def _add_transfer_options(parser: argparse.ArgumentParser) -> None:
     )
     _add_format_option(parser, "the format of OUT: %(formats)s")
     _add_pixel_size_option(parser)
+    _add_channel_options(parser)
 
 
 def _command_parser() -> _Parser:
@@ -145,6 +164,7 @@ def _command_parser() -> _Parser:
         "for each",
     )
     _add_pixel_size_option(match)
+    _add_channel_options(match)
     match.add_argument(
         "--links",
         choices=("pins", "truth", "none"),

@@ -4,19 +4,23 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
+from gmstudio.cli.given_images import PASSED_OVER, as_chosen, check_images, warn_passed_over
 from gmstudio.cli.given_points import point_files, unpiped, with_given_points
 from gmstudio.cli.match_set import match_set, set_options
 from gmstudio.cli.output import check_matches_output, write_matches
 from gmstudio.cli.reporting import Verdict, check_output, parse_params, report, show_step, warn, watched
 from gmstudio.core.errors import InputError
+from gmstudio.core.limits import require_images
 from gmstudio.formats.pictures.drawing import FIGURE_SUFFIXES
-from gmstudio.project.document.cache import ProjectCache
+from gmstudio.project.document.cache import DECODED_AT_ONCE, ProjectCache
+from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.presets import resolve_preset
 from gmstudio.project.document.project import Project
 from gmstudio.project.document.settings import AUTOMATIC, RunParameters, Settings
 from gmstudio.project.edits.image_files import image_files
 from gmstudio.project.edits.images import add_pictures
 from gmstudio.project.io.figures import Figures
+from gmstudio.project.io.open_images import look_at
 from gmstudio.project.solve.choosing import prepare_images
 from gmstudio.project.solve.pair import prepare
 from gmstudio.project.solve.warmup import loading_meanwhile
@@ -26,10 +30,19 @@ _PAIR = (0, 1)
 
 
 def run(args: Namespace) -> int:
-    images = image_files([Path(name) for name in args.images])
-    if len(images) < 2:
+    given = [Path(unpiped(name)) for name in args.images]
+    files = image_files(given)
+    if len(files) < 2:
         raise InputError(f"{args.images[0]}: match takes two images or more, or a folder of them")
-    points = point_files([unpiped(name) for name in args.points or []], images)
+    points = point_files([unpiped(name) for name in args.points or []], files)
+    check_images(given, files, args)
+    cache = ProjectCache()
+    pictures = _open_pictures(files, given, cache, args)
+    images = [files[n] for n in pictures]
+    if len(images) < 2:
+        raise InputError(f"{args.images[0]}: fewer than two of the images can be read")
+    if len(points) > 1:
+        points = [points[n] for n in pictures]
     multi = len(images) > 2
     check_matches_output(args, multi)
     if args.links != "none" and not points:
@@ -43,8 +56,7 @@ def run(args: Namespace) -> int:
     )
     settings = replace(settings, run=RunParameters(args.time_limit or 0.0, args.seed))
 
-    cache = ProjectCache()
-    project = add_pictures(Project(settings=settings), cache.open_pictures(images))
+    project = add_pictures(Project(settings=settings), list(pictures.values()))
     if points:
         project = with_given_points(project, points, args.links, args.pixel_size)
     with loading_meanwhile(args.solver):
@@ -56,7 +68,28 @@ def run(args: Namespace) -> int:
         match_set(project, cache, args, taken)
     else:
         _match_pair(project, cache, args, taken)
-    return 0
+    return PASSED_OVER if len(images) < len(files) else 0
+
+
+def _open_pictures(
+    files: list[Path], given: list[Path], cache: ProjectCache, args: Namespace
+) -> dict[int, Picture]:
+    """Return the pictures by their places in ``files``. A bad file from a folder is passed over."""
+    require_images(len(files), "the set")
+    named = set(given)
+    pictures: dict[int, Picture] = {}
+    for n, file in enumerate(files):
+        try:
+            picture = cache.open_picture(file) if len(pictures) < DECODED_AT_ONCE else look_at(file)
+            picture = as_chosen(picture, args)
+            if file not in named:
+                cache.image(picture)  # damage that showed later would stop the whole set
+            pictures[n] = picture
+        except InputError as error:
+            if file in named:
+                raise
+            warn_passed_over(str(error))
+    return pictures
 
 
 def _match_pair(project: Project, cache: ProjectCache, args: Namespace, preset: str) -> None:

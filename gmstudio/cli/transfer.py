@@ -4,9 +4,11 @@ import math
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
+from gmstudio.cli.given_images import PASSED_OVER, as_chosen, check_images, warn_passed_over
 from gmstudio.cli.output import writes_project
 from gmstudio.cli.reporting import check_output, warn
 from gmstudio.core.errors import InputError
@@ -17,27 +19,27 @@ from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.project import Project
 from gmstudio.project.edits.adopt import adopt_tracks
 from gmstudio.project.edits.image_files import image_files
-from gmstudio.project.edits.images import add_pictures
+from gmstudio.project.edits.images import add_pictures, choose_channel_and_page
 from gmstudio.project.edits.links import PINS
 from gmstudio.project.io.export_points import WouldOverwrite, export_format, export_set
 from gmstudio.project.io.import_landmarks import AS_LANDMARKS, LandmarkImport
 from gmstudio.project.io.import_points import apply_import, read_import
 from gmstudio.project.io.import_targets import among_open, on_disk
+from gmstudio.vision.image_header import read_header
 from gmstudio.project.io.phrases import counted
 from gmstudio.project.io.project_file import load_project, save_project
 from gmstudio.project.io.template_files import is_project_file
 from gmstudio.project.solve.predict import Examples
 from gmstudio.vision.calibration import PixelSize
-from gmstudio.vision.image_header import read_header
 
-_PASSED_OVER = 1  # exit statuses
-_INTERRUPTED = 130
+_INTERRUPTED = 130  # an exit status
 
 
 class _Transfer:
     """One run. ``project`` always holds what is done so far."""
 
-    def __init__(self) -> None:
+    def __init__(self, choose: Callable[[Picture], Picture]) -> None:
+        self._choose = choose  # gives a picture the channel and the page of the options
         self.project = Project()
         self.cache = ProjectCache()
         self.predicted: list[int] = []  # keys
@@ -49,6 +51,9 @@ class _Transfer:
         pictures = self._open_pictures(images)
         if is_project_file(source):
             project = load_project(source)
+            present = {key: picture for key, picture in project.pictures.items() if picture.path.is_file()}
+            chosen = {key: self._choose(picture) for key, picture in present.items()}
+            project = choose_channel_and_page(project, chosen)
             project = add_pictures(project, _without(pictures, list(project.pictures.values())))
             self.project = project if project.template else adopt_tracks(project)
         else:
@@ -83,7 +88,7 @@ class _Transfer:
         pictures = []
         for path in dict.fromkeys(Path(os.path.abspath(path)) for path in paths):
             try:
-                pictures.append(Picture(path, *read_header(path)))
+                pictures.append(self._choose(Picture(path, *read_header(path))))
             except InputError as error:
                 self._pass_over(str(error))
         return pictures
@@ -93,7 +98,7 @@ class _Transfer:
         plan = read_import([source]).with_pixel_size(pixel_size)
         # The images around the file go before any given ones that only have the same names.
         around = [target.picture for target in on_disk(plan, Project(), nameless=True).placed.values()]
-        project = add_pictures(Project(), [*_without(around, pictures), *pictures])
+        project = add_pictures(Project(), [*map(self._choose, _without(around, pictures)), *pictures])
         plan = among_open(on_disk(plan, project, nameless=True), project, project.pictures)
         if not plan.placed:
             first = plan.entries[0]
@@ -137,18 +142,20 @@ class _Transfer:
         return examples
 
     def _pass_over(self, reason: str) -> None:
-        warn(f"passed over: {reason}")
+        warn_passed_over(reason)
         self.passed_over += 1
 
 
 def run(args: Namespace) -> int:
     source = Path(args.examples)
-    images = image_files([Path(name) for name in args.images])
+    given = [Path(name) for name in args.images]
+    images = image_files(given)
     check_output(args.output)
     if not writes_project(args):
         export_format(args.output, args.to, is_set=False)
-    transfer = _Transfer()
+    transfer = _Transfer(partial(as_chosen, args=args))
     transfer.open(source, images, args.pixel_size)
+    check_images(given, _without_own_choice(transfer.project, args), args)
     _check_target(transfer, args, [source, *images])
 
     status = 0
@@ -160,7 +167,7 @@ def run(args: Namespace) -> int:
     written = _write(transfer, args)
     _report(transfer)
     print(f"Predicted {counted(len(transfer.predicted), 'image')}. {written}")
-    return status or (_PASSED_OVER if transfer.passed_over else 0)
+    return status or (PASSED_OVER if transfer.passed_over else 0)
 
 
 def _without(pictures: Sequence[Picture], others: Sequence[Picture]) -> list[Picture]:
@@ -169,6 +176,13 @@ def _without(pictures: Sequence[Picture], others: Sequence[Picture]) -> list[Pic
     copies = {(other.path.name, other.digest) for other in others}
     new = {picture.path: picture for picture in pictures if (picture.path.name, picture.digest) not in copies}
     return [picture for path, picture in new.items() if path not in paths]
+
+
+def _without_own_choice(project: Project, args: Namespace) -> list[Path]:
+    """Return the files of the images, but for those whose channel or page a project has decided."""
+    has_options = args.channel is not None or args.page is not None
+    pictures = project.pictures.values()
+    return [picture.path for picture in pictures if has_options or picture.pixels_digest == picture.digest]
 
 
 def _check_target(transfer: _Transfer, args: Namespace, inputs: list[Path]) -> None:

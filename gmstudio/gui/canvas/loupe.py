@@ -105,7 +105,7 @@ class Loupe:
         n, xy = focus
         canvas = self._canvas
         picture = canvas.state.pictures[n]
-        pyramid = canvas.previews.pyramids.get(picture.digest)
+        pyramid = canvas.previews.pyramids.get(picture.pixels_digest)
         if picture.blank or pyramid is None:
             return
 

@@ -297,7 +297,7 @@ class Canvas(QWidget):
     def _paint_image(self, painter: QPainter, side: int, view: Viewport) -> None:
         """Paint an image, or its thumbnail while it loads, or else say why there is none."""
         picture = self.state.pictures[side]
-        pyramid = self.previews.pyramids.get(picture.digest)
+        pyramid = self.previews.pyramids.get(picture.pixels_digest)
         if pyramid is not None:
             draw_picture(painter, picture, pyramid, view, self.devicePixelRatioF())
             return

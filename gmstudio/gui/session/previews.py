@@ -22,7 +22,7 @@ _MOST_EDGES = 60_000  # drawn; a complete graph can have millions
 class Previews(QObject):
     """Loads the pixels and builds the graphs of the images on show.
 
-    Pixels are kept by their image's digest, and graphs by their image's id.
+    Pixels are kept by their image's ``pixels_digest``, and graphs by their image's id.
     """
 
     changed = Signal()
@@ -68,13 +68,13 @@ class Previews(QObject):
 
     def _request_pixels(self) -> None:
         shown = self._state.pictures
-        request = [(picture.digest, picture.path) for picture in shown]
+        request = [(picture.pixels_digest, picture.path) for picture in shown]
         if request == self._pixels_for:
             return
         self._pixels_for = request
-        digests = {picture.digest for picture in shown}
+        digests = {picture.pixels_digest for picture in shown}
         self.pyramids = {digest: pyramid for digest, pyramid in self.pyramids.items() if digest in digests}
-        missing = [picture for picture in shown if picture.digest not in self.pyramids]
+        missing = [picture for picture in shown if picture.pixels_digest not in self.pyramids]
         self._pixel_worker.let_window_paint()
         self._pixel_worker.stream(lambda: self._iter_pyramids(missing, request), self._keep_pyramids)
 
@@ -109,7 +109,7 @@ class Previews(QObject):
             if isinstance(made, str):
                 self.errors[error_key(picture)] = made
             else:
-                self.pyramids[picture.digest] = made
+                self.pyramids[picture.pixels_digest] = made
         self.changed.emit()
 
     def _build_graphs(

@@ -23,12 +23,12 @@ _Key = tuple[str, float, float, int]  # digest, brightness, contrast and side
 
 
 def _key(picture: Picture, side: int) -> _Key:
-    return picture.digest, picture.brightness, picture.contrast, side
+    return picture.pixels_digest, picture.brightness, picture.contrast, side
 
 
 def error_key(picture: Picture) -> tuple[str, str]:
     """Return the key under which a failure to read a picture is kept. Another path gets another try."""
-    return picture.digest, str(picture.path)
+    return picture.pixels_digest, str(picture.path)
 
 
 class _Batch(NamedTuple):
@@ -107,7 +107,7 @@ class Thumbnails(QObject):
         """Make thumbnails until the batch's time is up. Each picture is read once for all its sizes."""
         batch = _Batch({}, {})
         began = time.perf_counter()
-        distinct = {(each.digest, each.brightness, each.contrast): each for each in wanted.values()}
+        distinct = {(each.pixels_digest, each.brightness, each.contrast): each for each in wanted.values()}
         for picture in distinct.values():
             sides = [side for side in reversed(_SIDES) if _key(picture, side) in wanted]
             try:

@@ -152,7 +152,7 @@ def same_problem(one: Project, other: Project) -> bool:
 
 def _problem_key(project: Project) -> object:
     settings = project.settings
-    pictures = [(key, id(picture.points), picture.digest) for key, picture in project.pictures.items()]
+    pictures = [(key, id(picture.points), picture.pixels_digest) for key, picture in project.pictures.items()]
     decisions = {}
     for pair, pairing in project.pairings.items():
         decided = (pairing.pins, pairing.forbids, pairing.proposed, pairing.homography)

@@ -32,6 +32,7 @@ from gmstudio.vision.keypoints import Keypoints
 T = TypeVar("T")
 _Store = LRUCache[Hashable, Any]
 
+DECODED_AT_ONCE = 2  # of the images that are opened together, since so many are shown
 _BLANK_GREY = 58
 _KEPT_FILES = 4  # decoded images and problem files
 _KEPT_GRAPHS = 256
@@ -64,19 +65,21 @@ class ProjectCache:
         """Decode an image file, and keep its pixels."""
         image = load_image(path)
         picture = Picture(Path(os.path.abspath(path)), image.size, image.digest)
-        self._cached(self._files, (picture.path, picture.digest), lambda: image)
+        self._cached(self._files, (picture.path, picture.pixels_digest), lambda: image)
         return picture
 
     def open_pictures(self, paths: Sequence[PathLike]) -> list[Picture]:
         """Open image files. Only the first two are decoded now, since they will be shown."""
         require_images(len(paths), "the set")
-        decoded = [self.open_picture(path) for path in paths[:2]]
-        others = [Picture(Path(os.path.abspath(path)), *read_header(path)) for path in paths[2:]]
+        decoded = [self.open_picture(path) for path in paths[:DECODED_AT_ONCE]]
+        others = [
+            Picture(Path(os.path.abspath(path)), *read_header(path)) for path in paths[DECODED_AT_ONCE:]
+        ]
         return decoded + others
 
     def coarse_pixels(self, picture: Picture, factor: float) -> Array:
         """Return the image at ``factor`` times its size or more, and push no other out of the cache."""
-        if not picture.blank:
+        if not picture.blank and picture.channel is None:
             pixels = read_coarse(picture.path, picture.digest, factor)
             if pixels is not None:
                 return pixels
@@ -84,7 +87,7 @@ class ProjectCache:
 
     def image(self, picture: Picture, keep: bool = True) -> Image:
         """Return a picture's pixels. Without ``keep``, the cache stays exactly as it is."""
-        key = picture.path, picture.digest
+        key = picture.path, picture.pixels_digest
         if keep:
             return self._cached(self._files, key, partial(_load_picture, picture))
         with self._lock:
@@ -123,13 +126,15 @@ class ProjectCache:
 
     def memo(self, a: Picture, b: Picture, options: Hashable) -> dict[Hashable, Any]:
         """Return a model's notes on two sets of points, which last for as long as neither changes."""
-        key = id(a.points), id(b.points), a.digest, b.digest, options
+        key = id(a.points), id(b.points), a.pixels_digest, b.pixels_digest, options
         # The entry holds the points, so that their id() is not reused while it is a key.
         return self._cached(self._memos, key, lambda: {"holding": (a.points, b.points)})
 
     def image_pair(self, a: Picture, b: Picture) -> ImagePair:
         """Return two images that load on demand, with the alignments found between them so far."""
-        alignments: dict[Hashable, Any] = self._cached(self._alignments, (a.digest, b.digest), dict)
+        alignments: dict[Hashable, Any] = self._cached(
+            self._alignments, (a.pixels_digest, b.pixels_digest), dict
+        )
         return ImagePair(partial(self.image, a), partial(self.image, b), alignments)
 
     def keypoints(self, picture: Picture, descriptor: str, frames: str | None) -> Keypoints:
@@ -143,7 +148,7 @@ class ProjectCache:
             return Keypoints(points.xy, angle, method.from_layout(points.xy))
         if method.from_image and not picture.blank:
             from_image = method.from_image
-            key = picture.digest, descriptor, points.xy.tobytes()
+            key = picture.pixels_digest, descriptor, points.xy.tobytes()
             rows = self._cached(self._descriptions, key, lambda: from_image(self.image(picture), points.xy))
             return Keypoints(points.xy, angle, rows)
         if method.from_patches and not picture.blank:
@@ -157,7 +162,7 @@ class ProjectCache:
         """Return (n, d) descriptors of patches and their (n,) angles. Only new or moved points cost time."""
         points = picture.points
         known: dict[bytes, tuple[Array, float]]
-        known = self._cached(self._descriptions, (picture.digest, kind, upright), dict)
+        known = self._cached(self._descriptions, (picture.pixels_digest, kind, upright), dict)
         keys = [row.tobytes() for row in np.column_stack(points.detections)]
         new = [n for n, key in enumerate(keys) if key not in known]
         if new:
@@ -173,7 +178,7 @@ def _load_picture(picture: Picture) -> Image:
         width, height = picture.size
         require_memory(width * height, f"{picture.path}: the blank image")
         return Image(np.full((height, width), _BLANK_GREY, np.uint8), picture.digest)
-    image = load_image(picture.path)
+    image = load_image(picture.path, picture.channel, picture.page)
     if image.digest != picture.digest:
         raise InputError(f"{picture.path}: the file has changed since its points were made")
     return image

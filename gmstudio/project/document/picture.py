@@ -44,6 +44,13 @@ class Picture:
         """Whether the picture is only an empty area behind its points, without a file."""
         return self.digest.startswith(BLANK)
 
+    @property
+    def pixels_digest(self) -> str:
+        """Stands for the pixels: the file's digest, with the channel and the page if one is chosen."""
+        if self.channel is None and not self.page:
+            return self.digest
+        return f"{self.digest} channel {self.channel} page {self.page or 0}"
+
     @cached_property
     def stem(self) -> str:
         """The file's name without its ending."""
@@ -125,7 +132,7 @@ class Picture:
             slot = self.slots[landmark]
             xy = None if slot.point is None else self.points.xy[self.points.row(slot.point)].tolist()
             decisions.append((landmark, slot.state.value, xy))
-        return hashlib.sha256(f"{self.digest} {decisions}".encode()).hexdigest()
+        return hashlib.sha256(f"{self.pixels_digest} {decisions}".encode()).hexdigest()
 
 
 @dataclass(frozen=True)

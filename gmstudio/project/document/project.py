@@ -200,7 +200,7 @@ class Project:
             and all(
                 picture.points is other.points(key)
                 and picture.slots is other.pictures[key].slots
-                and picture.digest == other.pictures[key].digest
+                and picture.pixels_digest == other.pictures[key].pixels_digest
                 for key, picture in self.pictures.items()
             )
         )

@@ -8,6 +8,11 @@ from gmstudio.core.errors import InputError
 from gmstudio.core.limits import require_images
 from gmstudio.vision.image import IMAGE_SUFFIXES
 
+_FOREIGN_SUFFIXES = (
+    *(".avif", ".exr", ".gif", ".jp2", ".jxl", ".psd", ".tga"),
+    *(".arw", ".cr2", ".cr3", ".dng", ".nef", ".orf", ".raf", ".rw2"),  # cameras
+    *(".czi", ".dcm", ".dm3", ".dm4", ".ims", ".lif", ".mrc", ".nd2", ".oib", ".oir", ".vsi"),  # instruments
+)
 _PADDED_DIGITS = 20  # numbers in names are padded to this length, so that they sort by value
 
 
@@ -28,12 +33,28 @@ def image_files(paths: Sequence[Path]) -> list[Path]:
     return files
 
 
+def foreign_images(paths: Sequence[Path]) -> list[Path]:
+    """Return the images of unreadable kinds in the paths' folders, but for twins of readable ones."""
+    foreign = []
+    for folder in filter(Path.is_dir, paths):
+        readable = {file.stem for file in _files_in_folder(folder, IMAGE_SUFFIXES)}
+        foreign += [file for file in _files_in_folder(folder, _FOREIGN_SUFFIXES) if file.stem not in readable]
+    return foreign
+
+
 def _images_in_folder(folder: Path) -> list[Path]:
+    images = _files_in_folder(folder, IMAGE_SUFFIXES)
+    if images:
+        return images
+    foreign = foreign_images([folder])
+    advice = f" that can be read; save those like {foreign[0].name} as TIFF or PNG" if foreign else ""
+    raise InputError(f"{folder}: the folder holds no images{advice}")
+
+
+def _files_in_folder(folder: Path, suffixes: Sequence[str]) -> list[Path]:
     try:
         visible = [file for file in folder.iterdir() if not file.name.startswith(".")]
     except OSError as error:
         raise InputError(f"{folder}: cannot be read ({error.strerror})") from None
-    images = [file for file in visible if file.suffix.lower() in IMAGE_SUFFIXES]
-    if not images:
-        raise InputError(f"{folder}: the folder holds no images")
-    return sorted(images, key=lambda file: natural_key(file.name))
+    files = [file for file in visible if file.suffix.lower() in suffixes]
+    return sorted(files, key=lambda file: natural_key(file.name))

@@ -1,6 +1,6 @@
-"""Edits that add, remove and locate a project's images."""
+"""Edits that add, remove and locate a project's images, and choose their channels and pages."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from gmstudio.core.files import PathLike
@@ -12,6 +12,10 @@ from gmstudio.project.document.points import Points
 from gmstudio.project.document.project import Project
 from gmstudio.project.edits.points import replace_points
 from gmstudio.project.edits.slot_matches import landmarks_at
+from gmstudio.vision.decoding.contents import require_channel
+from gmstudio.vision.image_header import read_layout
+
+_OTHER_PIXELS = "other pixels"  # a placement that equals no digest, so that the next Match detects anew
 
 
 def add_pictures(project: Project, pictures: Sequence[Picture]) -> Project:
@@ -63,8 +67,47 @@ def locate_picture(project: Project, key: int, found: Picture) -> Project:
         path_beside = found.path.with_name(picture.path.name)
         if path_beside.exists():
             project = project.with_picture(other_key, replace(picture, path=path_beside))
-    located = replace(project.pictures[key], path=found.path, size=found.size, digest=found.digest)
-    return project.with_picture(key, located)
+    located = replace(project.pictures[key], path=found.path, digest=found.digest)
+    return project.with_picture(key, _showing(located, found))
+
+
+def with_channel_and_page(picture: Picture, channel: int | None, page: int | None) -> Picture:
+    """Return the picture with this channel and page of its file, and with that page's size.
+
+    A file with only one channel or page keeps that one. A file that has several, but too few, is refused.
+    """
+    if picture.blank:
+        return picture
+    layout = read_layout(picture.path)
+    if page and layout.page_count > 1:
+        layout = read_layout(picture.path, page)
+    else:
+        page = None
+    if not layout.channels.has_choice:
+        channel = None
+    require_channel(channel, len(layout.channels.names), picture.path)
+    return replace(picture, channel=channel, page=page, size=layout.size)
+
+
+def choose_channel_and_page(project: Project, chosen: Mapping[int, Picture]) -> Project:
+    """Give images, by their ids, the channels and pages of these pictures. Points and matches stay."""
+    changed = {}
+    for key, choice in chosen.items():
+        picture = project.pictures.get(key)
+        if picture and picture.digest == choice.digest and picture.pixels_digest != choice.pixels_digest:
+            placement = _OTHER_PIXELS if picture.detected_with else picture.placement
+            changed[key] = replace(_showing(picture, choice), placement=placement)
+    if not changed:
+        return project
+    pairings = {
+        pair: replace(pairing, outcome=None) if changed.keys() & pair else pairing
+        for pair, pairing in project.pairings.items()
+    }
+    return replace(project, pictures={**project.pictures, **changed}, pairings=pairings).outdated()
+
+
+def _showing(picture: Picture, choice: Picture) -> Picture:
+    return replace(picture, channel=choice.channel, page=choice.page, size=choice.size)
 
 
 def load_homography(project: Project, pair: Pair, path: PathLike) -> Project:

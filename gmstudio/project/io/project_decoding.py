@@ -289,6 +289,8 @@ def _picture(saved: SavedImage, template: Template, folder: Path, where: str) ->
         digest=saved.sha256,
         points=points,
         detected_with=detected_with,
+        channel=saved.channel,
+        page=saved.page,
         brightness=min(1.0, max(-1.0, saved.brightness)),
         contrast=min(1.0, max(-1.0, saved.contrast)),
         preset=saved.preset,

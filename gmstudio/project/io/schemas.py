@@ -14,6 +14,7 @@ from gmstudio.project.document.pairing import Outcome
 from gmstudio.project.document.settings import AUTOMATIC
 
 Whole = Annotated[int, Meta(gt=-(2**62), lt=2**62)]  # fits an int64, with room to count on
+Index = Annotated[int, Meta(ge=0, lt=2**30)]  # counted from 0
 Number = Annotated[float, Meta(ge=-sys.float_info.max, le=sys.float_info.max)]  # neither NaN nor infinite
 Values = dict[str, Any]  # of parameters, whose own class checks them
 
@@ -65,6 +66,8 @@ class SavedImage(Struct):
     size: tuple[Whole, Whole]
     sha256: str
     points: list[SavedPoint]
+    channel: Index | None = None
+    page: Index | None = None
     brightness: Number = 0.0
     contrast: Number = 0.0
     detected_with: Values | None = None

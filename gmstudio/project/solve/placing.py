@@ -56,7 +56,7 @@ def placement_of(project: Project, keys: Sequence[int], preset: str) -> str:
     order = []
     if len(keys) > 2:
         order = [project.reference, project.settings.sets.pairs == "sequence"]
-    image_digests = sorted(project.pictures[key].digest for key in keys)
+    image_digests = sorted(project.pictures[key].pixels_digest for key in keys)
     # Project files hold this digest, so the text that it is made from must not change.
     source = repr((preset, image_digests, order, without_descriptor(project.settings.detector)))
     return hashlib.sha256(source.encode()).hexdigest()[:_DIGEST_LENGTH]

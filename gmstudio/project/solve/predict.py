@@ -24,7 +24,7 @@ class Predicted:
     """The predictions for one image. They can be entered into a later state of the project."""
 
     key: int
-    digest: str  # of the image's file
+    digest: str  # the picture's ``pixels_digest``
     landmarks: tuple[int, ...]  # the ids, in the order of the prediction's rows
     prediction: Prediction
     basis: str | None  # as ``Examples.basis``; None for a repair, which is no full prediction
@@ -32,7 +32,7 @@ class Predicted:
     def entered(self, project: Project, held: Collection[int] = ()) -> Project:
         """Return the project with these predictions, but for the ``held`` landmarks."""
         picture = project.pictures.get(self.key)
-        if picture is None or picture.digest != self.digest:
+        if picture is None or picture.pixels_digest != self.digest:
             return project
         xy, confidence, _ = self.prediction
         project = with_predictions(project, self.key, self.landmarks, xy, confidence, held)
@@ -127,4 +127,4 @@ def _example_images(project: Project, unreadable: Collection[int]) -> list[int]:
 
 
 def _source(picture: Picture, cache: ProjectCache) -> ImageSource:
-    return ImageSource(picture.digest, picture.size, partial(cache.image, picture, keep=False))
+    return ImageSource(picture.pixels_digest, picture.size, partial(cache.image, picture, keep=False))

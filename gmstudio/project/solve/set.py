@@ -248,7 +248,7 @@ class _SceneBuilder:
         a = project.pictures[pair[0]]
         b = project.pictures[pair[1]]
         model = (self._preset_name, self._descriptor, project.settings.graph)
-        source = (id(a.points), id(b.points), a.digest, b.digest, model)
+        source = (id(a.points), id(b.points), a.pixels_digest, b.pixels_digest, model)
         first_numbers = [project.implied.numbering.span(key).start for key in pair]
         pins = project.implied.fixed.links(pair) - first_numbers
 

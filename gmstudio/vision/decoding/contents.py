@@ -1,6 +1,9 @@
 """What the decoders return, and the steps that they share."""
 
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
@@ -42,6 +45,21 @@ class Channels:
         """Whether there is only grey or RGB, with or without alpha."""
         return len(self.names) - (self.alpha is not None) == (len(RGB) if self.is_rgb else 1)
 
+    @property
+    def has_choice(self) -> bool:
+        """Whether there is more than one channel beside alpha."""
+        return self.is_rgb or not self.is_plain
+
+    @property
+    def is_merged(self) -> bool:
+        """Whether several channels are shown together that are not red, green and blue."""
+        return not self.is_rgb and not self.is_plain
+
+    @property
+    def titles(self) -> tuple[str, ...]:
+        """A name for each channel, also where the file gives none."""
+        return tuple(name or f"Channel {n}" for n, name in enumerate(self.names, 1))
+
 
 @dataclass(frozen=True)
 class Header:
@@ -73,13 +91,17 @@ class Samples:
 
     @property
     def channel_names(self) -> tuple[str, ...]:
-        """A name for each channel."""
-        return tuple(name or f"Channel {n}" for n, name in enumerate(self.channels.names, 1))
+        return self.channels.titles
 
 
 def known_orientation(value: object) -> int:
     """Return the EXIF orientation that a tag's value stands for. An unknown one leaves an image as it is."""
     return int(value) if isinstance(value, int) and 1 <= value <= 8 else 1
+
+
+def full_scale(dtype: np.dtype[Any]) -> int:
+    """Return the value of white, or of full opacity."""
+    return int(np.iinfo(dtype).max) if dtype.kind in "iu" else 1
 
 
 def upright(samples: Array, orientation: int) -> Array:
@@ -104,6 +126,11 @@ def require_room(size: tuple[int, int], path: PathLike, extra_bytes: float = 0) 
     require_pixels(width, height, f"{path}: the image")
     needed = (BYTES_PER_PIXEL + extra_bytes) * width * height
     require_memory(needed, f"{path}: the image of {width} x {height} pixels")
+
+
+def require_channel(channel: int | None, count: int, path: PathLike) -> None:
+    if channel is not None and not 0 <= channel < count:
+        raise InputError(f"{path}: there is no channel {channel + 1}; the image has {count}")
 
 
 def require_page(page: int, count: int, path: PathLike) -> None:

@@ -10,6 +10,7 @@ from PIL import ImageFile
 from gmstudio.core.arrays import Array
 from gmstudio.core.files import PathLike
 from gmstudio.core.limits import require_pixels
+from gmstudio.vision.decoding import heic
 from gmstudio.vision.decoding.contents import (
     ORIENTATION_TAG,
     Channels,
@@ -22,9 +23,12 @@ from gmstudio.vision.decoding.contents import (
     upright,
 )
 
-FORMATS = ("PNG", "JPEG", "BMP", "WEBP", "PPM")
+FORMATS = ("PNG", "JPEG", "BMP", "WEBP", "PPM", heic.HEIC_FORMAT)
 _PNG_METADATA = (b"eXIf", b"Raw profile type exif", b"XML:com.adobe.xmp")
 _PNG_DEPTH_AT = 24
+_PNG_END = b"\0\0\0\0IEND"
+_JPEG_SCAN = b"\xff\xda"
+_JPEG_END = b"\xff\xd9"
 _HEAD_BYTES = 30
 
 # Pillow's own limit refuses 180 megapixels; ours takes its place.
@@ -33,7 +37,7 @@ PIL.Image.MAX_IMAGE_PIXELS = None
 
 def read_header(file: BinaryIO, path: PathLike, page: int) -> Header:
     picture = _open(file, path, page)
-    return Header(picture.size, _orientation(picture, file), Channels.plain(_channel_count(picture)))
+    return Header(picture.size, _orientation(picture, file, path), Channels.plain(_channel_count(picture)))
 
 
 def read_samples(file: BinaryIO, path: PathLike, page: int) -> Samples:
@@ -52,12 +56,27 @@ def read_samples(file: BinaryIO, path: PathLike, page: int) -> Samples:
     return Samples(upright(array, orientation), Channels.plain(array.shape[2]))
 
 
+def require_whole(file: BinaryIO, path: PathLike) -> None:
+    kind = _open(file, path, 0).format
+    if kind in ("WEBP", heic.HEIC_FORMAT):  # opening has gone through the whole container
+        return
+    data = _read(file)
+    if kind == "PNG":
+        has_end = _PNG_END in data
+    else:
+        has_end = kind in ("JPEG", "MPO") and data.rfind(_JPEG_END) > data.rfind(_JPEG_SCAN)
+    if not has_end:  # only decoding can tell, which is quick for the kinds without a mark at their end
+        read_samples(file, path, 0)
+
+
 def _open(file: BinaryIO, path: PathLike, page: int) -> ImageFile.ImageFile:
     head = _read(file, _HEAD_BYTES)
     if head[8:16] == b"WEBPVP8X":  # Pillow would make room for the canvas on opening
         width = int.from_bytes(head[24:27], "little") + 1
         height = int.from_bytes(head[27:30], "little") + 1
         require_pixels(width, height, f"{path}: the image")
+    if heic.is_heic(head):
+        heic.require_decoder(path)
     picture = PIL.Image.open(file, formats=FORMATS)
     require_pixels(*picture.size, f"{path}: the image")
     require_page(page, 1, path)
@@ -73,11 +92,12 @@ def _read(file: BinaryIO, count: int = -1) -> bytes:
     return data
 
 
-def _orientation(picture: ImageFile.ImageFile, file: BinaryIO) -> int:
+def _orientation(picture: ImageFile.ImageFile, file: BinaryIO, path: PathLike) -> int:
     if picture.format == "PNG":  # Pillow decodes a whole PNG to look for metadata behind its pixels
         data = _read(file)
         if not any(mark in data for mark in _PNG_METADATA):
             return 1
+        require_room(picture.size, path)
     return known_orientation(picture.getexif().get(ORIENTATION_TAG))
 
 

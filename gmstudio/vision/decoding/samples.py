@@ -15,7 +15,7 @@ from gmstudio.core.limits import require_file
 from gmstudio.vision.decoding import pillow, tiff
 from gmstudio.vision.decoding.contents import Header, Samples
 
-_NO_IMAGE = "not an image, or a damaged one (PNG, JPEG, TIFF, BMP, WebP and PGM/PPM can be read)"
+_NO_IMAGE = "not an image, or a damaged one (PNG, JPEG, TIFF, BMP, WebP, HEIC and PGM/PPM can be read)"
 _CHUNK_BYTES = 1 << 20
 
 
@@ -28,7 +28,8 @@ class ImageFile:
         head = file.read(4)
         if not head:
             raise InputError(f"{path}: the file is empty")
-        self._decoder = tiff if head.startswith(tiff.TIFF_MAGIC) else pillow
+        self.is_tiff = head.startswith(tiff.TIFF_MAGIC)
+        self._decoder = tiff if self.is_tiff else pillow
 
     def header(self, page: int | None = None) -> Header:
         """Return what the file says about a page. Damage behind the header goes unnoticed."""
@@ -38,6 +39,15 @@ class ImageFile:
     def samples(self, page: int | None = None) -> Samples:
         self._file.seek(0)
         return self._decoder.read_samples(self._file, self._path, page or 0)
+
+    def require_whole(self) -> None:
+        """Refuse a file that is cut short, as far as that shows without the time that decoding takes."""
+        self._file.seek(0)
+        self._decoder.require_whole(self._file, self._path)
+
+    def content(self) -> bytes:
+        self._file.seek(0)
+        return self._file.read()
 
     def digest(self) -> str:
         """Return the SHA-256 of the whole file."""

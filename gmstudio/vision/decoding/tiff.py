@@ -30,7 +30,8 @@ from gmstudio.vision.decoding.tiff_pages import TiffPage, find_pages
 TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _PREMULTIPLIED_ALPHA = 1  # values of the tag ExtraSamples
 _STRAIGHT_ALPHA = 2
-_JPEG = (6, 7, 33007, 34892)  # values of the tag Compression
+_OLD_JPEG = 6  # values of the tag Compression
+_JPEG = (_OLD_JPEG, 7, 33007, 34892)
 _INTERLEAVED = 1  # a value of the tag PlanarConfiguration
 _NO_DATA_TAG = 42113  # GDAL's
 _READ_BYTES = 1 << 25  # compressed bytes that are held at a time
@@ -50,6 +51,15 @@ def read_samples(file: BinaryIO, path: PathLike, page: int) -> Samples:
         _require_decodable(stored, path)
         array = _resolve_colours(_decode(stored), stored, header.channels)
         return Samples(upright(array, header.orientation), header.channels, _no_data(stored.keyframe))
+
+
+def require_whole(file: BinaryIO, path: PathLike) -> None:
+    with _open(file) as tiff:
+        stored, _ = _find(tiff, path, 0)
+        _require_decodable(stored, path)
+        if not stored.is_bare:
+            for plane in stored.planes:
+                _require_all_data(stored.directories[plane], stored.keyframe)
 
 
 def _open(file: BinaryIO) -> Any:
@@ -80,6 +90,8 @@ def _photometric(stored: TiffPage) -> int:
         photometric = colours.RGB_COLOUR
     if len(stored.planes) > 1 or keyframe.samplesperpixel < colours.COLOUR_SAMPLES.get(photometric, 1):
         return photometric if photometric == colours.WHITE_IS_ZERO else colours.BLACK_IS_ZERO
+    if photometric in (colours.YCBCR, colours.CIELAB) and _needs_libtiff(keyframe):
+        return colours.RGB_COLOUR
     if photometric == colours.YCBCR and keyframe.compression in _JPEG:
         codec_converts = keyframe.planarconfig == _INTERLEAVED and not keyframe.extrasamples
         return colours.RGB_COLOUR if codec_converts else photometric
@@ -148,27 +160,48 @@ def _decode(stored: TiffPage) -> Array:
 def _decode_plane(stored: TiffPage, plane: int) -> Array:
     keyframe = stored.keyframe
     tiff = keyframe.parent
-    if getattr(stored.directories, "is_truncated", False):  # only the first plane has a directory
+    if stored.is_bare:
         offset = stored.directories.dataoffset + plane * keyframe.nbytes
         tiff.filehandle.seek(offset)
         array = tiff.filehandle.read_array(tiff.byteorder + keyframe.dtype.char, keyframe.size)
     else:
         directory = stored.directories[plane]
-        _require_whole(directory, keyframe)
+        _require_all_data(directory, keyframe)
+        if _needs_libtiff(keyframe):
+            return _decode_by_libtiff(directory, keyframe)
         array = directory.asarray(buffersize=_READ_BYTES)
     # tifffile's axes are separate samples, depth, height, width and interleaved samples.
     array = array.reshape(keyframe.shaped)[:, stored.depth]
     return array[0] if len(array) == 1 else np.moveaxis(array[..., 0], 0, -1)
 
 
-def _require_whole(directory: Any, keyframe: Any) -> None:
+def _needs_libtiff(keyframe: Any) -> bool:
+    """Whether a plane has a rare form that tifffile leaves out, and imagecodecs' libtiff reads."""
+    if keyframe.compression in _JPEG:
+        return bool(keyframe.compression == _OLD_JPEG or keyframe.photometric == colours.CIELAB)
+    return bool(keyframe.photometric == colours.YCBCR and keyframe.subsampling not in (None, (1, 1)))
+
+
+def _decode_by_libtiff(directory: Any, keyframe: Any) -> Array:
+    import imagecodecs
+
+    handle = keyframe.parent.filehandle
+    handle.seek(0)
+    rgba = imagecodecs.tiff_decode(handle.read(), index=directory.index, asrgb=True)
+    rgba = rgba.reshape(keyframe.imagelength, keyframe.imagewidth, -1)
+    # libtiff applies the mirrorings of an orientation but not its turn. They are undone here.
+    orientation = known_orientation(keyframe.tags.valueof(ORIENTATION_TAG))
+    return upright(rgba[..., : keyframe.samplesperpixel], (orientation - 1) % 4 + 1)
+
+
+def _require_all_data(directory: Any, keyframe: Any) -> None:
     """Refuse a plane with missing data, for which tifffile and some codecs would make up pixels."""
     if directory is None:
         raise ValueError("a plane is missing")
-    if keyframe.is_contiguous:  # tifffile counts these bytes itself
-        return
     segments = list(zip(directory.dataoffsets, directory.databytecounts, strict=False))
-    if len(segments) < math.prod(keyframe.chunked):
+    if keyframe.is_contiguous and not _needs_libtiff(keyframe):  # some programs state wrong counts for these
+        segments = [(directory.dataoffsets[0], keyframe.nbytes)]
+    elif len(segments) < math.prod(keyframe.chunked):
         raise ValueError("some of its strips or tiles are missing")
     if max(offset + count for offset, count in segments) > keyframe.parent.filehandle.size:
         raise ValueError("its pixels reach beyond the end of the file")

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
-import cv2
 import numpy as np
+import PIL.Image
 
 from gmstudio.core.arrays import Array
-from gmstudio.vision.decoding.contents import strips
+from gmstudio.vision.decoding.contents import full_scale, strips
 
 # The values of the tag PhotometricInterpretation.
 WHITE_IS_ZERO = 0
@@ -21,11 +21,6 @@ CIELAB = 8
 COLOUR_SAMPLES = {RGB_COLOUR: 3, PALETTE: 1, CMYK: 4, YCBCR: 3, CIELAB: 3}
 
 _LUMA = (299, 1000, 587, 1000, 114, 1000)  # the default of the tag YCbCrCoefficients, as fractions
-
-
-def full_scale(dtype: np.dtype[Any]) -> int:
-    """Return the value of white, or of full opacity."""
-    return int(np.iinfo(dtype).max) if dtype.kind in "iu" else 1
 
 
 def fill_type(samples: Array, bits: int) -> None:
@@ -105,10 +100,10 @@ def _fractions(numbers: tuple[int, ...]) -> Array:
 
 
 def _from_cielab(samples: Array, keyframe: Any) -> Array:
-    """Lightness is stored without a sign and the two colour axes with one."""
-    lightness = 100 * _shares(samples[..., :1])
-    axes = samples[..., 1:].astype(f"i{samples.itemsize}") / 256 ** (samples.itemsize - 1)
-    return cv2.cvtColor(np.dstack([lightness, axes]).astype(np.float32), cv2.COLOR_Lab2RGB)
+    """Convert with Pillow's colour management, which takes 8 bits."""
+    high_bytes = (samples >> 8 * (samples.itemsize - 1)).astype(np.uint8)
+    picture = PIL.Image.frombytes("LAB", samples.shape[1::-1], high_bytes.tobytes())
+    return np.asarray(picture.convert("RGB")) / 255
 
 
 # Each gives RGB from 0 to 1.

@@ -30,6 +30,11 @@ class TiffPage:
     names: tuple[str, ...] = ()  # of the channels, as far as the file gives them
     colours: tuple[Colour, ...] = ()  # likewise
 
+    @property
+    def is_bare(self) -> bool:
+        """Whether the planes simply follow the first one, without directories of their own."""
+        return getattr(self.directories, "is_truncated", False)
+
 
 def find_pages(tiff: Any) -> list[TiffPage]:
     """Return the pages of an open tifffile.TiffFile, of which there is at least one."""

@@ -44,13 +44,22 @@ def test_every_format_version_has_a_saved_file_that_still_opens_and_solves(cache
 
 
 @pytest.mark.parametrize(
-    "name", ["version-1", "version-1-conflicting", "version-2", "version-3", "version-3-template"]
+    "name", ["version-1", "version-1-conflicting", "version-2", "version-3", "version-3-template", "version-4"]
 )
 def test_a_saved_file_opens_whole(name):
     project = load_project(file := SAVED / f"{name}.gmstudio")
     written = json.loads(file.read_text("utf-8"))
     del written["written_by"], written["version"]
     assert contains(json.loads(json.dumps(encode_project(project, SAVED))), written)
+
+
+def test_version_4_brings_its_channels_its_pages_and_what_files_held_beside_their_points(cache):
+    project = load_project(SAVED / "version-4.gmstudio")
+    stack = project.pictures[3]
+    assert (stack.channel, stack.page) == (2, 1)
+    assert (cache.image(stack).pixels == 120).all()
+    assert stack.extras["tps"].counts == {"curves": 1}
+    assert project.extras["coco"].content["categories"][0]["name"] == "Käfer"
 
 
 def test_version_3_brings_its_choice_its_verdicts_and_its_guesses():

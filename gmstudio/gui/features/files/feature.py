@@ -33,7 +33,6 @@ def install(session: Session, shell: Shell) -> Files:
     opener = Opener(session, shell, saver.may_discard)
     locator = Locator(session, shell.banner)
     add_file_commands(session, shell, opener, saver, locator)
-    opener.importer.offered.connect(shell.banner.show_offer)
     opener.importer.truth_loaded.connect(lambda: shell.commands.check("truth", True))
     welcome = Welcome(
         shell.commands["open"], shell.commands["open folder"], shell.commands["landmark folder"]

@@ -25,7 +25,11 @@ from gmstudio.project.io.import_landmarks import AS_LANDMARKS, LandmarkImport
 from gmstudio.project.io.import_plan import Import, Target
 from gmstudio.project.io.import_points import apply_import, read_import
 from gmstudio.project.io.import_targets import locate
-from gmstudio.project.io.phrases import MOST_LISTED, listed
+from gmstudio.project.io.open_images import describe_foreign, describe_stacks, open_readable
+from gmstudio.project.io.phrases import MOST_LISTED, counted, listed
+
+_MOST_BAD_FILES = 5  # that are listed with their causes
+_MOST_NAMES = 30  # of the other bad files
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,8 @@ class _Incoming:
     use: str = NO_LINKS  # what the plan's correspondences become
     notices: list[str] = field(default_factory=list)
     sidecars: dict[Path, Path] = field(default_factory=dict)  # the file of points that lies beside an image
+    passed_over: str = ""  # sentences on the images that cannot be read
+    stacks: str = ""  # sentences on the images with several channels or pages
 
 
 class _Merged(NamedTuple):
@@ -56,7 +62,6 @@ def in_landmarks_workspace(shell: Shell) -> bool:
 class Importer(QObject):
     """Reads files, asks the user if there is something to decide, and then edits the project."""
 
-    offered = Signal(str, str, object)  # a question, its button, and what that does
     truth_loaded = Signal()
 
     def __init__(self, session: Session, window: Shell, may_discard: Callable[[], bool]) -> None:
@@ -95,11 +100,13 @@ class Importer(QObject):
         point_files = [path for path in paths if is_point_file(path)]
         image_paths = [path for path in paths if path not in point_files]
         plan = read_import(point_files, across=ask) if point_files else None
-        pictures = self._state.cache.open_pictures(image_files(image_paths))
+        pictures, passed_over = self._open_images(image_paths)
+        new_files = [picture.path for picture in pictures]
         given_points: set[Path] = set()
         if plan:
             plan = _locate_among(plan, project, pictures, shown, side).prepared()
             given_points = {target.picture.path for target in plan.placed.values()}
+            new_files += [target.picture.path for target in plan.placed.values() if target.key is None]
 
         # Only the images from a folder take the CSV beside them unasked. The others get an offer.
         given_by_name = {Path(os.path.abspath(path)) for path in image_paths}
@@ -108,7 +115,27 @@ class Importer(QObject):
             if picture.path not in given_by_name and picture.path not in given_points:
                 pictures[index] = with_csv_beside(picture, notices.append)
         sidecars = {} if notices else _find_sidecars(pictures, given_points)
-        return _Incoming(pictures, side, plan, notices=notices[:MOST_LISTED], sidecars=sidecars)
+        return _Incoming(
+            pictures,
+            side,
+            plan,
+            notices=notices[:MOST_LISTED],
+            sidecars=sidecars,
+            passed_over=passed_over,
+            stacks=describe_stacks(new_files),
+        )
+
+    def _open_images(self, paths: Sequence[Path]) -> tuple[list[Picture], str]:
+        """Open images and folders, and describe the bad files. A single image or a pair must be whole."""
+        files = image_files(paths)
+        required = paths if len(files) <= 2 else ()
+        reasons: list[str] = []
+        pictures = open_readable(self._state.cache, files, required, reasons.append)
+        sentences = [_describe_bad_files(reasons, {file.parent for file in files}), describe_foreign(paths)]
+        passed_over = " ".join(filter(None, sentences))
+        if files and not pictures:
+            raise InputError(passed_over)
+        return pictures, passed_over
 
     def _decide(self, incoming: _Incoming, ask: bool = False) -> None:
         """Take what was read, refuse it, or ask the user about it."""
@@ -167,16 +194,18 @@ class Importer(QObject):
             if incoming.use == TRUTH and len(plan.links):
                 self.truth_loaded.emit()
             notices = [summary, *notices]
+        sentences = [incoming.passed_over, *notices, incoming.stacks]
+        offers: dict[str, Callable[[], None]] = {}
+        if incoming.stacks:
+            offers["Channel and page…"] = self._window.commands["channels"].trigger
         if incoming.sidecars:
-            self._offer_sidecars(incoming.sidecars, notices)
-        elif notices:
-            self._state.noticed.emit(" ".join(notices))
-
-    def _offer_sidecars(self, sidecars: dict[Path, Path], notices: list[str]) -> None:
-        names = listed([file.name for file in sidecars.values()])
-        where = "lies beside the image" if len(sidecars) == 1 else "lie beside the images"
-        text = " ".join([*notices, f"{names} {where}."])
-        self.offered.emit(text, "Load points", partial(self._load_sidecars, sidecars))
+            sentences.append(_describe_sidecars(incoming.sidecars))
+            offers["Load points"] = partial(self._load_sidecars, incoming.sidecars)
+        text = " ".join(filter(None, sentences))
+        if offers or incoming.passed_over:
+            self._window.banner.show_choices(text, offers, error=bool(incoming.passed_over))
+        elif text:
+            self._state.noticed.emit(text)
 
     def _load_sidecars(self, sidecars: dict[Path, Path]) -> None:
         project = self._state.project
@@ -197,6 +226,23 @@ class Importer(QObject):
             return _Incoming(plan=plan.prepared())
 
         self._worker.call(read, self._decide)
+
+
+def _describe_bad_files(reasons: list[str], folders: set[Path]) -> str:
+    """List the files that were passed over, each with its cause, or return ""."""
+    if not reasons:
+        return ""
+    if len(folders) == 1:
+        reasons = [reason.removeprefix(f"{min(folders)}{os.sep}") for reason in reasons]
+    lines = reasons[:_MOST_BAD_FILES]
+    if len(reasons) > len(lines):
+        lines.append(listed([reason.partition(": ")[0] for reason in reasons[len(lines) :]], _MOST_NAMES))
+    return f"Passed over {counted(len(reasons), 'file')}. {'. '.join(lines)}."
+
+
+def _describe_sidecars(sidecars: dict[Path, Path]) -> str:
+    names = listed([file.name for file in sidecars.values()])
+    return f"{names} {'lies beside the image' if len(sidecars) == 1 else 'lie beside the images'}."
 
 
 def _base_project(project: Project, adds_images: bool) -> Project:

@@ -1,14 +1,16 @@
 """Asks where a missing or changed image is. Its points stay meanwhile."""
 
 from functools import partial
+from pathlib import Path
 
 from PySide6.QtCore import QObject
 
+from gmstudio.core.errors import InputError
 from gmstudio.gui.session.session import Session
 from gmstudio.gui.widgets import dialogs
 from gmstudio.gui.widgets.banner import Banner
 from gmstudio.project.document.picture import Picture
-from gmstudio.project.edits.images import locate_picture
+from gmstudio.project.edits.images import locate_picture, with_channel_and_page
 
 _ADVICE = "Its points are kept. Locate the image, or choose the changed file to accept it."
 
@@ -42,7 +44,18 @@ class Locator(QObject):
         title = f"Locate {self._state.project.pictures[key].path.name}"
         path = dialogs.ask_file(self._banner.window(), title, f"Images ({dialogs.IMAGE_PATTERNS})")
         if path:
-            self._worker.call(partial(self._state.cache.open_picture, path), partial(self._use_picture, key))
+            self._worker.call(
+                partial(self._open_like, path, self._state.project.pictures[key]),
+                partial(self._use_picture, key),
+            )
+
+    def _open_like(self, path: Path, old: Picture) -> Picture:
+        """Open a file with the old picture's channel and page, if it has them. This runs on a thread."""
+        found = self._state.cache.open_picture(path)
+        try:
+            return with_channel_and_page(found, old.channel, old.page)
+        except InputError:
+            return found
 
     def _use_picture(self, key: int, found: Picture) -> None:
         state = self._state
@@ -53,6 +66,8 @@ class Locator(QObject):
         if old.size != found.size:
             sizes = f"from {_size_text(old)} to {_size_text(found)}"
             state.failed.emit(f"The image's size has changed {sizes}, so its points may be misplaced.")
+        elif (old.channel, old.page or None) != (found.channel, found.page):
+            state.noticed.emit(f"{found.path.name} does not have the channel or page that was chosen.")
 
     def _forget_project(self) -> None:
         self._worker.cancel()

@@ -41,10 +41,11 @@ class Background:
     def pixmap(self, picture: Picture, view: Viewport) -> QPixmap:
         widget = self._widget
         ratio = widget.devicePixelRatioF()
-        pyramid = self._previews.pyramids.get(picture.digest)
+        pyramid = self._previews.pyramids.get(picture.pixels_digest)
         reduced = None if pyramid else self._previews.thumbnails.largest_cached(picture)
         error = self._previews.error(picture)
-        pixels = picture.digest, picture.brightness, picture.contrast, pyramid is None, reduced is None, error
+        look = picture.pixels_digest, picture.brightness, picture.contrast
+        pixels = look, pyramid is None, reduced is None, error
         inputs = pixels, view.centre.tolist(), view.scale, widget.size(), ratio, backdrop()
         if inputs == self._inputs:
             return self._pixmap

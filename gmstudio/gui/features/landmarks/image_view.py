@@ -308,7 +308,7 @@ class ImageView(QWidget):
     def _paint_loupe(self, painter: QPainter, picture: Picture) -> None:
         dragging = self._press is not None and self._press.dragged and self._press.landmark is not None
         place = self._current_place() if dragging or self._loupe_on_landmark else self._mouse
-        pyramid = self._previews.pyramids.get(picture.digest)
+        pyramid = self._previews.pyramids.get(picture.pixels_digest)
         if not self.shows_loupe or place is None or pyramid is None or not self.view.on_image(place):
             return
 

@@ -10,6 +10,7 @@ from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent, QResizeEvent
 from gmstudio.core.arrays import Array, scattered
 from gmstudio.gui.canvas.overlay import track_looks
 from gmstudio.gui.features.tracks.cells import CAPTION_HEIGHT, CELL_GAP, EXTEND_MODIFIERS, Cell, CellView
+from gmstudio.gui.features.tracks.channels import describe_choice
 from gmstudio.gui.features.tracks.marks import draw_arrows, draw_break, draw_caption, draw_frame, draw_picture
 from gmstudio.gui.session.previews import Previews
 from gmstudio.gui.session.track_state import TrackState, chain
@@ -111,7 +112,9 @@ class ImageGrid(CellView):
             about = self.track_state.describe((cell.key, point))
             return f"{about}\nClick to select, double-click to look closely."
         picture = self.track_state.state.project.pictures[cell.key]
-        facts = f"{picture.size[0]} x {picture.size[1]}, {len(picture.points):,} points"
+        facts = (
+            f"{picture.size[0]} x {picture.size[1]}{describe_choice(picture)}, {len(picture.points):,} points"
+        )
         if cell.key == self.track_state.state.reference:
             facts += ". ★ marks the reference."
         return f"{self.previews.error(picture) or picture.path}\n{facts}\nClick for B, Shift+click for A."

@@ -1,9 +1,10 @@
 """The images of a pair, with a menu to swap or remove them. A set has a grid in its place."""
 
 from PySide6.QtCore import QPoint, QSize, Qt
-from PySide6.QtGui import QIcon, QImage, QPixmap
+from PySide6.QtGui import QAction, QIcon, QImage, QPixmap
 from PySide6.QtWidgets import QListView, QListWidget, QListWidgetItem, QMenu, QWidget
 
+from gmstudio.gui.features.tracks.channels import describe_choice
 from gmstudio.gui.session.previews import Previews
 from gmstudio.gui.session.state import AppState
 from gmstudio.gui.widgets.theme import tooltip
@@ -16,8 +17,13 @@ _KEY_ROLE = Qt.ItemDataRole.UserRole
 _HINT = "Right-click for more."
 
 
-def image_menu(parent: QWidget, state: AppState, key: int) -> QMenu:
-    """Build the context menu of one image."""
+def image_menu(parent: QWidget, state: AppState, key: int, channels: QAction) -> QMenu:
+    """Build the context menu of one image. ``channels`` is the command for the images on show."""
+
+    def choose_channel() -> None:
+        if key not in state.shown:
+            state.show_image(1, key)
+        channels.trigger()
 
     def remove_image() -> None:
         state.document.edit("Remove image", remove_picture(state.project, key))
@@ -29,6 +35,7 @@ def image_menu(parent: QWidget, state: AppState, key: int) -> QMenu:
     if state.project.is_set:
         use_as_reference = menu.addAction("Use as reference", lambda: state.set_reference(key))
         use_as_reference.setEnabled(key != state.reference)
+    menu.addAction(channels.text(), choose_channel).setEnabled(not state.project.pictures[key].blank)
     remove = menu.addAction("Remove image", remove_image)
     remove.setEnabled(not state.project.problem)
     return menu
@@ -37,8 +44,9 @@ def image_menu(parent: QWidget, state: AppState, key: int) -> QMenu:
 class ImageList(QListWidget):
     """Shows a thumbnail of each image, while the project is not a set."""
 
-    def __init__(self, state: AppState, previews: Previews) -> None:
+    def __init__(self, state: AppState, previews: Previews, channels: QAction) -> None:
         super().__init__()
+        self._channels = channels
         self._state = state
         self._previews = previews
         self._listed: object = None  # what the items were made from, to skip needless refreshes
@@ -92,10 +100,10 @@ class ImageList(QListWidget):
         item.setSizeHint(QSize(98, 86))
         item.setData(_KEY_ROLE, key)
         width, height = picture.size
-        item.setToolTip(tooltip(f"{picture.path}\n{width} x {height}\n{_HINT}"))
+        item.setToolTip(tooltip(f"{picture.path}\n{width} x {height}{describe_choice(picture)}\n{_HINT}"))
 
     def _show_menu(self, at: QPoint) -> None:
         item = self.itemAt(at)
         if item:
-            menu = image_menu(self, self._state, item.data(_KEY_ROLE))
+            menu = image_menu(self, self._state, item.data(_KEY_ROLE), self._channels)
             menu.popup(self.mapToGlobal(at))

@@ -6,6 +6,7 @@ from PySide6.QtCore import QObject, QPoint, Qt
 from PySide6.QtWidgets import QHBoxLayout, QMenu, QStackedWidget, QVBoxLayout, QWidget
 
 from gmstudio.gui.canvas.widget import Layer
+from gmstudio.gui.features.tracks.channels import add_channel_command
 from gmstudio.gui.features.tracks.grid import ImageGrid
 from gmstudio.gui.features.tracks.image_list import LIST_WIDTH, ImageList, image_menu
 from gmstudio.gui.features.tracks.pair_view import paint_cycle, zoom_to_selection
@@ -36,7 +37,8 @@ class SetViews(QObject):
         super().__init__(shell)
         track_state = session.track_state
         self.track_state = track_state
-        self.images = ImageList(session.state, session.previews)
+        self.channels = add_channel_command(session, shell)
+        self.images = ImageList(session.state, session.previews, shell.commands["channels"])
         self.grid = ImageGrid(track_state, session.previews, shell.grid_overlays)
         self.strip = CropStrip(track_state, session.previews)
         self.table = TrackTable(track_state)
@@ -154,7 +156,10 @@ class SetViews(QObject):
 
     def _show_menu(self, key: int | None, at: QPoint) -> None:
         """Pop up the track edits, below an image's commands if ``key`` names an image."""
-        menu = QMenu(self.table) if key is None else image_menu(self.grid, self.track_state.state, key)
+        if key is None:
+            menu = QMenu(self.table)
+        else:
+            menu = image_menu(self.grid, self.track_state.state, key, self._commands["channels"])
         menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         menu.addSeparator()
         menu.addActions([self._commands[name] for name in _EDIT_BUTTONS])
