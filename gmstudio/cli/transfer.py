@@ -25,12 +25,12 @@ from gmstudio.project.io.export_points import WouldOverwrite, export_format, exp
 from gmstudio.project.io.import_landmarks import AS_LANDMARKS, LandmarkImport
 from gmstudio.project.io.import_points import apply_import, read_import
 from gmstudio.project.io.import_targets import among_open, on_disk
-from gmstudio.vision.image_header import read_header
 from gmstudio.project.io.phrases import counted
 from gmstudio.project.io.project_file import load_project, save_project
 from gmstudio.project.io.template_files import is_project_file
 from gmstudio.project.solve.predict import Examples
 from gmstudio.vision.calibration import PixelSize
+from gmstudio.vision.image_header import read_header
 
 _INTERRUPTED = 130  # an exit status
 

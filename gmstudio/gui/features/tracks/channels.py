@@ -104,6 +104,7 @@ class ChannelDialog(QDialog):
         self._chooser = session.workers.new(self)
         self.rows = _Row(), _Row()
         self._lay_out()
+        self.addActions([shell.commands[name] for name in ("undo", "redo", "save")])  # for their shortcuts
         for side, row in enumerate(self.rows):
             row.channel.currentIndexChanged.connect(lambda _, side=side: self._choose(side))
             row.page.valueChanged.connect(lambda _, side=side: self._choose(side))
