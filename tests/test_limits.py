@@ -13,6 +13,7 @@ from gmstudio.core.errors import InputError
 from gmstudio.formats import compression, json_text
 from gmstudio.project.io import project_file
 from gmstudio.vision import image
+from gmstudio.vision.decoding import contents
 from gmstudio.vision.graphs import GraphParameters, build_graph, least_edges
 from gmstudio.vision.image_header import read_header
 from tests.corruption import saved_project
@@ -74,7 +75,7 @@ def test_nesting_is_counted_outside_strings_only(monkeypatch, chunk):
 def test_converting_in_strips_gives_the_same_pixels(tmp_path, monkeypatch, shape):
     PIL.Image.fromarray(np.random.default_rng(0).integers(0, 256, shape, np.uint8)).save(tmp_path / "a.png")
     whole = image.load_image(tmp_path / "a.png").pixels
-    monkeypatch.setattr(image, "_STRIP", 40)
+    monkeypatch.setattr(contents, "_STRIP_SAMPLES", 40)
     assert np.array_equal(image.load_image(tmp_path / "a.png").pixels, whole)
 
 

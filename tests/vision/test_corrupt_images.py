@@ -1,4 +1,5 @@
 import io
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -13,6 +14,7 @@ from tests.corruption import survives
 
 COLOUR = np.random.default_rng(0).integers(0, 256, (12, 16, 3), np.uint8)
 DEEP = COLOUR.astype(np.uint16) * 200
+STACK = DEEP.reshape(2, 2, 12, 12)
 
 
 def by_pillow(kind, mode="RGB", **options):
@@ -42,11 +44,22 @@ FILES = {
     "deep tiff": by_tifffile(DEEP, tile=(16, 16), compression="zlib"),
     "deep lzw tiff": cv2.imencode(".tif", DEEP)[1].tobytes(),
     "float tiff": by_tifffile(DEEP[..., 0].astype(np.float32), bigtiff=True),
+    "jpeg tiff": by_tifffile(COLOUR, compression="jpeg"),
+    "palette tiff": by_pillow("TIFF", "P", compression="packbits"),
+    "fax tiff": by_pillow("TIFF", "1", compression="group4"),
+    "jpeg 2000 tiff": by_tifffile(DEEP, compression="jpeg2000"),
+    "hyperstack": by_tifffile(STACK, imagej=True),
+    "ome tiff": by_tifffile(
+        STACK, ome=True, compression="zstd", photometric="minisblack", metadata={"UUID": "0"}
+    ),
+    "heic": (Path(__file__).with_name("heic") / "orientation-6.heic").read_bytes(),
 }
 
 
 @pytest.mark.parametrize("kind", FILES)
 def test_a_corrupt_image_is_refused_or_gives_pixels_of_the_size_in_its_header(tmp_path, monkeypatch, kind):
+    if kind == "heic":
+        pytest.importorskip("pi_heif")
     monkeypatch.setattr(memory, "available_bytes", lambda: 10**8)  # a damaged size can be large and valid
 
     def look(path):

@@ -14,7 +14,7 @@ PICTURES = ProjectCache().open_pictures([SAMPLES / f"butterfly_{n}.jpg" for n in
 @pytest.fixture
 def loads(monkeypatch):
     paths = []
-    monkeypatch.setattr(cache_module, "load_image", lambda path: paths.append(path) or load_image(path))
+    monkeypatch.setattr(cache_module, "load_image", lambda path, *_: paths.append(path) or load_image(path))
     return paths
 
 
@@ -40,7 +40,7 @@ def test_an_image_that_is_not_to_be_kept_changes_nothing(loads):
 def test_threads_load_at_the_same_time_and_get_one_copy(monkeypatch):
     both_loading = threading.Barrier(2, timeout=10)
 
-    def load(path):
+    def load(path, *_):
         both_loading.wait()
         return load_image(path)
 

@@ -354,7 +354,7 @@ def folder(tmp_path):
 
 def test_only_images_in_sight_are_decoded_and_the_cache_is_bounded(user, folder, monkeypatch):
     decoded, grid, thumbnails = set(), user.window.tracks.grid, user.window.session.previews.thumbnails
-    monkeypatch.setattr(cache, "load_image", lambda path: decoded.add(path.stem) or load_image(path))
+    monkeypatch.setattr(cache, "load_image", lambda path, *_: decoded.add(path.stem) or load_image(path))
     thumbnails.budget = 2e6
     user.drop(folder)
     assert len(user.state.project.pictures) == 200
