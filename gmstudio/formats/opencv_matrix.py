@@ -8,11 +8,15 @@ from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
 from gmstudio.formats.points.marks import naming
-from gmstudio.formats.points.opencv_storage import Matrix, is_storage, read_matrices
+from gmstudio.formats.points.opencv_storage import (
+    TRANSFORM_SHAPES,
+    Matrix,
+    is_storage,
+    list_matrices,
+    read_matrices,
+)
 from gmstudio.formats.points.probe import Probe
 
-_SHAPES = ((3, 3), (2, 3))
-_MOST_LISTED = 6
 _CAMERA_NAME = re.compile(r"camera_?mat|intrinsic|fundamental|essential", re.IGNORECASE)
 # Among several matrices, the first of these patterns that fits any name decides.
 _TRANSFORM_NAMES = (
@@ -46,9 +50,10 @@ def read_opencv_matrix(path: PathLike) -> Array:
 
 
 def _choose(matrices: list[Matrix]) -> Matrix:
-    fitting = [each for each in matrices if each.shape in _SHAPES and not _CAMERA_NAME.search(each.name)]
+    fitting = [each for each in matrices if each.shape in TRANSFORM_SHAPES]
+    fitting = [each for each in fitting if not _CAMERA_NAME.search(each.name)]
     if not fitting:
-        held = f", only {_listed(matrices)}" if matrices else ""
+        held = f", only {list_matrices(matrices)}" if matrices else ""
         raise InputError(f"this OpenCV file holds no homography (3 x 3) or affine transform (2 x 3){held}")
     for pattern in _TRANSFORM_NAMES:
         named = [each for each in fitting if pattern.fullmatch(each.name)]
@@ -56,10 +61,6 @@ def _choose(matrices: list[Matrix]) -> Matrix:
             fitting = named
             break
     if len(fitting) > 1:
-        raise InputError(f"several matrices may be the transform: {_listed(fitting)}; call the right one H")
+        listed = list_matrices(fitting)
+        raise InputError(f"several matrices may be the transform: {listed}; call the right one H")
     return fitting[0]
-
-
-def _listed(matrices: list[Matrix]) -> str:
-    more = f" and {len(matrices) - _MOST_LISTED:,} more" if len(matrices) > _MOST_LISTED else ""
-    return ", ".join(each.describe() for each in matrices[:_MOST_LISTED]) + more

@@ -376,7 +376,7 @@ REFUSED = [
     ({"format": "gmstudio-project", "version": 2, "images": []}, "project"),
     ({"name": "x"}, "no known kind.*labelme"),
     ("c a comment\np 2 2 1 0\na 0 0 0 -1\ni0 0 1 2\n", "problem"),
-    ("<?xml version='1.0'?><svg/>", "not CVAT"),
+    ("<?xml version='1.0'?><svg/>", "an SVG drawing"),
     (bytes(range(256)), "Points are read from CSV.*WILLOW"),
     ("Dear all,\nhere are the points.\n", "Points are read from CSV.*WILLOW"),
 ]

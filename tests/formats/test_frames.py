@@ -25,6 +25,7 @@ from gmstudio.project.io.import_plan import Target
 from gmstudio.project.io.import_points import apply_import, read_import
 from gmstudio.vision.calibration import parse_pixel_size
 from gmstudio.vision.image import load_image
+from tests import other_files
 
 STORED_SIZE = (50, 40)
 STORED_DOT = (12, 7)
@@ -56,6 +57,7 @@ class Dot:
         self.height, self.width = upright.shape
         self.stored_x, self.stored_y = dot
         self.unit = MICRONS if calibrated else 1
+        self.millimetres = MICRONS / 1000 if calibrated else 1.0
 
 
 def rows(file):
@@ -104,6 +106,14 @@ WRITTEN = {
         lambda dot: (dot.stored_x + 0.5, dot.stored_y + 0.5),
         lambda files: numbers(r"1 128\n(\S+) (\S+)", files[1]),
     ),
+    "yolo": (
+        lambda dot: ((dot.x + 0.5) / dot.width, (dot.y + 0.5) / dot.height),
+        lambda files: named(files, "a.txt").read_text().split()[5:7],
+    ),
+    "dlib": (
+        lambda dot: (dot.stored_x, dot.stored_y),
+        lambda files: numbers(r' x="(\d+)" y="(\d+)"', files[0]),
+    ),
 }
 
 
@@ -139,6 +149,20 @@ ONLY_READ = {
     "cvat": cvat,
     "ibug": lambda dot: f"version: 1\nn_points: 1\n{{\n{dot.x + 1} {dot.y + 1}\n}}\n",
     "willow": willow,
+    "roi": lambda dot: other_files.roi([(dot.stored_x, dot.stored_y)]),
+    "labelstudio": lambda dot: json.dumps(
+        [
+            other_files.task(
+                dot.file.name, [other_files.keypoint("dot", dot.x, dot.y, (dot.width, dot.height))]
+            )
+        ]
+    ),
+    "via": lambda dot: json.dumps(other_files.via_2({dot.file.name: [("dot", dot.x, dot.y)]})),
+    "slicer": lambda dot: json.dumps(
+        other_files.markups([("dot", *np.multiply((dot.stored_x, dot.stored_y), dot.millimetres), 0)])
+    ),
+    "stereomorph": lambda dot: other_files.shapes([("dot", dot.x, dot.y)]),
+    "opencv": lambda dot: other_files.opencv_yaml(points=[(dot.x, dot.y)]),
 }
 
 

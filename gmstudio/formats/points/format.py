@@ -22,6 +22,8 @@ class Format:
     # Reading. A format that is only written has none of these.
     recognise: Callable[[Probe], bool] | None = None
     reader: Callable[[PathLike], Annotations] | None = None
+    # This tells a folder that it takes. Without it, a file in the folder must be recognised.
+    recognise_folder: Callable[[Path], bool] | None = None
     # This reads several files of one image each, where tracks run across the files.
     read_together: Callable[[Sequence[PathLike]], Annotations] | None = None
     # This reads the landmarks that a file defines, even if it has no points.
@@ -29,6 +31,8 @@ class Format:
     other_suffixes: tuple[str, ...] = ()  # that the dialog for importing also offers
     # These endings are sought beside an image that is opened. The one of the lowest rank is taken.
     sidecar_ranks: Mapping[str, int] = field(default_factory=dict)
+    # This gives further places for the file of an image. They count only if the file is of this format.
+    sidecar_places: Callable[[Path], Sequence[Path]] | None = None
     image_titles: tuple[str, ...] = ()  # what the format calls its first images, if it names no files
     image_in_file_name: bool = False  # STEM.IMAGE.csv is for the image IMAGE
 

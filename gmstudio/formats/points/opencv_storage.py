@@ -5,7 +5,7 @@ OpenCV's own parser is not used, since it recurses without a bound and sets asid
 
 import base64
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
@@ -20,8 +20,11 @@ from gmstudio.formats.points.probe import Content, Probe
 from gmstudio.formats.points.xml_text import read_xml
 from gmstudio.formats.points.yaml_text import parse_yaml
 
+TRANSFORM_SHAPES = ((3, 3), (2, 3))
+
+_MOST_LISTED = 6
 _SIGN = re.compile(r'<opencv_storage\b|!!opencv-(nd-)?matrix|"opencv-(nd-)?matrix"|\A%YAML:1\.')
-_YAML_HEADER = re.compile(r"\A(\s*)%YAML.*")  # OpenCV's "%YAML:1.0" is no valid YAML
+_YAML_HEADER = re.compile(r"\A(\s*)%YAML[^\r\n]*")  # OpenCV's "%YAML:1.0" is no valid YAML
 _BARE_NOT_FINITE = re.compile(r"(?<=[\s,\[])-?\.(Nan|Inf)\b")  # as OpenCV writes them, even in JSON
 _BARE_POINT = re.compile(r"(?<=\d)\.(?=[\s,\]}])")  # older releases write 1. in JSON
 _ELEMENT = re.compile(r"(\d{0,3})([a-zA-Z])")  # the channels and the type of a matrix, as in 2f
@@ -70,6 +73,11 @@ class Matrix(NamedTuple):
                 return np.frombuffer(data, _BINARY_TYPES[self.element_type]).astype(float)
         except (KeyError, ValueError):
             raise InputError(f"the base64 data of the matrix {self.describe()} is damaged") from None
+
+
+def list_matrices(matrices: Sequence[Matrix]) -> str:
+    more = f" and {len(matrices) - _MOST_LISTED:,} more" if len(matrices) > _MOST_LISTED else ""
+    return ", ".join(each.describe() for each in matrices[:_MOST_LISTED]) + more
 
 
 def is_storage(probe: Probe) -> bool:

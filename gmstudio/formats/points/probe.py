@@ -19,6 +19,7 @@ _JSON_OVERHEAD = 5  # bytes of memory per byte of text
 
 _IMAGE = re.compile(
     rb"\x89PNG|\xff\xd8\xff|II[*+]\0|MM\0[*+]|BM.{4}\0{4}|RIFF.{4}WEBP|GIF8[79]a"
+    rb"|\0\0\0.ftyp(hei[cxms]|hev[cx]|m[is]f1|avi[fs])|\0\0\0\x0c(jP  |JXL )|8BPS\0|.{128}DICM\x02\0"
     rb"|P[1-6f]\s+(#[^\n]*\n\s*)*\d+\s+\d+\s+\d{1,5}\s",
     re.DOTALL,
 )
@@ -28,7 +29,12 @@ _XZ = b"\xfd7zXZ\0"
 _JSON = re.compile(r'\{\s*("|\}|$)|\[\s*[\[{\]]')
 _JSON_BELOW_COMMENT = re.compile(r'^\{\s*"\w+"\s*:', re.MULTILINE)  # its reader refuses the comment
 _GMSTUDIO_FORMAT = re.compile(r'"format"\s*:\s*"gmstudio-(\w{1,20})"')
-_XML = re.compile(r"<(\?xml|!--|!DOCTYPE|(annotations?|dataset|opencv_storage|html|svg)[\s>])", re.IGNORECASE)
+_XML = re.compile(
+    r"<(\?xml|!--|!DOCTYPE|(annotations?|dataset|opencv_storage|CellCounter_Marker_File|html|svg)[\s/>])",
+    re.IGNORECASE,
+)
+_XML_COMMENT = re.compile(r"<!--.*?(-->|\Z)", re.DOTALL)
+_XML_ROOT = re.compile(r"<(?:!DOCTYPE\s+)?([A-Za-z_][-\w.:]*)")
 _PROBLEM_LINE = re.compile(r"^(p( +\d+){4}|gm +\d+ +\d+) *$", re.MULTILINE)
 
 
@@ -40,7 +46,7 @@ class Content(Enum):
     COMPRESSED = "a compressed file; unpack it, unless it is a problem for gmstudio solve"
     BINARY = "not a known file of points"
     JSON = "JSON, but of no known kind"
-    XML = "XML, but not CVAT's"
+    XML = "XML, but of no known kind"
     PROBLEM = "a matching problem, not a file of points"
     TEXT = "a table"
 
@@ -108,15 +114,15 @@ class Probe:
         found = _GMSTUDIO_FORMAT.search(self._json_text)
         return found[1] if found else ""
 
+    @cached_property
+    def xml_root(self) -> str:
+        """The name of an XML file's outermost element. It is empty for other files."""
+        found = _XML_ROOT.search(_XML_COMMENT.sub("", self.text)) if self.content is Content.XML else None
+        return found[1] if found else ""
+
     def has_json_key(self, key: str) -> bool:
         """Return whether this is another program's JSON file, and has the key at any depth."""
         return not self.gmstudio_kind and re.search(rf'"{key}"\s*:', self._json_text) is not None
-
-    def describe(self) -> str:
-        """Return words for a file that no format recognises, to follow "this is"."""
-        if self.gmstudio_kind:
-            return f"a GM Studio {self.gmstudio_kind} file, not a file of points"
-        return self.content.value
 
     @cached_property
     def _json_text(self) -> str:

@@ -2,6 +2,7 @@
 
 import os
 import re
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
@@ -9,8 +10,9 @@ from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
 from gmstudio.formats.annotations import Annotations
 from gmstudio.formats.points import documents, tables
-from gmstudio.formats.points.conversion import from_file, to_file
+from gmstudio.formats.points.conversion import for_image, from_file, to_file
 from gmstudio.formats.points.format import Format
+from gmstudio.formats.points.neighbours import describe_neighbour, describe_unknown
 from gmstudio.formats.points.probe import Content, Probe
 
 _MODULES = [f"{kind.__name__}.{name}" for kind in (tables, documents) for name in kind.MODULES]
@@ -45,14 +47,17 @@ def read_annotations(path: PathLike) -> Annotations:
 def read_with_format(path: PathLike) -> tuple[Annotations, Format]:
     """Read as ``read_annotations`` does, and also return the format that was found."""
     if os.path.isdir(path):
-        folder_format = next(entry for entry in FORMATS.values() if entry.takes_folder)
+        folder_format = _folder_format(Path(path))
         return _read(path, folder_format), folder_format
     probe = Probe(path)
     entry = _recognised_format(probe)
     if entry:
         return _read(path, entry), entry
+    neighbour = describe_neighbour(probe)
+    if neighbour:
+        raise InputError(f"{path}: this is {neighbour}")
     if probe.content is not Content.TEXT:
-        raise InputError(f"{path}: this is {probe.describe()}. {_list_readable()}")
+        raise InputError(f"{path}: this is {describe_unknown(probe)}. {_list_readable()}")
     try:
         return _read(path, _TABLE), _TABLE
     except InputError as error:
@@ -61,9 +66,31 @@ def read_with_format(path: PathLike) -> tuple[Annotations, Format]:
         raise InputError(f"{str(error).rstrip('.')}. {_list_readable()}") from None
 
 
+def _folder_format(folder: Path) -> Format:
+    """Return the first of the formats that take a folder whose files this one holds."""
+    entries = [entry for entry in FORMATS.values() if entry.takes_folder and entry.reader]
+    for entry in entries:
+        if entry.recognise_folder(folder) if entry.recognise_folder else _holds_file_of(folder, entry):
+            return entry
+    kinds = " and no ".join(f"{entry.title} files" for entry in entries)
+    raise InputError(f"{folder}: this is a folder, and it holds no {kinds}")
+
+
+def _holds_file_of(folder: Path, entry: Format) -> bool:
+    files = (file for file in folder.glob("*") if file.suffix.lower() == entry.suffix)
+    return any(recognise(file) == entry.name for file in files)
+
+
 def _read(path: PathLike, entry: Format) -> Annotations:
     assert entry.reader, "a format that recognises files must read them"
-    return from_file(path, entry.reader(path), entry)
+    found = entry.reader(path)
+    converted = from_file(path, found, entry)
+    # A reader that has sought the images itself gives their facts.
+    images = (
+        for_image(image, given.facts) if given.facts.size else image
+        for image, given in zip(converted.images, found.images, strict=True)
+    )
+    return replace(converted, images=tuple(images))
 
 
 def _list_readable() -> str:

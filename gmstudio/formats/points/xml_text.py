@@ -1,6 +1,7 @@
 """XML without what makes it unsafe: no entities of its own, nothing from outside, and bounded depth."""
 
 import contextlib
+import math
 import re
 from typing import Any
 from xml.etree.ElementTree import Element, TreeBuilder
@@ -9,6 +10,7 @@ from xml.parsers import expat
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike, decode_text, marked_encoding, read_bytes
 from gmstudio.core.limits import require_file, require_nesting
+from gmstudio.formats.points.marks import image_size
 
 _PARSING_OVERHEAD = 30  # bytes of memory per byte of text
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([-\w]{1,30})["']""")
@@ -53,6 +55,24 @@ def read_xml(path: PathLike) -> tuple[Element, bool]:
         cause = f"line {error.lineno}: {expat.ErrorString(error.code)}"
         raise InputError(f"{path}: the XML is damaged or cut short ({cause})") from None
     return builder.close(), guessed
+
+
+def xml_number(element: Element, text: str, name: str) -> float:
+    """Return a finite number that belongs to an element, or refuse it with the element's line."""
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if "_" in text or not math.isfinite(value):  # Python would read 1_0 as 10
+        raise InputError(f"line {element.get('line')}: {name} must be a number, not {text[:40]!r}")
+    return value
+
+
+def stated_xml_size(element: Element, width: str | None, height: str | None) -> tuple[int, int] | None:
+    """Return the size of an image that an element gives, if any."""
+    return image_size(
+        xml_number(element, width or "0", "width"), xml_number(element, height or "0", "height")
+    )
 
 
 def _decoded(data: bytes, path: PathLike) -> tuple[str, bool]:

@@ -81,12 +81,16 @@ def is_point_file(path: Path) -> bool:
 
 
 def sidecar(image: Path) -> Path | None:
-    """Return a file of points that lies beside an image and has the same name, if there is one."""
+    """Return a file of points with an image's name, beside the image or where a format keeps it."""
     ranks: dict[str, int] = {}
     for format in FORMATS.values():
         ranks.update(format.sidecar_ranks)
     for suffix in sorted(ranks, key=ranks.__getitem__):
         for file in (image.with_suffix(suffix), image.with_suffix(suffix.upper())):
             if os.path.isfile(file) and recognise(file):
+                return file
+    for format in FORMATS.values():
+        for file in format.sidecar_places(image) if format.sidecar_places else ():
+            if os.path.isfile(file) and recognise(file) == format.name:
                 return file
     return None

@@ -13,4 +13,12 @@ MODULES = (
     "cvat",
     "ibug",
     "willow",
+    "yolo",
+    "dlib",
+    "fiji_roi",
+    "label_studio",
+    "via",
+    "slicer",
+    "stereomorph",
+    "opencv",
 )

@@ -1,27 +1,24 @@
 """CVAT's XML for images and for video, measured from the image's corner."""
 
-import math
-import re
 from collections import Counter
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
-from gmstudio.formats.annotations import Annotations
+from gmstudio.formats.annotations import Annotations, State
 from gmstudio.formats.frames import CORNER, Frame
 from gmstudio.formats.points.format import Format
-from gmstudio.formats.points.marks import ONLY_2D, Marks, gathered, image_size, naming
-from gmstudio.formats.points.probe import Content, Probe
-from gmstudio.formats.points.xml_text import read_xml
+from gmstudio.formats.points.marks import ONLY_2D, Marks, gathered, naming
+from gmstudio.formats.points.probe import Probe
+from gmstudio.formats.points.xml_text import read_xml, stated_xml_size, xml_number
 
 _PLURALS = {"box": "boxes"}
-_ROOT = re.compile(r"<annotations\b|<!DOCTYPE\s+annotations\b")
 _FRAME_LIMIT = 1e9
 
 
 def _recognise(probe: Probe) -> bool:
-    return probe.content is Content.XML and _ROOT.search(probe.text) is not None
+    return probe.xml_root == "annotations"
 
 
 def read_cvat(path: PathLike) -> Annotations:
@@ -33,18 +30,16 @@ def read_cvat(path: PathLike) -> Annotations:
         skipped: Counter[str] = Counter()
         images = []
         for image in root.iterfind("image"):
-            size = _size(image, image.get("width"), image.get("height"))
+            size = stated_xml_size(image, image.get("width"), image.get("height"))
             marks = Marks(image.get("name", "").replace("\\", "/"), size)
             for shape in image:
                 label = shape.get("label", "")
                 _add_shape(marks, shape, label, label, skipped)
             images.append(marks)
         images += _frames(path, root, skipped)
+        for marks in images:
+            _forget_shared_states(marks)
         return gathered(path, images, skipped, guessed)
-
-
-def _size(element: Element, width: str | None, height: str | None) -> tuple[int, int] | None:
-    return image_size(_number(element, width or "0", "width"), _number(element, height or "0", "height"))
 
 
 def _frames(path: PathLike, root: Element, skipped: Counter[str]) -> list[Marks]:
@@ -52,21 +47,30 @@ def _frames(path: PathLike, root: Element, skipped: Counter[str]) -> list[Marks]
     size = None
     original = root.find("meta//original_size")
     if original is not None:
-        size = _size(original, original.findtext("width"), original.findtext("height"))
+        size = stated_xml_size(original, original.findtext("width"), original.findtext("height"))
     frames: dict[int, Marks] = {}
     for n, track in enumerate(root.iterfind("track")):
-        for shape in track:
-            if shape.tag == "attribute":
-                continue
+        shapes = [shape for shape in track if shape.tag != "attribute"]
+        label = track.get("label", "")
+        # CVAT's export for video makes a track of each shape that was drawn on one frame.
+        is_single_shape = sum(map(_is_shown, shapes)) == 1
+        key = f"label {label}" if is_single_shape and label else f"track {n}"
+        for shape in shapes:
             frame = _frame_number(shape)
             if frame not in frames:
                 frames[frame] = Marks(_frame_name(path, frame), size)
-            _add_shape(frames[frame], shape, track.get("label", ""), f"track {n}", skipped)
+            _add_shape(frames[frame], shape, label, key, skipped)
     return [frames[frame] for frame in sorted(frames)]
 
 
+def _is_shown(shape: Element) -> bool:
+    if shape.get("outside") == "1":
+        return False
+    return shape.tag != "skeleton" or any(part.get("outside") != "1" for part in shape.iterfind("points"))
+
+
 def _frame_number(shape: Element) -> int:
-    frame = _number(shape, shape.get("frame", ""), "frame")
+    frame = xml_number(shape, shape.get("frame", ""), "frame")
     if not (frame.is_integer() and 0 <= frame < _FRAME_LIMIT):
         raise InputError(f"line {shape.get('line')}: there is no frame {frame:g}")
     return int(frame)
@@ -98,6 +102,15 @@ def _add_shape(marks: Marks, shape: Element, label: str, key: str, skipped: Coun
         for n, point in enumerate(points):
             x, y = _position(shape, point)
             marks.add(x, y, label, f"{key}\n{n}" if key else "")
+        if label and shape.get("occluded") == "1":
+            marks.note_state(label, State.HIDDEN)
+
+
+def _forget_shared_states(marks: Marks) -> None:
+    """Forget that a point is hidden if others have its label, since a state belongs to a label."""
+    for label, count in Counter(marks.labels).items():
+        if count > 1:
+            marks.specimen.get("states", {}).pop(label, None)
 
 
 def _position(shape: Element, text: str) -> tuple[float, float]:
@@ -105,17 +118,7 @@ def _position(shape: Element, text: str) -> tuple[float, float]:
     if len(values) != 2:
         cause = f"is 3D; {ONLY_2D}" if len(values) == 3 else "is not of the form x,y"
         raise InputError(f"line {shape.get('line')}: the point {text[:40]!r} {cause}")
-    return _number(shape, values[0], "x"), _number(shape, values[1], "y")
-
-
-def _number(element: Element, text: str, name: str) -> float:
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
-    if "_" in text or not math.isfinite(value):  # Python would read 1_0 as 10
-        raise InputError(f"line {element.get('line')}: {name} must be a number, not {text[:40]!r}")
-    return value
+    return xml_number(shape, values[0], "x"), xml_number(shape, values[1], "y")
 
 
 FORMAT = Format("cvat", "CVAT", ".xml", Frame(origin=CORNER), recognise=_recognise, reader=read_cvat)
