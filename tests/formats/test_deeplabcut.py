@@ -130,6 +130,12 @@ def test_individuals_end_the_labels_and_pair_only_with_themselves(source):
     assert found.links.tolist() == [[0, 1, 1, 1], [0, 0, 2, 0], [1, 0, 2, 1]]
 
 
+def test_a_column_of_remarks_is_skipped_and_counted(tmp_path):
+    (tmp_path / "in.csv").write_text("scorer,a,a,note\nbodyparts,n,n\ncoords,x,y\na.png,1,2,fine\n")
+    found = read_annotations(tmp_path / "in.csv")
+    assert (found.images[0].xy.tolist(), found.skipped) == ([[1, 2]], {"further columns": 1})
+
+
 def marked(name, *labels):
     return MarkedImage(name, np.arange(2.0 * len(labels)).reshape(-1, 2), labels)
 

@@ -48,8 +48,10 @@ _SCORER_ROW_ABOVE_PARTS = re.compile(
 def _recognise(probe: Probe) -> bool:
     if probe.content is not Content.TEXT:
         return False
+    if probe.rows and probe.rows[0][1] >= {"x", "y"}:  # a table of points, whose labels may be any words
+        return False
     first_cells = {column_name(row.cells[0]) for row, _ in probe.rows}
-    if first_cells >= {"bodyparts", "coords"}:
+    if len(first_cells.intersection(_HEADER_NAMES)) >= 2:
         return True
     return bool(_SCORER_ROW.match(probe.text) or _SCORER_ROW_ABOVE_PARTS.match(probe.text))
 
@@ -62,7 +64,10 @@ def read_deeplabcut(path: PathLike) -> Annotations:
     rows, summary_count = _data_rows(table, heads)
     require_images(len(rows), f"{path}: the table")
     require_points(len(rows) * len(columns), f"{path}: the table")
-    _require_width(table, rows, len(heads["coords"].cells))
+    width = max(len(row.cells) for row in heads.values())
+    _require_width(table, rows, width)
+    further_count = width - path_width - sum(map(len, columns.values()))
+    skipped = {"summary rows": summary_count, "further columns": further_count}
 
     labels = part_labels(list(columns))
     xy = np.stack([read_positions(table, rows, at["x"], at["y"]) for at in columns.values()], axis=1)
@@ -82,7 +87,7 @@ def read_deeplabcut(path: PathLike) -> Annotations:
     return Annotations(
         tuple(images),
         links_by_key(image.labels for image in images),
-        skipped={"summary rows": summary_count} if summary_count else {},
+        skipped={what: count for what, count in skipped.items() if count},
         notices=tuple(table.encoding_notices(texts)),
         suggested_template=suggested_template(labels),
         extras={NAME: Extras(layout, {"scorers' names": len(scorers)})},
@@ -108,7 +113,7 @@ def _part_columns(table: Table, heads: dict[str, Row]) -> tuple[int, dict[Part, 
     """Return how many columns the path takes, and each part's columns by their ``coords``."""
     coords = heads["coords"]
     path_width = next((n for n, cell in enumerate(coords.cells) if n and cell), None)
-    if path_width is None:
+    if path_width is None or "x" not in map(str.casefold, coords.cells):
         table.refuse(coords, "there are no columns x and y")
     columns: dict[Part, dict[str, int]] = {}
     for column in range(path_width, len(coords.cells)):
@@ -116,7 +121,7 @@ def _part_columns(table: Table, heads: dict[str, Row]) -> tuple[int, dict[Part, 
         if coord == "z":
             table.refuse(coords, f"the points are 3D (there is a z); {ONLY_2D}. Use one camera's file")
         if coord not in _COORDS:
-            table.refuse(coords, f"column {column + 1} is {coord[:40]!r}, and not x, y or likelihood")
+            continue
         cells = (heads[name].cell(column) if name in heads else "" for name in _HEADER_NAMES[:3])
         part = Part(*map(text_cell, cells))
         if not part.bodypart.strip():

@@ -30,6 +30,7 @@ _SLICE_COLUMNS = (*_numbered("slice", "plane", "page"), "zslice")
 _CHANNEL_COLUMNS = ("channel", "ch")
 _POINT_PROPERTIES = ("angle", "state", "confidence", "scale", "unit", *TRACK_COLUMNS)
 _NO_IDENTITY = ("", "none", "nan", "na", "-1")
+_LONGEST_WHOLE = 15  # characters; a longer number may lose digits
 
 OBJECT_JOINT = " #"  # between a point's label and its object's name
 
@@ -54,8 +55,10 @@ def column_values(table: Table, header: Header, column: int) -> list[str]:
 
 
 def _without_zero_decimals(text: str) -> str:
-    whole, mark, decimals = text.replace(",", ".").partition(".")
-    return whole if mark and whole and not decimals.strip("0") and is_number(text) else text
+    if text.isascii() and (text.isalnum() or len(text) > _LONGEST_WHOLE):  # 007 and 2E5 may be names
+        return text
+    number = to_number(text)
+    return str(int(number)) if number.is_integer() else text
 
 
 def identities(table: Table, header: Header, column: int) -> list[str]:
