@@ -13,7 +13,10 @@ from gmstudio.formats.frames import IMAGE_UNIT, PIXELS, SHARES, Frame
 from gmstudio.formats.table import Header, Row, Table, counts, is_remark
 
 IMAGE_FILE = re.compile(r".*?\.(png|jpe?g|tiff?|bmp|webp|p[gpn]m|gif|hei[cf])(?=:|$)", re.IGNORECASE)
-LABEL_COLUMNS = ("label", "name", "landmark", "bodypart", "keypoint", "node", "point", "id")
+LABEL_COLUMNS = (
+    *("label", "name", "landmark", "landmarkname", "bodypart", "keypoint", "node", "point"),
+    *("landmarkid", "keypointid", "pointid", "id"),
+)
 IMAGE_COLUMNS = (
     *("image", "imagename", "imagefile", "imagepath", "img", "imgname"),
     *("filename", "file", "filepath", "photo", "picture"),
@@ -112,6 +115,8 @@ def read_point_rows(table: Table, header: Header, axes: Axes) -> PointTable:
     header = header._replace(rows=rows)
     unit = stated_unit(table, header, axes) or _unit_of_program(header, axes)
     xy, unit = in_frame_unit(table.points(rows, *columns), unit)
+    if not unit and re.search(r"[(\[]", header.titles[axes.x]):
+        notices.append(f"{table.path}: the title {header.titles[axes.x][:40]!r} names no unit that is known.")
     if row := first_change(header, axes.z):
         table.refuse(row, "the points are 3D (column z varies); only 2D points can be matched")
     images, labels = _images_and_labels(table, header)

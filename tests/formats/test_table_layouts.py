@@ -295,6 +295,18 @@ def test_units_are_converted_by_the_image(read, tmp_path, text):
     assert points(read(text)) == [A]
 
 
+@pytest.mark.parametrize(
+    ("text", "notice"),
+    [
+        ("fish,x,y\n1,1,2\n1,3,4\n2,5,6\n2,7,8\n", "2 blocks by column fish"),
+        ("x (ft),y (ft)\n1,2\n", "'x (ft)' names no unit"),
+        ("image,label,x,y,time\na,n,1,2,5\na,e,3,4,6\n", "column time varies within an image"),
+    ],
+)
+def test_what_may_be_misread_is_pointed_out(read, text, notice):
+    assert notice in read(text).notices[0]
+
+
 def test_a_unit_without_a_calibration_is_named_and_may_be_given(tmp_path, capsys):
     text = "label,X (µm),Y (µm)\np0,10.0,7.5\np1,40.0,10.0\n"
     assert points(converted(tmp_path, text, "--pixel-size", "0.25um")) == [A]

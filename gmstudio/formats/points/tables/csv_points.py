@@ -13,7 +13,7 @@ from gmstudio.core.files import PathLike
 from gmstudio.formats.annotations import Annotations, MarkedImage
 from gmstudio.formats.axes import Axes, find_axes
 from gmstudio.formats.cells import is_number
-from gmstudio.formats.frames import PIXELS
+from gmstudio.formats.frames import IMAGE_UNIT, PIXELS
 from gmstudio.formats.point_table import (
     LABEL_COLUMNS,
     PointTable,
@@ -28,7 +28,13 @@ from gmstudio.formats.points.links import links_by_label
 from gmstudio.formats.points.marks import repeat_notices
 from gmstudio.formats.points.probe import Probe
 from gmstudio.formats.points.tables.csv_writer import SPECIMEN_COLUMNS, write_csv
-from gmstudio.formats.points.tables.grouping import TRACK_COLUMNS, group_images, identities, label_objects
+from gmstudio.formats.points.tables.grouping import (
+    TRACK_COLUMNS,
+    describe_unused_groups,
+    group_images,
+    identities,
+    label_objects,
+)
 from gmstudio.formats.points.tables.landmark_csv import (
     REQUIRED_COLUMNS,
     read_calibration,
@@ -82,7 +88,7 @@ def read_csv(path: PathLike) -> Annotations:
     unused = [
         header.titles[other.x][:40] for other in offered if not other.is_place and other.key != axes.key
     ]
-    if unused:
+    if unused and found.unit != IMAGE_UNIT:  # ImageJ has several that are no landmarks
         found.notices.append(
             f"{path}: the points are those of column {header.titles[axes.x][:40]}, and not of {unused[0]}."
         )
@@ -113,6 +119,8 @@ def _read_points(table: Table, found: PointTable, landmark: str = "") -> Annotat
             f"{table.path}: column {header.titles[column][:40]} tells objects within an image apart, so "
             f"labels end in it, as in {labels[0][:60]!r}. If it tells images apart, name it image."
         )
+    if len(groups) == 1 and not groups[0].name and not object_columns:
+        notices += describe_unused_groups(table, header, labels)
     is_ours = _OUR_TRACK_COLUMNS.issubset(header.names)
     if is_ours:
         order = table.numbers(header.rows, header.names.index("point"), "point").tolist()

@@ -1,13 +1,12 @@
 """Writes DeepLabCut's CSV, in the layout of the file that the points came from if there was one."""
 
+import math
 import os
 import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
-
-import numpy as np
 
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
@@ -215,8 +214,9 @@ def _unmoved_points(image: MarkedImage, kept: KeptRow) -> dict[int, int]:
     """Return the place among the kept points for each row whose point is still where the file had it."""
     places = {}
     rows = image.rows_of_file(NAME) if NAME in image.extras else ()
+    present = image.xy.tolist()
     for place, (row, xy) in enumerate(zip(rows, kept.get("xy", []), strict=False)):
-        if 0 <= row < len(image.xy) and np.abs(image.xy[row] - xy).max() < _SAME_PLACE:
+        if 0 <= row < len(present) and math.dist(present[row], xy) < _SAME_PLACE:
             places[row] = place
     return places
 

@@ -1,6 +1,7 @@
 """The columns that tell images, frames and objects apart (docs/tables.md)."""
 
 from collections.abc import Hashable, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 from gmstudio.core.limits import require_images
@@ -24,7 +25,9 @@ OBJECT_COLUMNS = (
     *("individuals", "identity", "object", "objectid", "boxid"),
 )
 _IMAGE_NUMBER_COLUMNS = _numbered("image", "img")
-_SERIES_COLUMNS = _numbered("video", "movie", "series", "scene", "well", "fov", "section", "view", "camera")
+_SERIES_COLUMNS = _numbered(
+    "video", "movie", "series", "scene", "well", "fov", "slide", "section", "view", "camera"
+)
 _TIME_COLUMNS = (*_numbered("time", "timepoint"), "t", "positiont", "timestamp")
 _SLICE_COLUMNS = (*_numbered("slice", "plane", "page"), "zslice")
 _CHANNEL_COLUMNS = ("channel", "ch")
@@ -202,6 +205,26 @@ def label_objects(
         labels = list(map(with_object, labels, column_values(table, header, other)))
         used.append(other)
     return labels, used
+
+
+def describe_unused_groups(table: Table, header: Header, labels: Sequence[str]) -> list[str]:
+    """Return a notice if the rows of a single image come in blocks, by a column of an unknown title."""
+    if all(labels) and len(set(labels)) == len(labels):
+        return []
+    coordinates = {column for axes in find_axes(header.titles) for column in (axes.x, axes.y)}
+    for column, name in enumerate(header.names):
+        is_property = name in _POINT_PROPERTIES and name not in TRACK_COLUMNS
+        if column in coordinates or is_property or name in ("label", "name"):
+            continue
+        values = column_values(table, header, column)
+        blocks = [value for value, _ in groupby(values)]
+        if all(blocks) and 1 < len(blocks) == len(set(blocks)) <= len(values) / 2:
+            title = header.titles[column][:40]
+            return [
+                f"{table.path}: the rows come in {len(blocks):,} blocks by column {title}, "
+                "and all are taken as one image. If the column tells images apart, name it image."
+            ]
+    return []
 
 
 def _column_behind_repeats(table: Table, header: Header, keys: list[int], labels: list[str]) -> int | None:
