@@ -148,8 +148,8 @@ def test_without_a_yaml_file_the_numbers_show_the_shape(tmp_path, keypoints, cou
 
 @pytest.mark.parametrize(
     "text",
-    ["0 0.5 0.5\n1 0.2 0.3\n", "1 40 30\n2 160 40\n", "40 30 45 33\n", "0 1 1 1 0 1 0\n", "1,0.5,0.5,0.2,0.2\n",
-     "id x y w h a b\n0 0.5 0.5 0.8 0.8 0.2 0.2\n", "0 0.5 0.5 0.8 0.8 120 340\n"],
+    ["0 0.5 0.5\n1 0.2 0.3\n", "1 40 30\n2 160 40\n", "40 30 45 33\n", "0 1 1 1 0 1 0\n",
+     "1,0.5,0.5,0.2,0.2\n", "id x y w h a b\n0 0.5 0.5 0.8 0.8 0.2 0.2\n", "0 0.5 0.5 0.8 0.8 120 340\n"],
 )  # fmt: skip
 def test_plain_tables_are_not_taken_for_yolo(tmp_path, text):
     assert recognise(write(tmp_path / "a.txt", text)) != "yolo"
@@ -187,6 +187,21 @@ def test_a_data_set_is_read_by_its_yaml_file_or_its_folder(dataset, entry):
     assert found.suggested_template.labels == ("no", "left", "right")
     assert found.skipped == {"unlabelled keypoints": 7, "images without points": 1}
     assert "1 of the images show several objects" in found.notices[0]
+
+
+def test_a_yaml_file_stands_for_its_own_splits_and_a_network_s_for_none(dataset):
+    write(dataset.parent / "runs" / "labels" / "a.txt", LINE)
+    write(dataset.parent / "a-model.yaml", "kpt_shape: [17, 3]\nbackbone: []\n")
+    renamed = dataset.replace(dataset.with_name("fish.yaml"))
+    assert len(read_annotations(renamed).images) == 3
+    assert read_annotations(dataset.parent / "labels" / "train" / "a.txt").images[0].labels == ("no", "right")
+
+
+def test_labels_that_were_added_or_moved_after_an_export_are_read(tmp_path):
+    export_set(annotated(tmp_path, 2, stem="i"), ProjectCache(), tmp_path / "out.yaml")
+    moved = write(tmp_path / "labels" / "val" / "i1.txt", (tmp_path / "labels" / "i1.txt").read_text())
+    (tmp_path / "labels" / "i1.txt").replace(moved.with_name("new.txt"))
+    assert [image.name for image in read_annotations(tmp_path / "out.yaml").images] == ["i0.png", "i1", "new"]
 
 
 def test_splits_may_stand_above_the_labels_and_come_back_so(tmp_path):
@@ -363,7 +378,9 @@ def test_dlib_gets_whole_pixels_in_a_box_with_names_that_sort_as_text(tmp_path, 
     assert read_annotations(tmp_path / "out.xml").images[0].labels == tuple(f"<{12 - n}>" for n in range(12))
 
 
-def test_dlib_needs_the_image_s_name(tmp_path, capsys):
+def test_dlib_needs_the_image_s_name_and_reads_no_escapes_in_it(tmp_path, capsys):
+    convert(write(tmp_path / "in.csv", "image,x,y\na&b.png,1,2\n"), tmp_path / "out.xml")
+    assert "does not find an image with &" in capsys.readouterr().err
     convert(write(tmp_path / "in.csv", "x,y\n1,2\n"), tmp_path / "out.xml", status=2)
     assert "--images" in capsys.readouterr().err
 

@@ -349,6 +349,7 @@ REFUSED = [
     ([task("a.png", [BOX])], "no points.*rectangles: 1"),
     ([task("a.png", [keypoint("head", float("nan"), 1)])], r"tasks\[0\], result 1: x must be a number"),
     ([task("", RESULTS, data={"left": "a.png", "right": "b.png"})], "several images"),
+    ("// by hand\n" + json.dumps([task("a.png", RESULTS)]), "not a Label Studio file.*line 1"),
     (via_2({"a.png": [("head", "left", 1)]}), r"regions\[0\].cx must be a number"),
     (markups([("a", 1, 2, 0), ("b", 30, 4, 5)]), "3D Slicer file are 3D"),
     (shapes([("head", "1\t2", 3)]), "line 3: three values"),

@@ -27,7 +27,8 @@ _ZIP = b"PK\x03\x04"
 _GZIP = b"\x1f\x8b"
 _XZ = b"\xfd7zXZ\0"
 _JSON = re.compile(r'\{\s*("|\}|$)|\[\s*[\[{\]]')
-_JSON_BELOW_COMMENT = re.compile(r'^\{\s*"\w+"\s*:', re.MULTILINE)  # its reader refuses the comment
+# Such a file goes to its reader, which refuses the comment.
+_JSON_BELOW_COMMENT = re.compile(r'^(\[\s*)?\{\s*"[^"\n]+"\s*:', re.MULTILINE)
 _GMSTUDIO_FORMAT = re.compile(r'"format"\s*:\s*"gmstudio-(\w{1,20})"')
 _XML = re.compile(
     r"<(\?xml|!--|!DOCTYPE|(annotations?|dataset|opencv_storage|CellCounter_Marker_File|html|svg)[\s/>])",

@@ -213,12 +213,19 @@ def _attributes(values: Mapping[str, object]) -> str:
     return " ".join(f"{key}={quoteattr(str(value))}" for key, value in valid.items())
 
 
-def _describe_rounding(annotations: Annotations) -> list[str]:
+def _describe_changes(annotations: Annotations) -> list[str]:
+    notices = []
     shifts = np.concatenate([np.hypot(*(image.xy - image.xy.round()).T) for image in annotations.images])
     count = int((shifts > _ROUNDING_ERROR).sum())
-    if not count:
-        return []
-    return [f"dlib holds whole pixels, so points were rounded ({count:,}), by up to {shifts.max():.2g} px."]
+    if count:
+        most = shifts.max()
+        notices.append(
+            f"dlib holds whole pixels, so points were rounded ({count:,}), by up to {most:.2g} px."
+        )
+    escaped = next((image.name for image in annotations.images if escape(image.name) != image.name), None)
+    if escaped:
+        notices.append(f"dlib does not find an image with &, < or > in its path, such as {escaped}.")
+    return notices
 
 
 FORMAT = Format(
@@ -229,7 +236,7 @@ FORMAT = Format(
     recognise=_recognise,
     reader=read_dlib,
     writer=write_dlib,
-    writer_notices=_describe_rounding,
+    writer_notices=_describe_changes,
     opens_images=True,
     one_point_per_track=True,
 )

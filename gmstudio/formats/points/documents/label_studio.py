@@ -109,12 +109,15 @@ def _tasks(entries: list[dict[str, Any]]) -> dict[int, _Task]:
 
 
 def _short_results(entry: Mapping[str, Any]) -> list[_Result]:
-    """Return the regions of an entry of JSON-MIN, which gives their values without their types."""
+    """Return the regions of an entry of JSON-MIN, which gives their values without their types.
+
+    It names only the tag that drew them, whose number may tell the image.
+    """
     results: list[_Result] = []
-    for field in entry.values():
+    for tag, field in entry.items():
         for value in field if isinstance(field, list) else [field]:
             if isinstance(value, dict) and ("x" in value or "original_width" in value):
-                result: _Result = {"type": _type_of(value), "value": value}
+                result: _Result = {"type": _type_of(value), "to_name": tag, "value": value}
                 result["original_width"] = value.get("original_width")
                 result["original_height"] = value.get("original_height")
                 results.append(result)
@@ -157,7 +160,7 @@ def _read_images(
     images: dict[str, Marks] = {}
     objects: dict[str, dict[str, list[Keypoint]]] = {}  # by image, and then by parent
     for n, result in enumerate(results):
-        kind = result.get("type", "")
+        kind = result.get("type", "").strip().lower()
         if kind not in _POINT_TYPES:
             if kind != "labels":
                 skipped[_KINDS.get(kind.removesuffix("labels"), "other results")] += 1

@@ -20,7 +20,7 @@ from gmstudio.formats.points.probe import Probe
 # Slicer gives an image without a calibration pixels of 1 mm, so that the numbers are then pixels.
 _FRAME = Frame(stored=True, unit="mm", unit_is_guess=True)
 _SIGNS = {"LPS": 1, "RAS": -1}  # an image's x runs to the left, and its y to the posterior
-_KINDS = {"Line": "lines", "Angle": "angles", "Curve": "curves", "ClosedCurve": "curves", "Plane": "planes"}
+_KINDS = {"line": "lines", "angle": "angles", "curve": "curves", "closedcurve": "curves", "plane": "planes"}
 _SAME_PLANE = 1e-3  # of the points' extent in x and y
 
 
@@ -55,8 +55,8 @@ def read_slicer(path: PathLike) -> Annotations:
         depths = []
         units = set()
         for n, markup in enumerate(decode(value, _File)["markups"]):
-            kind = markup.get("type", "Fiducial")
-            if kind != "Fiducial":
+            kind = markup.get("type", "Fiducial").strip().lower()
+            if kind != "fiducial":
                 skipped[_KINDS.get(kind, "other markups")] += 1
                 continue
             sign = _sign(markup, f"markups[{n}]")

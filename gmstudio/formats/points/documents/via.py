@@ -108,8 +108,9 @@ def _read_version_2(value: Any, skipped: Counter[str]) -> list[_MarkedFile]:
         for region_where, item in _entries(image.get("regions") or [], f"{where}.regions"):
             region = decode(item, _Region, region_where)
             shape = region["shape_attributes"]
-            if shape.get("name") != "point":
-                skipped[_KINDS.get(str(shape.get("name")), "other regions")] += 1
+            kind = str(shape.get("name")).strip().lower()
+            if kind != "point":
+                skipped[_KINDS.get(kind, "other regions")] += 1
                 continue
             x = number(shape.get("cx"), f"{region_where}.cx")
             y = number(shape.get("cy"), f"{region_where}.cy")

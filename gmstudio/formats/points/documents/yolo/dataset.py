@@ -2,10 +2,10 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any, TypedDict
+from pathlib import Path, PureWindowsPath
+from typing import Any, TypedDict, cast
 
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import read_text
@@ -22,6 +22,8 @@ IMAGES = "images"
 LABELS = "labels"
 
 _SHAPE_KEY = re.compile(r"""^["']?kpt_shape["']?\s*:""", re.MULTILINE)
+_MODEL_KEY = re.compile(r"^backbone\s*:", re.MULTILINE)  # a network's YAML file has kpt_shape too
+_SPLIT_KEYS = ("train", "val", "validation", "test")
 _DEEPEST_FOLDER = 3  # below the folder that is read, as in train/labels/day 1
 _MOST_KEYPOINTS = 1_000_000
 
@@ -42,7 +44,7 @@ class Dataset:
 
     file: Path | None = None
     description: Description = field(default_factory=Description)
-    root: Path | None = None  # the folder of the labels and the images
+    folders: tuple[Path, ...] = ()  # in which its labels are sought
     # A file of ours lists each file of labels with its image, by their paths from the YAML file's folder.
     images: dict[str, str] = field(default_factory=dict)
 
@@ -54,7 +56,8 @@ class Dataset:
 
 
 def is_dataset(probe: Probe) -> bool:
-    return probe.content is Content.TEXT and _SHAPE_KEY.search(probe.text.replace("\r", "\n")) is not None
+    text = probe.text.replace("\r", "\n") if probe.content is Content.TEXT else ""
+    return _SHAPE_KEY.search(text) is not None and not _MODEL_KEY.search(text)
 
 
 def read_dataset(file: Path) -> Dataset:
@@ -64,7 +67,7 @@ def read_dataset(file: Path) -> Dataset:
         shape = _whole_numbers(fields.get("kpt_shape"), "kpt_shape")
         if len(shape) != 2 or not 0 < shape[0] <= _MOST_KEYPOINTS or shape[1] not in (2, 3):
             raise wrong_value("kpt_shape", "the number of keypoints, and 2 or 3", shape)
-        names = _by_class(fields.get("names"), "names")
+        names = _as_mapping(fields.get("names"), "names")
         # JSON has lists for tuples, and so has a project that keeps this.
         description: dict[str, Any] = {
             "kpt_shape": shape,
@@ -77,12 +80,39 @@ def read_dataset(file: Path) -> Dataset:
             ],
         }
         decode(description, Description)
-        images = _by_class(fields.get("gmstudio_images"), "gmstudio_images")
+        images = _as_mapping(fields.get("gmstudio_images"), "gmstudio_images")
         images = {label_file: _text(image, "an image's name") for label_file, image in images.items()}
-        stated_root = file.parent / _text(fields.get("path", ""), "path").replace("\\", "/")
-    is_here = not str(stated_root).startswith("//") and os.path.isdir(stated_root)
-    root = Path(os.path.abspath(stated_root)) if is_here else file.parent
-    return Dataset(file, Description(**description), root, images)  # type: ignore[typeddict-item]
+        for name in images:
+            if PureWindowsPath(name).anchor or ".." in PureWindowsPath(name).parts:
+                raise InputError(f"gmstudio_images lists {name[:60]!r}, which is outside the data set")
+    folders = _label_folders(Path(os.path.abspath(file)).parent, fields)
+    return Dataset(file, cast(Description, description), folders, images)
+
+
+def _label_folders(folder: Path, fields: Mapping[str, Any]) -> tuple[Path, ...]:
+    """Return the folders of the splits' labels or, if none is found, the data set's own folder.
+
+    A data set is often moved, so a path that leads nowhere is tried from the YAML file's ``folder``.
+    """
+    root = _existing_folder(folder, fields.get("path")) or folder
+    found = []
+    for key in _SPLIT_KEYS:
+        entries = fields.get(key)
+        for entry in entries if isinstance(entries, list) else [entries]:
+            if isinstance(entry, str) and entry:
+                labels = twin_folder(Path(entry.replace("\\", "/")), IMAGES, LABELS).as_posix()
+                # Roboflow writes "../train/images" for a folder beside the file.
+                found.append(
+                    _existing_folder(root, labels.removeprefix("../")) or _existing_folder(root, labels)
+                )
+    return tuple(dict.fromkeys(filter(None, found))) or (root,)
+
+
+def _existing_folder(folder: Path, name: Any) -> Path | None:
+    if not isinstance(name, str) or name.startswith(("//", "\\\\")):  # another computer may take minutes
+        return None
+    path = folder / name.replace("\\", "/")
+    return Path(os.path.abspath(path)) if os.path.isdir(path) else None
 
 
 def _text(value: Any, name: str) -> str:
@@ -104,7 +134,7 @@ def _whole_numbers(value: Any, name: str) -> list[int]:
     return [int(word) for word in words]
 
 
-def _by_class(value: Any, name: str) -> dict[str, Any]:
+def _as_mapping(value: Any, name: str) -> dict[str, Any]:
     """Return a mapping as it is, and a list by its indices."""
     if isinstance(value, dict):
         return value
@@ -114,7 +144,7 @@ def _by_class(value: Any, name: str) -> dict[str, Any]:
 def _keypoint_names(value: Any, count: int, classes: list[str]) -> list[list[Any]]:
     """Return each class with its names. One plain list serves all classes."""
     is_plain_list = isinstance(value, list) and value and isinstance(value[0], str)
-    by_class = dict.fromkeys(classes or ["0"], value) if is_plain_list else _by_class(value, "kpt_names")
+    by_class = dict.fromkeys(classes or ["0"], value) if is_plain_list else _as_mapping(value, "kpt_names")
     checked: dict[int, list[str]] = {}  # by the list's id, since an alias repeats one for many classes
     for names in by_class.values():
         if id(names) not in checked:

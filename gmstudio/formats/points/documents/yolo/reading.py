@@ -44,6 +44,7 @@ from gmstudio.formats.points.probe import Probe
 from gmstudio.vision.image_facts import ImageFacts, read_facts
 
 _NO_LABELS = ("classes.txt", "labels.txt")  # lists of the classes, which tools put among the labels
+_SPLIT_DEPTH = 2  # a folder such as labels/train is one of labels too
 _MOST_NEIGHBOURS = 100  # images whose sizes are compared for a file that names none
 _MOST_FILES_TRIED = 1000  # to tell whether a folder holds labels
 
@@ -74,10 +75,11 @@ def read_yolo(path: PathLike) -> Annotations:
         return read_yolo_files([path])
     dataset = read_dataset(Path(path))
     dataset = replace(dataset, file=whole_path)
-    if dataset.images:
-        files = [whole_path.parent / name for name in dataset.images]
-    else:
-        files = _label_files_in(dataset.root or whole_path.parent)
+    files = [whole_path.parent / name for name in dataset.images]
+    is_single = len(files) == 1 and files[0].parent == whole_path.parent
+    if not (is_single and os.path.isfile(files[0])):  # files may have been added, or sorted into splits
+        found = dict.fromkeys(file for folder in dataset.folders for file in _label_files_in(folder))
+        files = list(dict.fromkeys([*(file for file in files if file in found), *found]))
     if not files:
         raise InputError(f"{path}: this describes a YOLO data set, but no folder of labels lies beside it")
     return _read_files(path, files, dataset, whole_path.parent)
@@ -100,7 +102,7 @@ def read_yolo_files(paths: Sequence[PathLike]) -> Annotations:
 def _label_files_in(folder: Path) -> list[Path]:
     """Return the text files of the folders called ``labels``, or else those that look like labels."""
     files = [file for file in iter_text_files(folder) if file.name not in _NO_LABELS]
-    in_labels = [file for file in files if LABELS in file.relative_to(folder.parent).parts]
+    in_labels = [file for file in files if LABELS in file.parts[len(folder.parts) - _SPLIT_DEPTH :]]
     return in_labels or [file for file in files if _looks_like_labels(file)]
 
 

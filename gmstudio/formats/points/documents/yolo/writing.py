@@ -76,10 +76,8 @@ def write_yolo(path: PathLike, annotations: Annotations) -> list[Path]:
     if is_folder(path):
         made_folder(Path(path))
     description = _split_folders(label_names) | _describe_keypoints(annotations, names, values, kept)
-    description["gmstudio_images"] = {
-        name: image.name for name, image in zip(label_names, images, strict=True)
-    }
-    write_atomically(yaml_file, _encode_yaml(description))
+    image_names = {name: image.name for name, image in zip(label_names, images, strict=True)}
+    write_atomically(yaml_file, _encode_yaml(description, image_names))
     for file, found in zip(label_files, objects, strict=True):
         made_folder(file.parent, parents=True)
         write_atomically(file, "".join(_line(each, names[each.kind], values) for each in found).encode())
@@ -226,10 +224,12 @@ def _split_folders(label_names: Sequence[str]) -> dict[str, Any]:
     return {split: folders[0] if len(folders) == 1 else list(folders) for split, folders in splits.items()}
 
 
-def _encode_yaml(description: Mapping[str, Any]) -> bytes:
+def _encode_yaml(description: Mapping[str, Any], image_names: Mapping[str, str]) -> bytes:
     import yaml  # on use, to keep it out of the program's start
 
-    return yaml.safe_dump(description, allow_unicode=True, sort_keys=False, default_flow_style=None).encode()
+    text = yaml.safe_dump(description, allow_unicode=True, sort_keys=False, default_flow_style=None)
+    text += yaml.safe_dump({"gmstudio_images": image_names}, allow_unicode=True, sort_keys=False)
+    return text.encode()
 
 
 def describe_changes(annotations: Annotations) -> list[str]:
