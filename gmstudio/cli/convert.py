@@ -1,4 +1,4 @@
-"""``gmstudio convert``: a file of points into another format."""
+"""``gmstudio convert``: a file of points into another format, or to and from a project."""
 
 import argparse
 import os
@@ -16,19 +16,46 @@ from gmstudio.formats.points.conversion import describe_reading, for_image, with
 from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.links import track_numbers
 from gmstudio.formats.points.output import describe_losses, relative_path, written_folder
+from gmstudio.formats.points.probe import Probe
 from gmstudio.formats.points.registry import output_format, read_with_format, write_annotations
 from gmstudio.project.io.find_images import ImageFinder
 from gmstudio.vision.image import load_image
 from gmstudio.vision.image_facts import read_facts
 
+_PROJECT_SUFFIX = ".gmstudio"
+
 
 def run(args: argparse.Namespace) -> int:
     source = Path(args.input)
     target = Path(args.output)
+    if os.path.exists(source) and os.path.exists(target) and source.samefile(target):
+        raise InputError(f"{args.output}: this would overwrite the input; choose another name")
+    reads_project = _is_project(source)
+    writes_project = args.to is None and target.suffix.lower() == _PROJECT_SUFFIX
+    if not (reads_project or writes_project):
+        _convert_points(args, source, target)
+        return 0
+    from gmstudio.cli import convert_project  # on use, since projects take long to import
+
+    if not reads_project:
+        convert_project.write_project(args)
+    elif writes_project:
+        convert_project.copy_project(args)
+    else:
+        convert_project.write_points(args)
+    return 0
+
+
+def _is_project(path: Path) -> bool:
+    is_named_so = path.suffix.lower() == _PROJECT_SUFFIX
+    return is_named_so or (os.path.isfile(path) and Probe(path).gmstudio_kind == "project")
+
+
+def _convert_points(args: argparse.Namespace, source: Path, target: Path) -> None:
     format = output_format(args.output, args.to)
     found, source_format = read_with_format(args.input)
-    if source.is_file() and os.path.isfile(target) and source.samefile(target):
-        raise InputError(f"{args.output}: this would overwrite the input; choose another name")
+    if format is source_format and not args.images:
+        found = found.with_unmarked(format.name)
     if args.pixel_size:
         found = replace(
             found, images=tuple(with_pixel_size(image, args.pixel_size) for image in found.images)
@@ -42,7 +69,6 @@ def run(args: argparse.Namespace) -> int:
         remarks.append(f"wrote {_first_and_count(str(files[0]), len(files))}")
     for remark in remarks:
         print("gmstudio:", " ".join(remark.splitlines()), file=sys.stderr)
-    return 0
 
 
 def _folder_of(source: Path) -> Path:
@@ -80,12 +106,15 @@ def _with_image_files(
     annotations: Annotations, files: Sequence[Path | None], source: Path, target: Path, format: Format
 ) -> Annotations:
     """Convert the points for their images' files, and name these as ``format`` needs it."""
+    finder = ImageFinder()
+    folder = written_folder(target, format)
     images = []
     for image, file in zip(annotations.images, files, strict=True):
         if file:
             image = for_image(image, read_facts(file) or image.facts)
-            if format.opens_images:
-                image = replace(image, name=relative_path(file, written_folder(target, format).resolve()))
+            keeps_name = format.name in image.extras and finder.find(image.name, folder) == file
+            if format.opens_images and not keeps_name:
+                image = replace(image, name=relative_path(file, folder.resolve()))
             elif not image.name:
                 image = replace(image, name=relative_path(file, _folder_of(source).resolve()))
         images.append(image)

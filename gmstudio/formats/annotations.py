@@ -192,6 +192,8 @@ class Annotations:
     extras: Mapping[str, Extras] = field(default_factory=dict)  # of the whole file, by the format's name
     # The file's images that have no points but only extras, each with its place among all of them.
     unmarked: tuple[tuple[int, MarkedImage], ...] = ()
+    # For a label in the extras that stood for a landmark, that landmark's label now; empty if it is deleted.
+    landmark_labels: Mapping[str, str] = field(default_factory=dict)
 
     def with_unmarked(self, format_name: str) -> "Annotations":
         """Return the annotations with those images without points that came from this format."""

@@ -21,6 +21,7 @@ _TYPE_WORDS = {
 }
 # These patterns follow the wording of msgspec's errors.
 _LOCATION_MARK = " - at `$"
+_SOME_KEY = "[...]"  # of an object whose keys are free
 _STEP = re.compile(r"\.(\w+)|\[(\d+)\]")
 _MISSING = re.compile(r"Object missing required field `(\w+)`")
 _WRONG_LENGTH = re.compile(r"Expected `array` of length (\d+)")
@@ -76,6 +77,8 @@ def _in_plain_words(message: str, value: Any, name: str) -> str:
     wrong_type = _WRONG_TYPE.match(cause)
     if wrong_type:
         allowed = [_TYPE_WORDS[word] for word in wrong_type[1].split(" | ") if word in _TYPE_WORDS]
+        if _SOME_KEY in location:  # so the value cannot be found
+            return f"{field} must be {' or '.join(allowed)}"
         return str(wrong_value(field, " or ".join(allowed), _value_at(value, location)))
     return f"{field} is not valid ({cause.lower()})"
 

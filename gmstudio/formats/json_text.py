@@ -12,6 +12,7 @@ from gmstudio.core.files import PathLike, decode_text, read_bytes
 from gmstudio.core.limits import MAX_NESTING, require_file, require_nesting
 
 PARSING_OVERHEAD = 10  # bytes of memory per byte of text
+_PROJECT_DEPTH = 20  # levels of a project's file that may lie above the extras
 _CHUNK = 1 << 20  # characters whose nesting is counted at once
 _DEPTH_CHANGES = bytes.maketrans(b'"[{]}', b"\0\1\1\xff\xff")  # as signed bytes; a quote becomes 0
 _OTHER_BYTES = bytes(set(range(256)) - set(b'"[{]}'))
@@ -31,12 +32,17 @@ def encode_ascii_json(value: Any) -> bytes:
     return _NOT_ASCII.sub(lambda found: json.dumps(found[0])[1:-1], text).encode("ascii")
 
 
-def without_nan(value: Any) -> Any:
-    """Return a parsed value with null for NaN and Infinity, which JSON does not allow to be written."""
+def keepable(value: Any) -> Any:
+    """Return a parsed value as a project can keep it: with null for NaN and Infinity, which JSON forbids."""
     try:
-        _on_one_line(value)
+        text = _on_one_line(value)
     except ValueError:
-        return json.loads(json.dumps(value), parse_constant=lambda _: None)
+        text = json.dumps(value)
+        value = json.loads(text, parse_constant=lambda _: None)
+    if _depth(text) > MAX_NESTING - _PROJECT_DEPTH:
+        raise InputError(
+            f"it is nested more than {MAX_NESTING - _PROJECT_DEPTH} levels deep, which is the limit"
+        )
     return value
 
 

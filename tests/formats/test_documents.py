@@ -22,6 +22,7 @@ from gmstudio.formats.annotations import Annotations, MarkedImage
 from gmstudio.formats.frames import Frame, YAxis
 from gmstudio.formats.points.conversion import from_file
 from gmstudio.formats.points.documents.labelme import read_labelme_files
+from gmstudio.formats.points.output import count_extras
 from gmstudio.formats.points.registry import (
     FORMATS,
     read_annotations,
@@ -213,7 +214,8 @@ def test_labelme_is_measured_from_the_corner_and_other_shapes_are_counted(read):
     (image,) = found.images
     assert (image.name, image.size, image.labels) == ("../photos/a.png", (40, 30), ("tête", "tail"))
     assert image.xy.tolist() == [[10, 20], [-0.5, 6.5]]
-    assert found.skipped == {"rectangles": 1, "polygons": 1}
+    assert not found.skipped
+    assert {"rectangles": 1, "polygons": 1}.items() <= image.extras["labelme"].counts.items()
 
 
 def test_a_folder_of_labelme_files_is_paired_by_label_and_not_by_group(tmp_path):
@@ -223,7 +225,7 @@ def test_a_folder_of_labelme_files_is_paired_by_label_and_not_by_group(tmp_path)
     (tmp_path / "c.json").write_text(json.dumps({"shapes": [], "imagePath": "c.png"}))
     found = read_annotations(tmp_path)
     assert found.links.tolist() == [[0, 0, 1, 1]]
-    assert found.skipped["images without points"] == 1
+    assert [(place, image.name) for place, image in found.unmarked] == [(2, "c.png")]
 
 
 def test_labelme_files_of_images_with_one_stem_do_not_overwrite_each_other(tmp_path):
@@ -247,11 +249,9 @@ def test_coco_leaves_out_unlabelled_keypoints_and_tells_objects_apart(read):
     ]
     assert found.images[1].xy.tolist() == [[5, 6]]
     assert found.links.tolist() == [[0, 1, 1, 0]]
-    assert found.skipped == {
-        "unlabelled keypoints": 2,
-        "objects without keypoints": 2,
-        "images without points": 1,
-    }
+    assert not found.skipped
+    kept = count_extras(found)["coco"]
+    assert (kept["objects without keypoints"], kept["images without points"]) == (2, 1)
     assert "several objects" in found.notices[0]
 
 
@@ -470,7 +470,8 @@ def read_and_write(path):
     found = read_annotations(path)
     assert all(np.isfinite(image.xy).all() and len(image.xy) == len(image.labels) for image in found.images)
     content(found)
-    write_annotations(path.with_name("again.json"), found, "coco")
+    for format in {"coco", "json", *count_extras(found)}:
+        write_annotations(path.with_name("again.json"), found, format)
 
 
 def corrupt_member(data, seed):

@@ -4,8 +4,8 @@ import contextlib
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from gmstudio.formats.points.links import links_by_key
 ONLY_2D = "only 2D points can be matched"
 _QUOTED_NUMBER = re.compile(r"\s*[-+]?[0-9]{1,20}(\.[0-9]*)?\s*")
 _LARGEST_WHOLE = 2**62
+_WITHOUT_POINTS = "images without points"
 
 
 @dataclass
@@ -36,6 +37,7 @@ class Marks:
     keys: list[str] = field(default_factory=list)
     specimen: SpecimenFields = field(default_factory=SpecimenFields)
     extras: dict[str, Extras] = field(default_factory=dict)
+    read_image: Callable[[], bytes] | None = None
 
     def add(self, x: float, y: float, label: str, key: str) -> None:
         self.xy.append((x, y))
@@ -45,7 +47,7 @@ class Marks:
     def image(self) -> MarkedImage:
         xy = np.array(self.xy, float).reshape(-1, 2)
         image = MarkedImage(self.name, xy, tuple(self.labels), self.size, extras=self.extras)
-        return checked_image(with_specimen(image, self.specimen))
+        return checked_image(with_specimen(replace(image, read_image=self.read_image), self.specimen))
 
     def note_state(self, label: str, state: str) -> None:
         """Note what the format's own fields say of a landmark."""
@@ -150,22 +152,40 @@ def gathered(
 ) -> Annotations:
     """Return the images that have points, or all if there is a template, linked by their keys.
 
-    ``guessed`` says whether the file's encoding was guessed.
+    Images that have only extras become ``unmarked``. ``guessed`` is whether the encoding was guessed.
     """
     marked = [entry for entry in marks if entry.xy or template]
     counts = {what: count for what, count in skipped.items() if count}
     if not marked:
-        found = ", ".join(f"{what}: {count}" for what, count in counts.items())
+        held = Counter(counts)
+        for entry in marks:
+            for kept in entry.extras.values():
+                held.update(kept.counts)
+        found = ", ".join(f"{what}: {count}" for what, count in held.items())
         raise InputError("the file holds no points" + (f", only other things ({found})" if found else ""))
-    if len(marked) < len(marks):
-        counts["images without points"] = len(marks) - len(marked)
+    unmarked = []
+    for place, entry in enumerate(entry for entry in marks if entry.xy or template or entry.extras):
+        if not (entry.xy or template):
+            unmarked.append((place, _counted_as_unmarked(entry.image())))
+    if len(marked) + len(unmarked) < len(marks):
+        counts[_WITHOUT_POINTS] = len(marks) - len(marked) - len(unmarked)
     require_images(len(marked), "the file")
     images = tuple(entry.image() for entry in marked)
     keys = [entry.keys for entry in marked]
     notices = encoding_notices(path, images, guessed)
     if len(images) > 1:
         notices += repeat_notices(path, keys)
-    return Annotations(images, links_by_key(keys), skipped=counts, notices=notices, template=template)
+    links = links_by_key(keys)
+    return Annotations(
+        images, links, skipped=counts, notices=notices, template=template, unmarked=tuple(unmarked)
+    )
+
+
+def _counted_as_unmarked(image: MarkedImage) -> MarkedImage:
+    extras = {
+        name: kept._replace(counts={**kept.counts, _WITHOUT_POINTS: 1}) for name, kept in image.extras.items()
+    }
+    return replace(image, extras=extras)
 
 
 def repeat_notices(path: PathLike, labels_by_image: Sequence[Sequence[str]]) -> tuple[str, ...]:

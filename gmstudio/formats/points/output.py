@@ -2,16 +2,17 @@
 
 import os
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
-from pathlib import Path
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path, PureWindowsPath
 
 from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
-from gmstudio.formats.annotations import Annotations, State
+from gmstudio.formats.annotations import Annotations, MarkedImage, State
 from gmstudio.formats.points.conversion import describe_writing
 from gmstudio.formats.points.format import Format
 
+_ROUNDING = 1e-9  # pixels
 _OWN_JSON = "json"  # it holds the extras of every format
 
 
@@ -33,6 +34,11 @@ def distinct(names: Iterable[str], joint: str) -> list[str]:
             taken.add(names[n].casefold())
         last_number[key] = number
     return names
+
+
+def is_unmoved(xy: Sequence[float] | Array, numbers_read: Sequence[float]) -> bool:
+    """Tell whether a point is where a file had it, but for the rounding of converting it there and back."""
+    return all(abs(now - read) <= _ROUNDING for now, read in zip(xy, numbers_read, strict=True))
 
 
 def track_names(annotations: Annotations, tracks: list[Array]) -> dict[int, str]:
@@ -63,6 +69,9 @@ def describe_losses(annotations: Annotations, format: Format) -> list[str]:
         )
     if not format.has_specimens and has_scales:
         notices.append(f"{format.title} has no place for the scales.")
+    named = sum(_has_own_name(image) for image in images)
+    if not format.has_specimens and named:
+        notices.append(f"{format.title} has no place for the specimens' names ({named:,}).")
     states = Counter(status.state for image in images for status in image.states.values())
     for state in (State.PREDICTED, State.HIDDEN):
         if states[state] and not format.has_states:
@@ -75,6 +84,12 @@ def describe_losses(annotations: Annotations, format: Format) -> list[str]:
     if format.writer_notices:
         notices += format.writer_notices(annotations)
     return notices
+
+
+def _has_own_name(image: MarkedImage) -> bool:
+    """Tell whether a specimen's name says more than that of its image."""
+    file = PureWindowsPath(image.name)
+    return image.specimen not in ("", file.name, file.stem)
 
 
 def describe_lost_extras(annotations: Annotations, title: str, but: str = "") -> list[str]:

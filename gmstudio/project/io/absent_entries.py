@@ -15,6 +15,7 @@ tracks. An export to another format gets a notice that it lacks them.
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, Required, TypedDict
 
 import numpy as np
@@ -30,7 +31,8 @@ from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.links import track_numbers
 from gmstudio.formats.points.registry import FORMATS
 from gmstudio.project.document.project import Project
-from gmstudio.project.edits.image_names import base_name, name_key, name_parts, name_score
+from gmstudio.project.edits.image_names import base_name, best_path_for, name_key, name_parts, name_score
+from gmstudio.project.edits.marks import bound_extras
 from gmstudio.project.io.import_plan import Entry, Import
 from gmstudio.project.io.phrases import counted, listed
 
@@ -74,11 +76,19 @@ def keep_absent(
             if tracks[placed][row] >= 0 and len(anchors[track]) < _MOST_ANCHORS:
                 anchors[track].append((keys[placed], point))
 
+    other_paths: dict[str, dict[int, Path]] = defaultdict(dict)  # by name_key, and then by key
+    for other in project.pictures.keys() - keys.values() if plan.unmarked else ():
+        other_paths[name_key(project.pictures[other].path.name)][other] = project.pictures[other].path
+
     items: dict[str, list[_Item]] = defaultdict(list)
     for n, entry in plan.in_file_order():
-        if n is not None and n in keys:
-            file = project.pictures[keys[n]].path.name
-            items[entry.format.name].append({"name": entry.marked.name, "key": keys[n], "file": file})
+        if n is None:
+            project, key = _with_unmarked(project, entry, other_paths[name_key(entry.marked.name)])
+        else:
+            key = keys.get(n)
+        if key is not None:
+            file = project.pictures[key].path.name
+            items[entry.format.name].append({"name": entry.marked.name, "key": key, "file": file})
         elif entry.can_be_kept:
             point_tracks = [] if n is None else tracks[n].tolist()
             items[entry.format.name].append(
@@ -94,6 +104,17 @@ def keep_absent(
         if listings:
             extras[name + _SUFFIX] = Extras(_as_json(listings), {})
     return replace(project, extras=extras)
+
+
+def _with_unmarked(project: Project, entry: Entry, paths: dict[int, Path]) -> tuple[Project, int | None]:
+    """Give the extras of an entry without points to its image, if that is open. Return that image's key."""
+    key = best_path_for(entry.marked.name, paths)
+    if key is None:
+        return project, None
+    del paths[key]
+    picture = project.pictures[key]
+    extras = {**picture.extras, **bound_extras(entry.marked, {})}
+    return project.with_picture(key, replace(picture, extras=extras)), key
 
 
 def _encoded(entry: Entry) -> dict[str, Any]:
@@ -191,7 +212,13 @@ def with_absent(
     export = _Export(annotations, keys, project, path, format)
     for listing in listings:
         export.add(listing)
-    return export.finished(), export.notices() + notices
+    template = project.template
+    landmark_labels = {
+        label: template.label(landmark) if landmark in template else ""
+        for listing in listings
+        for label, landmark in listing["landmarks"].items()
+    }
+    return replace(export.finished(), landmark_labels=landmark_labels), export.notices() + notices
 
 
 @dataclass

@@ -84,8 +84,7 @@ def landmark_annotations(
         other_rows = _other_rows(project, key, confirmed_only) if with_other_points else []
         labels = [*landmark_rows, *(_unlike(image.labels[row], states) for row in other_rows)]
         rows_by_key[key] = np.array([*landmark_rows.values(), *other_rows], np.int64)
-        image = replace(image.subset(rows_by_key[key]), labels=tuple(labels), states=states)
-        written.append(replace(image, specimen=project.pictures[key].specimen_name))
+        written.append(replace(image.subset(rows_by_key[key]), labels=tuple(labels), states=states))
     links, confirmed, confidence = _links(project, rows_by_key)
     marked_template = MarkedTemplate(template.labels, tuple(template.edge_rows))
     return Annotations(tuple(written), links, confirmed, confidence, template=marked_template)

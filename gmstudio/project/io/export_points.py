@@ -168,6 +168,9 @@ def _export_landmarks(
     is_whole: bool = True,
 ) -> Exported:
     images = _marked_images(project, cache, keys, path, format)
+    for key, marked in images.items():
+        if format.name not in marked.extras:  # an entry that goes back to its own format gains no name
+            images[key] = replace(marked, specimen=project.pictures[key].specimen_name)
     if with_other_points:
         images = {key: _with_track_names(marked, project, key) for key, marked in images.items()}
     annotations = landmark_annotations(project, images, confirmed_only, with_other_points)

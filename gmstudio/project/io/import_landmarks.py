@@ -93,10 +93,12 @@ class LandmarkImport:
         return ids
 
     def landmark_ids(self, project: Project) -> dict[str, int]:
-        """Return the landmark that each label of the entries without an image stands for, if it fits one."""
+        """Return the landmark that each of the files' labels stands for, if it fits one."""
         ids: dict[str, int] = {}
-        for entry in self._plan.kept:
-            for label in {*entry.marked.labels, *entry.marked.states} - ids.keys():
+        defined = self._plan.annotations.suggested_template
+        for entry in self._plan.entries:
+            labels = {*entry.marked.labels, *entry.marked.states, *(defined.labels if defined else ())}
+            for label in labels - ids.keys():
                 has_labels = entry.format.has_labels
                 row = self._row_by_label(label) if has_labels else self._row_by_number(label, first=1)
                 if row is not None:

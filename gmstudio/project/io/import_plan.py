@@ -69,6 +69,7 @@ class Entry:
     alone: bool  # its file holds no other image
     target: Target | None = None
     trouble: str = ""  # why an image that was found cannot be opened
+    is_unpacked: bool = False  # its image came out of the file itself
 
     def aimed(self, target: Target | None) -> "Entry":
         """Return the entry with another target, and with its points in that image's pixels."""
@@ -235,6 +236,9 @@ class Import:
                 remarks.append(f"The points of {base_name(name)} go to {target.picture.path.name}.")
         if not any(target.picture.slots for target in self.placed.values()):
             remarks += self._describe_dropped()
+        unpacked = [target.picture.path for n, target in self.placed.items() if self.entries[n].is_unpacked]
+        if unpacked:
+            remarks.append(f"Unpacked {counted(len(unpacked), 'embedded image')} into {unpacked[0].parent}.")
         remarks += _first_few(self.annotations.notices)
         remarks += _first_few(self._describe_conversions())
         remarks += _first_few([entry.trouble for entry in self.missing if entry.trouble])

@@ -11,8 +11,10 @@ from gmstudio.core.limits import require_images
 from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.project import Project
 from gmstudio.project.edits.image_names import best_path_for, name_key, name_score
+from gmstudio.project.io.embedded_images import unpack_image
 from gmstudio.project.io.find_images import ImageFinder
 from gmstudio.project.io.import_plan import Entry, Import, Target
+from gmstudio.vision.image_facts import read_facts
 from gmstudio.vision.image_header import read_header
 
 
@@ -73,10 +75,17 @@ def among_open(plan: Import, project: Project, keys: Collection[int]) -> Import:
     return plan.aimed(targets)
 
 
-def on_disk(plan: Import, project: Project, folder: Path | None = None, nameless: bool = False) -> Import:
+def on_disk(
+    plan: Import,
+    project: Project,
+    folder: Path | None = None,
+    nameless: bool = False,
+    unpack_into: Path | None = None,
+) -> Import:
     """Give each entry without a target the file that it names, sought around its own file or in ``folder``.
 
-    With ``nameless``, an entry that names no image gets the one that has the name of its file.
+    With ``nameless``, an entry that names no image gets the one that has the name of its file, and as the
+    last resort an image that the file holds is unpacked: beside that file, or in ``unpack_into``.
     """
     require_images(len(plan.entries), f"{plan.entries[0].file}: the set")
     finder = ImageFinder()
@@ -86,16 +95,26 @@ def on_disk(plan: Import, project: Project, folder: Path | None = None, nameless
         if entry.target or not (entry.marked.name or nameless):
             continue
         path = _find_file(finder, entry, folder or entry.file.absolute().parent)
-        if path is None:
-            continue
+        if path and entry.marked.read_image and not _has_stated_size(path, entry):
+            path = None  # another image has that name
+        read_image = entry.marked.read_image if path is None and nameless else None
         try:
-            target = open_target(project, path, taken)
+            if read_image:
+                home = entry.file if entry.file.is_dir() else entry.file.parent
+                path = unpack_image(read_image(), entry.marked.name or entry.file.stem, unpack_into or home)
+            target = open_target(project, path, taken) if path else None
         except InputError as error:
             entries[n] = replace(entry, trouble=f"{error}.")
-        else:
-            entries[n] = entry.aimed(target)
+            continue
+        if target:
+            entries[n] = replace(entry.aimed(target), is_unpacked=read_image is not None)
             taken.add(target.key)
     return replace(plan, entries=tuple(entries))
+
+
+def _has_stated_size(path: Path, entry: Entry) -> bool:
+    facts = read_facts(path)
+    return facts is not None and entry.marked.stated_size in (None, facts.size, facts.stored_size)
 
 
 def in_order(plan: Import, project: Project, keys: Sequence[int]) -> Import:

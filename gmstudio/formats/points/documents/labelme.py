@@ -1,42 +1,37 @@
 """labelme's JSON: one file per image, measured from the image's corner."""
 
+import base64
+import binascii
 import os
-import zlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path, PureWindowsPath
+from functools import partial
+from pathlib import Path
 from typing import Any, Required, TypedDict
 
-from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
-from gmstudio.core.files import PathLike, read_bytes, write_atomically
-from gmstudio.formats.annotations import Annotations, MarkedImage, MarkedTemplate
+from gmstudio.core.files import PathLike, read_bytes
+from gmstudio.formats.annotations import Annotations, Extras, MarkedTemplate
 from gmstudio.formats.frames import CORNER, Frame
 from gmstudio.formats.json_fields import decode, wrong_value
-from gmstudio.formats.json_text import encode_json
-from gmstudio.formats.landmarks import (
-    SpecimenFields,
-    TemplateFields,
-    decode_template,
-    encode_specimen_with_states,
-    encode_template,
+from gmstudio.formats.json_text import keepable
+from gmstudio.formats.landmarks import SpecimenFields, TemplateFields, decode_template
+from gmstudio.formats.points.documents.labelme_writer import (
+    POINT_TYPES,
+    KeptFile,
+    describe_writing,
+    shape_type,
+    with_group,
+    write_labelme,
 )
 from gmstudio.formats.points.format import Format
-from gmstudio.formats.points.links import track_numbers
-from gmstudio.formats.points.marks import (
-    ONLY_2D,
-    Marks,
-    gathered,
-    naming,
-    number,
-    read_document,
-    stated_size,
-)
-from gmstudio.formats.points.output import distinct, output_folder, track_names
+from gmstudio.formats.points.marks import ONLY_2D, Marks, gathered, naming, number, read_document, stated_size
 from gmstudio.formats.points.probe import Probe
 
 _PLURALS = {"linestrip": "line strips", "oriented_rectangle": "rectangles"}
+_OTHER_FILE_KEYS = ("version", "flags", "imageData")  # that labelme always writes
+_OTHER_SHAPE_KEYS = ("flags", "description")
 
 
 # labelme keeps the fields that it does not know, so ours survive editing there.
@@ -60,7 +55,8 @@ class _File(TypedDict, total=False):
 
 @dataclass
 class _ReadFile:
-    marks: Marks  # whose keys are the groups
+    marks: Marks
+    groups: list[str]  # of each point, or empty
     set_id: str  # empty unless the file is ours
     unlabelled: list[int]  # rows whose label was given by the export
     guessed: bool  # its encoding is a guess
@@ -85,24 +81,35 @@ def read_labelme(path: PathLike) -> Annotations:
 def read_labelme_files(paths: Sequence[PathLike]) -> Annotations:
     """Read an image from each file, under the name that the file gives it.
 
-    Files that we wrote together give their tracks back. In others, equal labels correspond.
+    Files that we wrote together give their tracks back. In others, equal labels correspond. If some image
+    has one label in several groups, as for several animals, the labels end in their group: "head #0".
     """
-    skipped: Counter[str] = Counter()
-    files = [_read_file(path, skipped) for path in paths]
+    files = [_read_file(path) for path in paths]
     set_ids = {file.set_id for file in files}
     written_together = len(files) > 1 and len(set_ids) == 1 and "" not in set_ids
+    names_groups = any(_repeats_label_in_groups(file) for file in files)
     for file in files:
+        marks = file.marks
         if written_together:
+            marks.keys = file.groups
             for row in file.unlabelled:
-                file.marks.labels[row] = ""
-        else:
-            file.marks.keys = ["" if text.startswith("clutter_") else text for text in file.marks.labels]
+                marks.labels[row] = ""
+            continue
+        if names_groups and not file.set_id:
+            marks.labels = list(map(with_group, marks.labels, file.groups))
+        marks.keys = ["" if text.startswith("clutter_") else text for text in marks.labels]
     where = paths[0] if len(paths) == 1 else Path(paths[0]).parent
     guessed = any(file.guessed for file in files)
     templates = {file.template for file in files}
     template = templates.pop() if len(templates) == 1 else None
     with naming(where):
-        return gathered(where, [file.marks for file in files], skipped, guessed, template)
+        return gathered(where, [file.marks for file in files], {}, guessed, template)
+
+
+def _repeats_label_in_groups(file: _ReadFile) -> bool:
+    if file.set_id:  # our groups are tracks
+        return False
+    return len(set(zip(file.marks.labels, file.groups, strict=True))) > len(set(file.marks.labels))
 
 
 def _has_shapes(file: Path) -> bool:
@@ -111,7 +118,7 @@ def _has_shapes(file: Path) -> bool:
     return b'"shapes"' in read_bytes(file).replace(b"\0", b"")  # without the zeros of UTF-16 and UTF-32
 
 
-def _read_file(path: PathLike, skipped: Counter[str]) -> _ReadFile:
+def _read_file(path: PathLike) -> _ReadFile:
     value, guessed = read_document(path, "labelme")
     with naming(path):
         content = decode(value, _File)
@@ -119,27 +126,59 @@ def _read_file(path: PathLike, skipped: Counter[str]) -> _ReadFile:
         marks = Marks(content.get("imagePath", "").replace("\\", "/"), size)
         marks.specimen = content.get("gmstudio_specimen", {})
         unlabelled = []
+        groups = []
         for n, shape in enumerate(content["shapes"]):
-            usual_type = "point" if len(shape["points"]) == 1 else "polygon"
-            shape_type = shape.get("shape_type", usual_type).strip().lower()
-            if shape_type not in ("point", "points"):
-                skipped[_plural(shape_type)] += 1
+            if shape_type(shape) not in POINT_TYPES:
                 continue
             label = _read_label(shape.get("label"), f"shapes[{n}].label")
-            group = str(shape.get("group_id") or "")
             for k, point in enumerate(shape["points"]):
                 if label == shape.get("gmstudio_given_label"):
                     unlabelled.append(len(marks.xy))
                 x, y = _read_point(point, f"shapes[{n}].points[{k}]")
-                marks.add(x, y, label, group)
+                marks.add(x, y, label, "")
+                groups.append("" if shape.get("group_id") is None else str(shape["group_id"]))
+        _keep(marks, value)
+        if value.get("imageData"):
+            marks.read_image = partial(_embedded_image, path)
         template = decode_template(content.get("gmstudio_template"))
-        return _ReadFile(marks, content.get("gmstudio_set", ""), unlabelled, guessed, template)
+        return _ReadFile(marks, groups, content.get("gmstudio_set", ""), unlabelled, guessed, template)
 
 
-def _plural(shape_type: str) -> str:
-    if shape_type in _PLURALS:
-        return _PLURALS[shape_type]
-    return f"{shape_type[:20]}s" if shape_type.isalpha() else "other shapes"
+def _keep(marks: Marks, value: Mapping[str, Any]) -> None:
+    """Give an image all of its file as extras, except the pixels. A file as we wrote it needs none."""
+    is_ours = bool(value.get("gmstudio_set"))
+    counts: Counter[str] = Counter()
+    for shape in value["shapes"]:
+        if shape_type(shape) not in POINT_TYPES:
+            counts[_plural(shape_type(shape))] += 1
+            continue
+        counts["groups"] += shape.get("group_id") is not None and not is_ours
+        counts["descriptions"] += bool(shape.get("description"))
+        counts["flags"] += bool(shape.get("flags"))
+        known = {*_Shape.__annotations__, *_OTHER_SHAPE_KEYS}
+        counts["other fields"] += sum(shape[key] is not None for key in shape.keys() - known)
+    counts["flags"] += bool(value.get("flags"))
+    counts["embedded images"] += bool(value.get("imageData"))
+    counts["other fields"] += len(value.keys() - {*_File.__annotations__, *_OTHER_FILE_KEYS})
+    if counts.total() or not is_ours:
+        fields = {**value, "imageData": None} if value.get("imageData") else dict(value)
+        kept: KeptFile = {"fields": keepable(fields), "embedded": bool(value.get("imageData"))}
+        marks.extras["labelme"] = Extras(kept, dict(+counts))
+
+
+def _embedded_image(path: PathLike) -> bytes:
+    """Return the image file that ``imageData`` holds. It is read on demand, since a folder's may be huge."""
+    value, _ = read_document(path, "labelme")
+    try:
+        return base64.b64decode(value["imageData"])
+    except (binascii.Error, KeyError, TypeError, ValueError):
+        raise InputError(f"{path}: imageData is damaged, since it is not base64") from None
+
+
+def _plural(kind: str) -> str:
+    if kind in _PLURALS:
+        return _PLURALS[kind]
+    return f"{kind[:20]}s" if kind.isalpha() else "other shapes"
 
 
 def _read_label(value: Any, name: str) -> str:
@@ -160,70 +199,6 @@ def _read_point(value: Any, name: str) -> tuple[float, float]:
     return number(value[0], f"x of {name}"), number(value[1], f"y of {name}")
 
 
-def write_labelme(path: PathLike, annotations: Annotations) -> list[Path]:
-    """Write ``IMAGE.json`` into a folder; or else ``path`` for one image and ``STEM.IMAGE.json`` for more."""
-    images = annotations.images
-    stems = [PureWindowsPath(image.name).stem or str(n) for n, image in enumerate(images, 1)]
-    stems = distinct(stems, "-")
-    files = _output_files(Path(path), stems)
-    tracks = track_numbers(annotations)
-    names = track_names(annotations, tracks)
-    checksum = zlib.crc32(repr(stems).encode() + annotations.links.tobytes())
-    for file, image, numbers in zip(files, images, tracks, strict=True):
-        width, height = image.size or (None, None)
-        content: dict[str, Any] = {
-            "version": "5.4.1",
-            "flags": {},
-            "gmstudio_set": f"{checksum:08x}",
-            "shapes": _shapes(image, numbers, names),
-            "imagePath": image.name,
-            "imageData": None,
-            "imageHeight": height,
-            "imageWidth": width,
-        }
-        if annotations.template:
-            content["gmstudio_template"] = encode_template(annotations.template)
-        specimen = encode_specimen_with_states(image)
-        if specimen:
-            content["gmstudio_specimen"] = specimen
-        write_atomically(file, encode_json(content))
-    return files
-
-
-def _output_files(path: Path, stems: list[str]) -> list[Path]:
-    folder = output_folder(path)
-    if folder:
-        files = [folder / f"{stem}.json" for stem in stems]
-        for file in files:
-            if file.exists() and b"gmstudio_set" not in read_bytes(file):
-                raise InputError(f"{file}: another program wrote this file; choose another folder to keep it")
-        return files
-    if len(stems) == 1:
-        return [path]
-    return [path.parent / f"{path.stem}.{stem}.json" for stem in stems]
-
-
-def _shapes(image: MarkedImage, tracks: Array, names: dict[int, str]) -> list[dict[str, Any]]:
-    """Return a shape per point. ``tracks`` has each point's track or -1, and ``names`` names the tracks."""
-    shapes = []
-    positions = image.xy.tolist()
-    for xy, label, track in zip(positions, image.labels, tracks.tolist(), strict=True):
-        shape: dict[str, Any] = {
-            "label": label,
-            "points": [xy],
-            "group_id": None,
-            "shape_type": "point",
-            "flags": {},
-        }
-        if track >= 0:
-            shape["group_id"] = track + 1
-            if not label:
-                shape["label"] = names[track]
-                shape["gmstudio_given_label"] = names[track]
-        shapes.append(shape)
-    return shapes
-
-
 FORMAT = Format(
     "labelme",
     "labelme",
@@ -233,6 +208,7 @@ FORMAT = Format(
     reader=read_labelme,
     read_together=read_labelme_files,
     writer=write_labelme,
+    writer_notices=describe_writing,
     several_files=True,
     takes_folder=True,
     opens_images=True,

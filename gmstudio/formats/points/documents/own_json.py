@@ -22,7 +22,7 @@ from gmstudio.formats.annotations import (
 )
 from gmstudio.formats.frames import Frame, YAxis
 from gmstudio.formats.json_fields import decode, wrong_value
-from gmstudio.formats.json_text import encode_json, without_nan
+from gmstudio.formats.json_text import encode_json, keepable
 from gmstudio.formats.landmarks import (
     SpecimenFields,
     StatusFields,
@@ -153,7 +153,7 @@ def decode_image(value: Any, where: str) -> MarkedImage:
 
 def _decode_extras(fields: Mapping[str, _Extras]) -> dict[str, Extras]:
     return {
-        name: Extras(without_nan(kept["content"]), kept.get("counts", {}), kept.get("stored", False))
+        name: Extras(keepable(kept["content"]), kept.get("counts", {}), kept.get("stored", False))
         for name, kept in fields.items()
     }
 
