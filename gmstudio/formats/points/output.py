@@ -69,7 +69,7 @@ def describe_losses(annotations: Annotations, format: Format) -> list[str]:
         )
     if not format.has_specimens and has_scales:
         notices.append(f"{format.title} has no place for the scales.")
-    named = sum(_has_own_name(image) for image in images)
+    named = sum(_has_own_name(image) for image in images if format.name not in image.extras)
     if not format.has_specimens and named:
         notices.append(f"{format.title} has no place for the specimens' names ({named:,}).")
     states = Counter(status.state for image in images for status in image.states.values())

@@ -206,7 +206,7 @@ def _with_images(project: Project, plan: Import) -> tuple[Project, dict[int, int
         if key is not None and key in project.pictures and project.pictures[key].path == picture.path:
             keys[n] = key
         else:
-            new_pictures[n] = Picture(picture.path, picture.size, picture.digest)
+            new_pictures[n] = Picture(picture.path, picture.size, picture.digest, specimen=picture.specimen)
     old_count = len(project.pictures)
     project = add_pictures(project, list(new_pictures.values()))
     new_keys = list(project.pictures)[old_count:]

@@ -11,8 +11,8 @@ def test_a_dropped_labelme_file_opens_its_embedded_image(user, meet, tmp_path): 
     user.drop(source)
     [picture] = user.state.project.pictures.values()
     assert (picture.path.read_bytes(), picture.points.xy.tolist()) == (pixels, [[40, 30]])
-    assert "Kept for an export to labelme: flags (1), embedded images (1)" in user.message
+    assert "Kept for an export to labelme: flags (1), other fields (1), embedded images (1)" in user.message
 
     meet(QFileDialog, lambda dialog: type_path(dialog, tmp_path / "out", "NumPy"))
     user.press("Ctrl+T")
-    assert "NumPy has no place for: flags (1), embedded images (1)" in user.message
+    assert "NumPy has no place for: flags (1), other fields (1), embedded images (1)" in user.message
