@@ -189,6 +189,7 @@ def test_damaged_files_give_sound_points_or_our_own_error(tmp_path, name):
         "Name|X coordinate|Y coordinate|Area\np1|40|30|33\np2|160|40|35\n",
         "Image|Name|Centroid X px|Centroid Y px|Nucleus: Area\na.png|c1|40.0|30.0|33\na.png|c2|160|40|35\n",
         "Name|X pos|Y pos|Note\ncell 1 2|40|30\ncell 3 4|160|40|seen 5 times\n",
+        "Name|X|Y|Note\np 1|40|30|\np 2|||seen 5 or 6 times\np 3|160|40|\n",
         "row 1 col 2|40|30\nrow 3 col 4|160|40\n",
     ],
 )
