@@ -12,6 +12,7 @@ from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.project import Project
 from gmstudio.project.edits.images import add_pictures, remove_picture
 from gmstudio.project.edits.links import NO_LINKS
+from gmstudio.project.edits.marks import load_points
 from gmstudio.project.edits.points import add_point, delete_points, move_points, rename_point
 from gmstudio.project.edits.slots import place_landmark, set_hidden
 from gmstudio.project.edits.template import (
@@ -21,7 +22,7 @@ from gmstudio.project.edits.template import (
     rename_landmarks,
     set_skeleton_edges,
 )
-from gmstudio.project.io.import_landmarks import AS_LANDMARKS
+from gmstudio.project.io.import_landmarks import AS_LANDMARKS, LandmarkImport
 from gmstudio.vision.image_header import read_header
 from tests.corruption import corrupt_json
 from tests.rewritten import ROUTES, convert, draw, exported, imported, planned, point, rewrite
@@ -189,6 +190,21 @@ def test_a_closed_image_takes_its_objects_with_it(source, export, tmp_path):
     assert ([image["id"] for image in content["images"]], list(keypoints)) == ([9, 8], [20, 21, 30, 50])
 
 
+def test_an_entry_that_is_loaded_into_a_second_image_gets_new_ids_and_its_size(source, export, tmp_path):
+    draw(tmp_path, "z", size=(300, 200))
+    project = opened(imported(source), tmp_path / "z.png")
+    single = FILE | {"images": FILE["images"][:1], "annotations": FILE["annotations"][1:2]}
+    source.write_text(json.dumps(single))
+    content, keypoints, _ = export(load_points(load_points(project, 0, source), 2, source))
+    assert content["images"][-1] == FILE["images"][0] | {
+        "id": 100,
+        "file_name": "z.png",
+        "width": 300,
+        "height": 200,
+    }
+    assert keypoints[11] == keypoints[51] == single["annotations"][0]["keypoints"]
+
+
 def test_two_files_with_the_same_ids_are_joined(source, export, tmp_path):
     draw(tmp_path, "z")
     other = {
@@ -206,6 +222,11 @@ def test_two_files_with_the_same_ids_are_joined(source, export, tmp_path):
 def test_what_is_kept_is_called_so_and_is_named_where_it_is_lost(source, tmp_path, capsys):
     remarks = " ".join(planned(source).remarks())
     assert "Skipped" not in remarks
+    assert (
+        LandmarkImport(planned(source), Project())
+        .doubts()[0]
+        .endswith("kept for an export to COCO keypoints.")
+    )
     assert convert(source, tmp_path / "out.csv") == 0
     lost = capsys.readouterr().err.partition("has no place for:")[2]
     for words in ("boxes (2)", "segmentations (1)", "skeletons (1)", "images without points (1)"):

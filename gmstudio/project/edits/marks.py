@@ -1,6 +1,7 @@
 """Gives images the points that a file has marked on them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypedDict
 
@@ -69,7 +70,11 @@ def load_points(
     if complaint:
         raise InputError(f"{path}: {complaint}")
 
-    notices = [*annotations.notices, *describe_reading([marked], format)]
+    notices = [
+        *annotations.notices,
+        *describe_reading([marked], format),
+        *describe_dropped([(picture, marked)]),
+    ]
     for remark in (describe_skipped(annotations.skipped), describe_size(marked, picture)):
         if remark:
             notices.append(f"{path}: {remark}.")
@@ -233,6 +238,15 @@ def describe_size(marked: MarkedImage, picture: Picture) -> str:
 def _format_size(size: tuple[int, int]) -> str:
     width, height = size
     return f"{width} x {height}"
+
+
+def describe_dropped(replacements: Iterable[tuple[Picture, MarkedImage]]) -> list[str]:
+    """Return a sentence on the extras of other formats that pictures lose with their points."""
+    dropped: Counter[str] = Counter()
+    for picture, marked in replacements:
+        for name in sorted(picture.extras.keys() - marked.extras.keys()):
+            dropped += Counter(picture.extras[name].counts)
+    return [f"Dropped with the points that are replaced: {list_counts(dropped)}."] if dropped else []
 
 
 def describe_skipped(skipped: Mapping[str, int]) -> str:

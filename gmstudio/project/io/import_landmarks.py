@@ -29,6 +29,7 @@ from gmstudio.vision.detectors import Detections
 AS_LANDMARKS = "landmarks"  # a use of an import, beside those of edits/links.py
 
 _SAME_PLACE = 1e-3  # pixels; files round their coordinates
+_KEEP_ALL_POINTS = ("coco", "labelme")  # their extras hold the points that are not imported
 _LONGEST_LABEL = 40  # characters in a remark
 
 
@@ -133,6 +134,9 @@ class LandmarkImport:
             doubts.append(
                 f"Left out, since they fit no landmark: {counted(len(self._unfit), 'point')}{which}."
             )
+            format = self._plan.entries[0].format
+            if format.name in _KEEP_ALL_POINTS and format.name in self._plan.entries[0].marked.extras:
+                doubts[-1] += f" They are kept for an export to {format.title}."
         labels_in_file = self._file_template.labels if self._file_template else ()
         is_numbered = self.point_count and labels_in_file and all(map(str.isdecimal, labels_in_file))
         if is_numbered and len(labels_in_file) != len(self.template):

@@ -34,6 +34,7 @@ from gmstudio.project.edits.links import (
     truth_labels,
 )
 from gmstudio.project.edits.marks import (
+    describe_dropped,
     describe_far,
     describe_size,
     describe_skipped,
@@ -235,7 +236,10 @@ class Import:
             if name and self.entries[n].alone and not name_score(name, target.picture.path):
                 remarks.append(f"The points of {base_name(name)} go to {target.picture.path.name}.")
         if not any(target.picture.slots for target in self.placed.values()):
-            remarks += self._describe_dropped()
+            replacing = [
+                (self.placed[n].picture, marked) for n, marked in self.marks.items() if len(marked.xy)
+            ]
+            remarks += describe_dropped(replacing)
         unpacked = [target.picture.path for n, target in self.placed.items() if self.entries[n].is_unpacked]
         if unpacked:
             remarks.append(f"Unpacked {counted(len(unpacked), 'embedded image')} into {unpacked[0].parent}.")
@@ -253,15 +257,6 @@ class Import:
             for name, found in counts.items()
             if name in FORMATS
         ]
-
-    def _describe_dropped(self) -> list[str]:
-        """Return a sentence on the extras of earlier files that go with the points which are replaced."""
-        dropped: Counter[str] = Counter()
-        for n, target in self.placed.items():
-            for name, extras in target.picture.extras.items() if len(self.rows[n]) else ():
-                if name not in self.entries[n].marked.extras:
-                    dropped += Counter(extras.counts)
-        return [f"Dropped with the points that are replaced: {list_counts(dropped)}."] if dropped else []
 
     def _describe_conversions(self) -> list[str]:
         by_format = defaultdict(list)

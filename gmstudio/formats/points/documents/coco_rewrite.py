@@ -388,11 +388,12 @@ class Rewrite:
         """Give a free id to each new object, and to each whose id another file has used."""
         free = free_ids(fields.get("id") for _, fields in objects)
         first_files: dict[str, float] = {}  # by id
+        orders = set()  # one repeats if the user has loaded an entry into two images
         for found, fields in objects:
             file, _ = found.order
-            is_shared = (
-                fields.get("id") is not None and first_files.setdefault(str(fields["id"]), file) != file
-            )
+            is_of_other_file = first_files.setdefault(str(fields.get("id")), file) != file
+            is_shared = fields.get("id") is not None and (is_of_other_file or found.order in orders)
+            orders.add(found.order)
             self._changes[_RENUMBERED] += is_shared
             if found.fields is None or is_shared:
                 fields["id"] = next(free)
@@ -539,8 +540,9 @@ def _image_fields(image: _Image, image_id: Any) -> dict[str, Any]:
     fields = dict(image.fields or {"id": image_id, "file_name": marked.name}) | {"id": image_id}
     if str(fields.get("file_name")).replace("\\", "/") != marked.name:
         fields["file_name"] = marked.name
-    if marked.size and image.fields is None:
-        fields["width"], fields["height"] = marked.size
+    for key, side in zip(("width", "height"), marked.size or (), strict=False):
+        if image.fields is None or fields.get(key) not in (None, side):
+            fields[key] = side
     had_states = "gmstudio_specimen" in fields
     fields.pop("gmstudio_specimen", None)
     states = {  # v tells the other states
