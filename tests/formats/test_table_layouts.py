@@ -315,6 +315,15 @@ def test_a_unit_without_a_calibration_is_named_and_may_be_given(tmp_path, capsys
     assert "in µm, and no calibration" in capsys.readouterr().err
 
 
+def test_our_table_keeps_a_unit_that_cannot_be_turned_into_pixels(tmp_path, capsys):
+    (tmp_path / "in.csv").write_text(TRACKMATE_7 + SPOTS)
+    assert main(["convert", str(tmp_path / "in.csv"), str(tmp_path / "out.csv")]) == 0
+    assert "in µm, and no calibration" in capsys.readouterr().err
+    found = read_annotations(tmp_path / "out.csv")
+    assert tracks(found) == [[0, 1]] * 2
+    assert [lacking_unit(image) for image in found.images] == ["µm"] * 2
+
+
 def test_shares_need_their_image_only_if_the_header_declares_them(read):
     assert not lacking_unit(read("x,y\n0.2,0.5\n").images[0])
     assert "shares" in lacking_unit(read("x_norm,y_norm\n0.2,0.5\n").images[0])

@@ -123,7 +123,8 @@ def _require_facts(
         needs_size = format.needs_size or (target.unit == SHARES and lacking_unit(image) != SHARES)
         if needs_size:
             raise InputError(f"{path}: {format.title} needs the size of {name}; {advice}")
-    if source.units_per_pixel(output.facts) is None and source.unit != target.unit and len(image.xy):
+    keeps_unit = format.states_unit or source.unit == target.unit
+    if source.units_per_pixel(output.facts) is None and not keeps_unit and len(image.xy):
         raise InputError(f"{path}: {explain_lacking_unit(image)}")
 
 

@@ -53,5 +53,6 @@ class Format:
     has_labels: bool = True
     has_states: bool = False  # it tells predicted and hidden landmarks from confirmed ones
     has_specimens: bool = False  # it holds each specimen's name and scale
+    states_unit: bool = False  # its writer can name a unit that could not be turned into pixels
     states_size: bool = False  # it should give each image's size, but can be written without
     needs_size: bool = False  # it cannot be written without each image's size

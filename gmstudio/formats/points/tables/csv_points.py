@@ -27,7 +27,7 @@ from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.links import links_by_label
 from gmstudio.formats.points.marks import repeat_notices
 from gmstudio.formats.points.probe import Probe
-from gmstudio.formats.points.tables.csv_writer import SPECIMEN_COLUMNS, write_csv
+from gmstudio.formats.points.tables.csv_writer import SPECIMEN_COLUMNS, describe_kept_unit, write_csv
 from gmstudio.formats.points.tables.grouping import (
     TRACK_COLUMNS,
     describe_unused_groups,
@@ -231,6 +231,8 @@ FORMAT = Format(
     other_suffixes=(".tsv", ".txt"),
     sidecar_ranks={".csv": 1, ".tsv": 2},
     writer=write_csv,
+    writer_notices=describe_kept_unit,
+    states_unit=True,
     matches_only=True,  # an export as "csv" is the table of matches or tracks, and as "points" this writer's
     one_point_per_track=True,
     has_states=True,

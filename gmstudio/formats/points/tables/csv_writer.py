@@ -7,9 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
 from gmstudio.formats.annotations import Annotations, MarkedImage
+from gmstudio.formats.frames import SHARES
 from gmstudio.formats.point_table import look_like_shares
+from gmstudio.formats.points.conversion import explain_lacking_unit, lacking_unit
 from gmstudio.formats.points.links import labels_give_tracks, track_numbers
 from gmstudio.formats.points.tables.landmark_csv import write_landmark_table
 from gmstudio.formats.table import write_table
@@ -24,6 +27,7 @@ def write_csv(path: PathLike, annotations: Annotations) -> list[Path]:
     """
     images = annotations.images
     names = _distinct_names(images)
+    _require_one_unit(path, annotations)
     if annotations.template:
         write_landmark_table(path, annotations, names)
         return [Path(path)]
@@ -48,8 +52,26 @@ def write_csv(path: PathLike, annotations: Annotations) -> list[Path]:
     return [Path(path)]
 
 
+def describe_kept_unit(annotations: Annotations) -> list[str]:
+    unconverted = next(filter(lacking_unit, annotations.images), None)
+    return (
+        [f"x and y are not turned into pixels: {explain_lacking_unit(unconverted)}."] if unconverted else []
+    )
+
+
+def _require_one_unit(path: PathLike, annotations: Annotations) -> None:
+    """A header names one unit, and the table of landmarks is in pixels."""
+    units = {lacking_unit(image) for image in annotations.images if len(image.xy)}
+    unconverted = next(filter(lacking_unit, annotations.images), None)
+    if unconverted and (len(units) > 1 or annotations.template):
+        raise InputError(f"{path}: {explain_lacking_unit(unconverted)}")
+
+
 def _unit_in_titles(images: Sequence[MarkedImage]) -> str:
     """Return what must follow x and y in the header, so that the numbers are read again as they are meant."""
+    unit = next(filter(None, map(lacking_unit, images)), "")
+    if unit:
+        return f" ({'normalised' if unit == SHARES else unit})"
     xy = np.concatenate([image.xy for image in images]).round(5)
     is_undecided = any(image.frame and image.frame.unit_is_guess and not image.size for image in images)
     return " (px)" if look_like_shares(xy) and not is_undecided else ""
