@@ -1,5 +1,6 @@
 """Maps from image A to image B, fitted to matches. Points are (n, 2) arrays of x and y in pixels."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,14 +8,18 @@ import cv2
 import numpy as np
 
 from gmstudio.core.arrays import Array, scattered, squared_distances
+from gmstudio.core.cancelling import checkpoint
 from gmstudio.core.errors import InputError
 
 SPLINE = "thin-plate spline"
 KINDS = {"similarity": 2, "affine": 3, "homography": 4, SPLINE: 3}  # and the matches that each needs
 
+PointMap = Callable[[Array], Array]  # from (..., 2) points to as many; NaN where a point has no image
+
 _LEAST_EXTENT = 1e-9  # points that spread less than this coincide
 _LEAST_THICKNESS = 1e-6  # points whose breadth is less than this share of their length lie on a line
 _LEAST_DIVISOR = 1e-12  # keeps a point on a homography's horizon finite
+_HOMOGRAPHY_FREEDOMS = 8
 
 # A match is an outlier if the transform misses it by more than some medians and a margin.
 _OUTLIER_MEDIANS = 4
@@ -23,7 +28,7 @@ _MOST_REFITS = 3
 _LEAST_REDUNDANCY = 2  # a refit keeps this many times the matches that its kind needs
 
 _MOST_CONTROLS = 1200  # a spline's system is dense
-_MOST_DISTANCES = 200_000  # from points to controls, in memory at once
+_MOST_DISTANCES = 50_000  # from points to controls at once, so that they stay in the processor's cache
 _SMOOTHING = 1e-9  # lets control points coincide
 _LEAST_DIAGONAL = 1e-6  # below this, the other controls fix no spline
 _TINY = 1e-300  # keeps the logarithm of zero finite
@@ -48,6 +53,7 @@ class Transform:
         if self.controls is not None:
             batch_size = max(1, _MOST_DISTANCES // len(self.controls))
             for first in range(0, len(points), batch_size):
+                checkpoint()
                 batch = slice(first, first + batch_size)
                 mapped[batch] += _radial_basis(points[batch], self.controls) @ self.weights
         return mapped.reshape(xy.shape)
@@ -66,10 +72,7 @@ def fit_transform(kind: str, xy_a: Array, xy_b: Array, trusted: Array | None = N
     Gross outliers are left out, unless the (n,) mask ``trusted`` holds them. A spline passes through its
     matches, so each of its residuals is for the spline without that match.
     """
-    if len(xy_a) < KINDS[kind]:
-        raise InputError(f"a {kind} transform needs {KINDS[kind]} matches, and there are {len(xy_a)}")
-    if not _spread_enough(kind, xy_a):
-        raise _degenerate_error(kind)
+    require_fixing(kind, xy_a, xy_b)
     if trusted is None:
         trusted = np.zeros(len(xy_a), bool)
     if kind == SPLINE:
@@ -85,6 +88,15 @@ def fit_transform(kind: str, xy_a: Array, xy_b: Array, trusted: Array | None = N
             break
         transform = Transform(kind, fit_matrix(xy_a[kept], xy_b[kept]))
     return Fit(transform, transform(xy_a) - xy_b)
+
+
+def require_fixing(kind: str, xy_a: Array, xy_b: Array) -> None:
+    """Raise an InputError if these matches are too few for this kind of transform, or lie on a line."""
+    if len(xy_a) < KINDS[kind]:
+        there = "is 1" if len(xy_a) == 1 else f"are {len(xy_a)}"
+        raise InputError(f"the {kind} transform needs {KINDS[kind]} matches, and there {there}")
+    if not (_spread_enough(kind, xy_a) and _spread_enough(kind, xy_b)):
+        raise _degenerate_error(kind)
 
 
 def _spread_enough(kind: str, xy: Array) -> bool:
@@ -120,35 +132,74 @@ def _fit_affine(xy_a: Array, xy_b: Array) -> Array:
 
 def _fit_homography(xy_a: Array, xy_b: Array) -> Array:
     matrix, _ = cv2.findHomography(xy_a, xy_b)  # unlike scikit-image, it minimises the distances in B
-    if matrix is None or not np.isfinite(matrix).all():
+    if matrix is None or not np.isfinite(matrix).all() or not _fix_homography(xy_a, xy_b):
         raise InputError("these matches fix no homography; add some that do not lie on one line")
     return matrix
+
+
+def _fix_homography(*point_sets: Array) -> bool:
+    """Tell whether each set's points fix a homography. They do not if all but one lie on a line."""
+    for xy in point_sets:
+        x, y = ((xy - xy.mean(axis=0)) / np.ptp(xy, axis=0).max()).T
+        plane = np.column_stack([x, y, np.ones(len(xy))])
+        # These are the equations of the maps that leave every point in place. Only the identity may.
+        equations = np.block(
+            [[plane, 0 * plane, -x[:, None] * plane], [0 * plane, plane, -y[:, None] * plane]]
+        )
+        if np.linalg.matrix_rank(equations, rtol=_LEAST_THICKNESS) < _HOMOGRAPHY_FREEDOMS:
+            return False
+    return True
 
 
 _MATRIX_FITS = {"similarity": _fit_similarity, "affine": _fit_affine, "homography": _fit_homography}
 
 
+class _SplineSystem:
+    """The equations of a spline. Centring and scaling the controls keeps them well conditioned."""
+
+    def __init__(self, controls: Array) -> None:
+        self._centre = controls.mean(axis=0)
+        self._extent = float(np.ptp(controls, axis=0).max())
+
+    def bending(self, controls: Array) -> Array:
+        return _radial_basis(controls, controls) / self._extent**2 + _SMOOTHING * np.eye(len(controls))
+
+    def rows(self, xy: Array, controls: Array) -> Array:
+        """Return what each of k weights and three affine terms adds at each of n points, as (n, k + 3)."""
+        return np.hstack([_radial_basis(xy, controls) / self._extent**2, self._plane(xy)])
+
+    def inverse(self, controls: Array) -> Array:
+        """Return the (k + 3, k + 3) matrix that turns the controls' targets into weights and affine terms."""
+        plane = self._plane(controls)
+        return np.linalg.inv(np.block([[self.bending(controls), plane], [plane.T, np.zeros((3, 3))]]))
+
+    def transform(self, controls: Array, solution: Array) -> Transform:
+        linear = solution[-3:-1].T / self._extent
+        shift = solution[-1] - linear @ self._centre
+        return Transform(SPLINE, _affine_matrix(linear, shift), controls, solution[:-3] / self._extent**2)
+
+    def _plane(self, xy: Array) -> Array:
+        return np.column_stack([(xy - self._centre) / self._extent, np.ones(len(xy))])
+
+
+def _spline_controls(trusted: Array) -> Array:
+    """Return the indices of the matches that a spline passes through."""
+    return np.sort(scattered(np.arange(len(trusted)), trusted, _MOST_CONTROLS))
+
+
 def _fit_spline(xy_a: Array, xy_b: Array, trusted: Array) -> Fit:
     # scikit-image's spline fails on controls that coincide, and gives no leave-one-out residuals.
-    indices = np.arange(len(xy_a))
-    chosen = np.sort(scattered(indices, trusted, _MOST_CONTROLS))
+    chosen = _spline_controls(trusted)
     controls = xy_a[chosen]
     count = len(controls)
-
-    # Centring and scaling the controls keeps the system well conditioned.
-    centre = controls.mean(axis=0)
-    extent = float(np.ptp(controls, axis=0).max())
-    plane = np.column_stack([(controls - centre) / extent, np.ones(count)])
-    bending = _radial_basis(controls, controls) / extent**2 + _SMOOTHING * np.eye(count)
-    inverse = np.linalg.inv(np.block([[bending, plane], [plane.T, np.zeros((3, 3))]]))
+    system = _SplineSystem(controls)
+    inverse = system.inverse(controls)
     solution = inverse[:, :count] @ xy_b[chosen]
     weights = solution[:count]
-    linear = solution[count:-1].T / extent
-    shift = solution[-1] - linear @ centre
-    transform = Transform(SPLINE, _affine_matrix(linear, shift), controls, weights / extent**2)
+    transform = system.transform(controls, solution)
 
     residuals = np.empty_like(xy_b)
-    others = np.setdiff1d(indices, chosen)
+    others = np.setdiff1d(np.arange(len(xy_a)), chosen)
     residuals[others] = transform(xy_a[others]) - xy_b[others]
     # Rippa's formula. A control without which no spline is fixed has no residual.
     diagonal = inverse.diagonal()[:count, None]
@@ -156,10 +207,44 @@ def _fit_spline(xy_a: Array, xy_b: Array, trusted: Array) -> Fit:
     return Fit(transform, residuals)
 
 
+class SplineRefit:
+    """Fits a spline again and again while a few matches move, in a time that grows only with k².
+
+    The equations of the resting matches are inverted once. The moving ones join by a Schur complement.
+    """
+
+    def __init__(self, xy_a: Array, xy_b: Array, trusted: Array, moving: Array) -> None:
+        """``trusted`` and ``moving`` are (n,) masks."""
+        chosen = _spline_controls(trusted)
+        self._moving_rows = chosen[moving[chosen]]
+        resting_rows = chosen[~moving[chosen]]
+        self._resting = xy_a[resting_rows]
+        if len(resting_rows) < KINDS[SPLINE] or not _spread_enough(SPLINE, self._resting):
+            raise _degenerate_error(SPLINE)
+        self._system = _SplineSystem(xy_a[chosen])
+        self._inverse = self._system.inverse(self._resting)
+        self._resting_solution = self._inverse[:, :-3] @ xy_b[resting_rows]
+
+    def transform(self, xy_a: Array, xy_b: Array) -> Transform:
+        """Return what ``fit_transform`` gives for all n matches, of which only the moving have changed."""
+        added = xy_a[self._moving_rows]
+        coupling = self._system.rows(added, self._resting)
+        influence = self._inverse @ coupling.T
+        complement = self._system.bending(added) - coupling @ influence
+        misses = xy_b[self._moving_rows] - coupling @ self._resting_solution
+        added_weights = np.linalg.lstsq(complement, misses, rcond=None)[0]
+        solution = np.vstack([added_weights, self._resting_solution - influence @ added_weights])
+        return self._system.transform(np.vstack([added, self._resting]), solution)
+
+
 def _radial_basis(xy: Array, controls: Array) -> Array:
     """Return ``r² log r`` for the distance r from each of n points to each of k controls, as (n, k)."""
     squared = squared_distances(xy, controls)
-    return 0.5 * squared * np.log(squared + _TINY)
+    squared += _TINY
+    basis: Array = np.log(squared)
+    basis *= squared
+    basis *= 0.5
+    return basis
 
 
 def _affine_matrix(linear: Array, shift: Array) -> Array:

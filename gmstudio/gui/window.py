@@ -12,6 +12,7 @@ from gmstudio.gui.features.landmarks import feature as landmarks
 from gmstudio.gui.features.lessons import feature as lessons
 from gmstudio.gui.features.lessons.context import LessonContext
 from gmstudio.gui.features.progress import feature as progress
+from gmstudio.gui.features.registration import feature as registration
 from gmstudio.gui.features.solve import feature as solve
 from gmstudio.gui.features.status import feature as status
 from gmstudio.gui.features.tracks import feature as tracks
@@ -37,6 +38,7 @@ class MainWindow(Shell):
         self.compare = compare.install(session, self)
         self.landmarks = landmarks.install(session, self)
         self.status = status.install(session, self)
+        self.registration = registration.install(session, self)
         help_menu.install(session, self)
         context = LessonContext(session, self, self.files, self.solve, self.progress, self.inside)
         self.lessons = lessons.install(context)

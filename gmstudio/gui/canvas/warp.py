@@ -1,5 +1,6 @@
-"""Shows B warped onto A, and the residuals of the fitted transform, for checking matches by eye."""
+"""Shows the moving image B warped onto the fixed image A, and the residuals, for checking by eye."""
 
+from functools import partial
 from typing import NamedTuple
 
 import cv2
@@ -9,17 +10,16 @@ from PySide6.QtGui import QPainter
 
 from gmstudio.core.arrays import Array, as_complex, as_xy
 from gmstudio.core.errors import InputError
-from gmstudio.formats.transform import write_transform
 from gmstudio.geometry.transforms import SPLINE, Fit, fit_transform
+from gmstudio.gui.canvas.live_fit import LiveFit
 from gmstudio.gui.canvas.scene import Raster
 from gmstudio.gui.canvas.widget import Canvas, Layer
 from gmstudio.gui.session.workers import Workers
-from gmstudio.gui.widgets import dialogs
 from gmstudio.gui.widgets.painting import ORANGE, YELLOW, draw_lines, draw_tag, pen
 from gmstudio.gui.widgets.viewport import position
+from gmstudio.project.analysis.registration import pair_matches, registered_links
 from gmstudio.project.document.pairing import Link, Pair
 from gmstudio.project.document.project import Project
-from gmstudio.project.io.export_other import export_warped
 from gmstudio.vision.pyramid import adjust
 from gmstudio.vision.warping import warp_view
 
@@ -46,16 +46,11 @@ class _FitRequest(NamedTuple):
     pair: Pair
 
 
-def _fit(kind: str, project: Project, pair: Pair) -> Fit:
-    pairing = project.pairing(pair)
-    pinned = np.array([link in pairing.pins for link in pairing.links], bool)
-    return fit_transform(kind, *project.ends(pair, pairing.links), pinned)
-
-
-def _fit_or_obstacle(request: _FitRequest) -> Fit | str:
+def _fit_or_obstacle(request: _FitRequest, links: list[Link]) -> LiveFit | str:
     """Return the fit, or a sentence that says why there is none."""
+    matches = pair_matches(request.project, request.pair, links)
     try:
-        return _fit(request.kind, request.project, request.pair)
+        return LiveFit(matches, fit_transform(request.kind, *matches))
     except InputError as error:
         return f"{str(error).capitalize()}."
 
@@ -99,7 +94,8 @@ def _draw_note(painter: QPainter, text: str, pane: QRectF, colour: int) -> None:
 class WarpView(QObject):
     """Fits a transform to the pair's matches, and paints the warp and the residuals on the canvas.
 
-    It fits in the background, and only while something shows the result.
+    It fits in the background, and only while something shows the result. What it paints follows the
+    points as they are drawn, so also while they are dragged.
     """
 
     changed = Signal()
@@ -113,19 +109,22 @@ class WarpView(QObject):
         self.enabled = False  # whether the warp is painted
         self.arrows = False  # whether the residuals are
         self.watchers: set[object] = set()  # panels that show residuals
-        self.fit: Fit | None = None
+        self._live_fit: LiveFit | None = None
         self.links: list[Link] = []  # the ones that ``fit`` is for
         self.obstacle = ""  # why there is no fit
         self._request: _FitRequest | None = None
         self._flipped = False
         self._worker = workers.new(self)
-        self._export_worker = workers.new(self)
-        self._export_worker.failed.connect(self._state.failed)
         self._flicker = QTimer(self, interval=_FLICKER_MS)
         self._flicker.timeout.connect(self._flip)
         canvas.add_overlay(self._paint, Layer.UNDER_POINTS)
         self._state.changed.connect(self.refresh)
         self._state.replaced.connect(lambda: self._show([], None))
+
+    @property
+    def fit(self) -> Fit | None:
+        """The fit to the project's matches."""
+        return self._live_fit.fit if self._live_fit else None
 
     def watch(self, panel: object) -> None:
         self.watchers.add(panel)
@@ -164,51 +163,23 @@ class WarpView(QObject):
             self._drop_fit()
         request = _FitRequest(self.kind, project, pair)
         self._request = request
-        links = self._state.pairing.links
+        links = registered_links(project, pair)
         delay = min(_MOST_DELAY_SECONDS, len(links) / _LINKS_PER_DELAY_SECOND)
-        self._worker.call(lambda: _fit_or_obstacle(request), lambda fit: self._show(links, fit), delay=delay)
+        self._worker.call(partial(_fit_or_obstacle, request, links), partial(self._show, links), delay=delay)
 
     def _drop_fit(self) -> None:
         self._worker.cancel()
         self._request = None
-        self.fit = None
+        self._live_fit = None
 
-    def export_image(self) -> None:
-        path = dialogs.ask_target(
-            self._canvas, "Export B warped onto A", "Images (*.png *.tif *.jpg)", "warped.png"
-        )
-        state = self._state
-        pair = state.pair
-        if not path or not pair:
-            return
-        kind = self.kind
-        project = state.project
-        picture_a, picture_b = state.pictures
-
-        def export() -> None:
-            image = state.cache.image(picture_b)
-            export_warped(image, picture_a.size, _fit(kind, project, pair).transform, path)
-
-        notice = f"Wrote B, warped by a {kind} transform, to {path}."
-        self._export_worker.call(export, lambda _: state.noticed.emit(notice))
-
-    def export_transform(self) -> None:
-        path = dialogs.ask_target(self._canvas, "Export the transform", "JSON (*.json)", "transform.json")
-        state = self._state
-        if path and state.pair:
-            picture_a, picture_b = state.pictures
-            transform = _fit(self.kind, state.project, state.pair).transform
-            write_transform(path, transform, (picture_a.path.name, picture_b.path.name))
-            state.noticed.emit(f"Wrote the {self.kind} transform from A to B to {path}.")
-
-    def _show(self, links: list[Link], fit: Fit | str | None) -> None:
-        if isinstance(fit, Fit):
+    def _show(self, links: list[Link], fit: LiveFit | str | None) -> None:
+        if isinstance(fit, LiveFit):
             self.links = links
-            self.fit = fit
+            self._live_fit = fit
             self.obstacle = ""
         else:
             self.links = []
-            self.fit = None
+            self._live_fit = None
             self.obstacle = fit or ""
         self.changed.emit()
         if self.enabled or self.arrows:
@@ -230,18 +201,31 @@ class WarpView(QObject):
     def _paint(self, painter: QPainter) -> None:
         if not self._state.pair or not (self.enabled or self.arrows):
             return
-        if self.fit and self.enabled:
-            if self.style == "grid":
-                self._paint_grid(painter, self.fit)
-            else:
-                self._paint_warp(painter, self.fit)
-        if self.fit and self.arrows:
-            self._paint_arrows(painter, self.fit)
+        if self._live_fit:
+            fixed_xy, moving_xy = self._drawn_ends(self._live_fit)
+            fit = self._live_fit.at(fixed_xy, moving_xy)
+            if self.enabled and self.style == "grid":
+                self._paint_grid(painter, fit)
+            elif self.enabled:
+                self._paint_warp(painter, fit)
+            if self.arrows:
+                self._paint_arrows(painter, fit, moving_xy)
+        if self.enabled and not self.arrows:
+            _draw_note(painter, "Moving", self._canvas.pane(1), YELLOW)
         if self.obstacle or self.enabled:
             _draw_note(painter, self.obstacle or self._caption(), self._canvas.pane(0), YELLOW)
 
+    def _drawn_ends(self, live_fit: LiveFit) -> list[Array]:
+        """Return where the fit's points are drawn in A and in B. A deleted one stays where it was."""
+        ids = np.array(self.links)
+        ends = [live_fit.matches.fixed_xy.copy(), live_fit.matches.moving_xy.copy()]
+        for n, side in enumerate(self._canvas.overlay.sides):
+            rows = side.points.rows(ids[:, n])
+            ends[n][rows >= 0] = side.xy[rows[rows >= 0]]
+        return ends
+
     def _caption(self) -> str:
-        caption = f"B on A: {self.kind}, {self.style}"
+        caption = f"Moving B on fixed A: {self.kind}, {self.style}"
         if self.style == "flicker":
             caption += ", showing B" if self._flipped else ", showing A"
         return caption
@@ -285,7 +269,7 @@ class WarpView(QObject):
             draw_lines(painter, starts, ends, pen(YELLOW), outlined=True)
         painter.setClipping(False)
 
-    def _paint_arrows(self, painter: QPainter, fit: Fit) -> None:
+    def _paint_arrows(self, painter: QPainter, fit: Fit, moving_xy: Array) -> None:
         view = self._canvas.views[1]
         points = self._state.pictures[1].points
         rows = points.rows([link[1] for link in self.links])
@@ -294,9 +278,11 @@ class WarpView(QObject):
             return
         arrows: Array = as_complex(fit.residuals[usable]) * view.scale
         magnification = _magnification(np.abs(arrows))
-        tails = as_complex(view.to_screen(points.xy[rows[usable]]))
+        tails = as_complex(view.to_screen(moving_xy[usable]))
         painter.setClipRect(view.rect)
         _draw_arrows(painter, tails, magnification * arrows)
         painter.setClipping(False)
-        text = f"Residuals, {magnification:g} times their length" if magnification > 1 else "Residuals"
+        text = "Moving, with the residuals"
+        if magnification > 1:
+            text += f" at {magnification:g} times their length"
         _draw_note(painter, text, view.rect, ORANGE)

@@ -21,7 +21,7 @@ from gmstudio.gui.widgets.theme import is_presenting, type_scale
 from gmstudio.gui.widgets.viewport import Viewport
 
 _MENU_GROUPS = {
-    "File": ("open", "import", "export", "quit"),
+    "File": ("open", "import", "export", "registration", "quit"),
     "Edit": ("history", "tools", "selection"),
     "Review": ("decide", "choose"),
     "Tracks": ("edit", "go", "view"),

@@ -1,15 +1,10 @@
-"""Exporting the problem of a pair or a set, and an image that is warped onto another."""
+"""Exporting the problem of a pair or a set."""
 
-import io
 from dataclasses import replace
-from pathlib import Path
-
-import PIL.Image
 
 from gmstudio.core.errors import InputError
-from gmstudio.core.files import PathLike, write_atomically
+from gmstudio.core.files import PathLike
 from gmstudio.formats.problems import write_problem_file
-from gmstudio.geometry.transforms import Transform
 from gmstudio.problem.multi import MultiProblem
 from gmstudio.problem.problem import Problem
 from gmstudio.project.document.cache import ProjectCache
@@ -17,11 +12,6 @@ from gmstudio.project.document.pairing import Pair
 from gmstudio.project.document.project import Project
 from gmstudio.project.solve.pair import prepare
 from gmstudio.project.solve.set import prepare_set
-from gmstudio.vision.image import IMAGE_SUFFIXES, Image
-from gmstudio.vision.pyramid import Pyramid
-from gmstudio.vision.warping import warp_whole
-
-_LOSSY_QUALITY = 95  # of JPEG and WebP, out of 100
 
 
 def export_problem(project: Project, cache: ProjectCache, pair: Pair | None, path: PathLike) -> str:
@@ -58,15 +48,3 @@ def _describe_size(problems: list[Problem]) -> str:
     candidates = sum(len(problem.costs.unary) for problem in problems)
     pair_costs = sum(len(problem.costs.pair) for problem in problems)
     return f"{candidates:,} candidates and {pair_costs:,} pair costs"
-
-
-def export_warped(image: Image, size: tuple[int, int], transform: Transform, path: PathLike) -> None:
-    """Write image B as it lies on an image A of the given size. The name's ending gives the format."""
-    suffix = Path(path).suffix.lower()
-    image_format = PIL.Image.registered_extensions().get(suffix)
-    if suffix not in IMAGE_SUFFIXES or image_format is None:
-        raise InputError(f"{path}: the name must end in one of {' '.join(IMAGE_SUFFIXES)}")
-    pixels = warp_whole(Pyramid(image.pixels), transform, size)
-    encoded = io.BytesIO()
-    PIL.Image.fromarray(pixels).save(encoded, image_format, quality=_LOSSY_QUALITY)
-    write_atomically(path, encoded.getvalue())

@@ -40,6 +40,9 @@ class CheckPanel(QWidget):
         self._truth = truth
         self.kinds = _choice_box("Transform", KINDS, warp.set_kind)
         self.styles = _choice_box("How the warp is shown", STYLES, warp.set_style)
+        self.direction = plain_label()
+        self.direction.setMinimumWidth(1)  # so that long names do not widen the window
+        self.swap_button = _action_button(commands["swap"], "Swap")
         self.residuals = plain_label(wrap=True, muted=True)
         self.verdict = plain_label(wrap=True, muted=True)
         self.sliders = [self._make_sliders(side) for side in (0, 1)]  # brightness and contrast of each side
@@ -75,12 +78,16 @@ class CheckPanel(QWidget):
         warp_choices = QHBoxLayout()
         warp_choices.addWidget(self.kinds, 1)
         warp_choices.addWidget(self.styles, 1)
+        direction = QHBoxLayout()
+        direction.addWidget(self.direction, 1)
+        direction.addWidget(self.swap_button)
         grid = QGridLayout()
-        grid.addLayout(warp_choices, 0, 1)
-        for row, name in enumerate(("warp", "residuals", "truth")):
+        grid.addLayout(direction, 0, 0, 1, 2)
+        grid.addLayout(warp_choices, 1, 1)
+        for row, name in enumerate(("warp", "residuals", "truth"), 1):
             grid.addWidget(_action_checkbox(commands[name]), row, 0)
-        grid.addWidget(self.residuals, 1, 1)
-        grid.addWidget(self.verdict, 2, 1)
+        grid.addWidget(self.residuals, 2, 1)
+        grid.addWidget(self.verdict, 3, 1)
         grid.setColumnStretch(1, 1)
         return grid
 
@@ -109,6 +116,9 @@ class CheckPanel(QWidget):
         self._state.document.edit("Brightness and contrast", project, merge=("display", key))
 
     def _refresh(self) -> None:
+        names = [picture.path.name for picture in self._state.pictures]
+        roles = zip(("Fixed: A,", "Moving: B,"), names, strict=False)
+        self.direction.setText("     ".join(f"{role} {name}" for role, name in roles))
         self.kinds.setCurrentText(self._warp.kind)
         self.styles.setCurrentText(self._warp.style)
         self.residuals.setText(_describe_residuals(self._warp))
@@ -136,6 +146,15 @@ def _action_checkbox(action: QAction) -> QCheckBox:
     box.clicked.connect(action.trigger)
     action.toggled.connect(box.setChecked)
     return box
+
+
+def _action_button(action: QAction, text: str) -> QToolButton:
+    button = QToolButton()
+    button.setText(text)
+    button.setToolTip(action.toolTip())
+    button.clicked.connect(action.trigger)
+    action.enabledChanged.connect(button.setEnabled)
+    return button
 
 
 def _move_silently(slider: QSlider, value: float) -> None:

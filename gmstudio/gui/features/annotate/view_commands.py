@@ -62,9 +62,10 @@ def _add_zoom(state: AppState, shell: Shell, loupe: Loupe) -> None:
 
 
 def _add_checks(shell: Shell) -> None:
+    warp_tip = "Show the moving image B on the fixed image A"
     truth_tip = "Show right, wrong and missed matches"
     add = partial(shell.commands.add, "View/check")
-    add("warp", "Warp B onto A", "W", shell.warp.enable, checked=False)
+    add("warp", "Warp B onto A", "W", shell.warp.enable, checked=False, tip=warp_tip)
     add("warp style", "Next way to show the warp", "Shift+W", shell.warp.next_style)
     add("residuals", "Residual arrows", "Shift+R", shell.warp.show_residuals, checked=False)
     add("truth", "Ground truth", "Shift+G", shell.truth.enable, checked=False, tip=truth_tip)
@@ -81,7 +82,8 @@ def _add_images(state: AppState, commands: Commands) -> None:
         run = partial(_step_image, state, side, step)
         commands.add("View/images", text.lower(), text, keys, run, lambda: state.project.is_set)
 
-    commands.add("View/images", "swap", "Swap A and B", "Ctrl+Shift+X", swap, can_swap)
+    swap_tip = "Exchange the fixed image A and the moving image B"
+    commands.add("View/images", "swap", "Swap A and B", "Ctrl+Shift+X", swap, can_swap, tip=swap_tip)
     add_step("Next image as B", "PgDown", side=1, step=1)
     add_step("Previous image as B", "PgUp", side=1, step=-1)
     add_step("Next image as A", "Shift+PgDown", side=0, step=1)

@@ -19,13 +19,13 @@ from gmstudio.gui.shell.frame import Shell
 from gmstudio.gui.shell.workspaces import LANDMARKS
 from gmstudio.gui.widgets import dialogs
 from gmstudio.gui.widgets.commands import Commands
+from gmstudio.gui.widgets.format_dialog import POINT_FILES, ask_points_file
 from gmstudio.gui.widgets.preferences import Preferences
 from gmstudio.models.synthetic import SyntheticParameters
 from gmstudio.models.synthetic_sets import SyntheticSetParameters
 from gmstudio.project.document.presets import PRESET_SUFFIX
 from gmstudio.project.edits.images import load_homography
 from gmstudio.project.io.batch_results import BATCH_SUFFIX
-from gmstudio.project.io.find_images import POINT_SUFFIXES
 from gmstudio.project.io.project_file import PROJECT_SUFFIX
 from gmstudio.project.io.samples import SAMPLES
 
@@ -36,7 +36,6 @@ def _patterns(suffixes: Iterable[str]) -> str:
 
 _DOCUMENT_PATTERNS = _patterns([PROJECT_SUFFIX, BATCH_SUFFIX, PRESET_SUFFIX, *PROBLEM_SUFFIXES])
 _OPENABLE_FILES = f"Images, projects, problems and presets ({dialogs.IMAGE_PATTERNS} {_DOCUMENT_PATTERNS})"
-_POINT_FILES = f"Files of points ({_patterns(POINT_SUFFIXES)})"
 
 
 def add_file_commands(session: Session, shell: Shell, opener: Opener, saver: Saver, locator: Locator) -> None:
@@ -58,7 +57,6 @@ def add_file_commands(session: Session, shell: Shell, opener: Opener, saver: Sav
     _add_landmark_export(state, commands, point_exporter)
     _add_match_exports(state, shell, point_exporter)
     _add_track_exports(state, commands, point_exporter)
-    _add_warp_exports(state, shell)
     _add_picture_exports(session, shell)
     _add_run_exports(session, shell)
     commands.add("File/quit", "quit", "Quit", "Ctrl+Q", shell.close)
@@ -68,7 +66,7 @@ def add_file_commands(session: Session, shell: Shell, opener: Opener, saver: Sav
 
 def _add_open(shell: Shell, opener: Opener) -> None:
     def open_files() -> None:
-        paths = dialogs.ask_files(shell, "Open", f"{_OPENABLE_FILES};;{_POINT_FILES}")
+        paths = dialogs.ask_files(shell, "Open", f"{_OPENABLE_FILES};;{POINT_FILES}")
         if paths:
             opener.open(paths)
 
@@ -138,12 +136,12 @@ def _add_save(state: AppState, commands: Commands, saver: Saver) -> None:
 
 def _add_point_imports(state: AppState, shell: Shell, importer: Importer) -> None:
     def import_points() -> None:
-        paths = dialogs.ask_files(shell, "Import points", _POINT_FILES)
+        paths = dialogs.ask_files(shell, "Import points", POINT_FILES)
         if paths:
             importer.add(paths, ask=True)
 
     def load_points(side: int) -> None:
-        path = dialogs.ask_file(shell, f"Points of {state.pictures[side].path.name}", _POINT_FILES)
+        path = ask_points_file(shell, f"Points of {state.pictures[side].path.name}")
         if path:
             importer.load_points(side, path)
 
@@ -155,7 +153,9 @@ def _add_point_imports(state: AppState, shell: Shell, importer: Importer) -> Non
 
 def _add_homography_import(state: AppState, shell: Shell) -> None:
     def load() -> None:
-        path = dialogs.ask_file(shell, "True homography from A to B", "Three rows of three numbers (*)")
+        path = dialogs.ask_file(
+            shell, "True homography from A to B", "Three rows of three numbers, or OpenCV's matrix (*)"
+        )
         if path and state.pair:
             state.document.edit("Load homography", load_homography(state.project, state.pair, path))
             shell.commands.check("truth", True)
@@ -225,12 +225,6 @@ def _add_track_exports(state: AppState, commands: Commands, exporter: PointExpor
     add = partial(commands.add, "File/export")
     add("export tracks", "Export tracks…", "Ctrl+T", export_all, has_tracks_or_points)
     add("export confirmed tracks", "Export confirmed tracks…", "Ctrl+Shift+K", export_pins, has_pins)
-
-
-def _add_warp_exports(state: AppState, shell: Shell) -> None:
-    add = partial(shell.commands.add, "File/export", when=lambda: state.pairing.links)
-    add("export warp", "Export warped image…", "Ctrl+Shift+E", shell.warp.export_image)
-    add("export transform", "Export transform…", "Alt+Shift+E", shell.warp.export_transform)
 
 
 def _add_picture_exports(session: Session, shell: Shell) -> None:

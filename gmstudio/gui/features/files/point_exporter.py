@@ -1,9 +1,8 @@
 """Exports points with their matches or tracks, or a template's landmarks, in the formats of other tools."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QMessageBox, QWidget
@@ -13,13 +12,14 @@ from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.registry import FORMATS
 from gmstudio.gui.features.files.landmark_questions import ask_scope
 from gmstudio.gui.session.session import Session
-from gmstudio.gui.widgets import dialogs
+from gmstudio.gui.widgets.format_dialog import ask_points_target
 from gmstudio.gui.widgets.preferences import Preferences
+from gmstudio.project.analysis.registration import moving_comes_first
+from gmstudio.project.document.project import Project
 from gmstudio.project.io.export_points import ALL_POINTS, Exported, WouldOverwrite, export_pair, export_set
 from gmstudio.project.io.phrases import listed
 
 _CSV = "csv"  # the name of the format that is offered first
-_AMBIGUOUS_SUFFIX = ".txt"  # does not tell the format
 _LANDMARK_FORMAT = "tps"  # is offered first for landmarks, until the user has chosen another
 _LANDMARK_FORMAT_KEY = "landmark format"  # among the preferences
 
@@ -48,7 +48,7 @@ class PointExporter:
         if suggested == _CSV and not matched:
             suggested = ALL_POINTS
         title = f"Export confirmed {subject}" if confirmed_only else f"Export {subject}"
-        target = self._ask_target(title, subject, self._offered_formats(whole_set), suggested)
+        target = ask_points_target(self._window, title, subject, self._offered_formats(whole_set), suggested)
         if target is None:
             return
         path, chosen = target
@@ -59,14 +59,15 @@ class PointExporter:
                 f"There are no {subject} yet, and {chosen.title} holds nothing else. Press Match first."
             )
         if whole_set:
-            write = partial(export_set, state.project, state.cache, path, chosen.name, confirmed_only)
-        elif state.pair:
             write = partial(
-                export_pair, state.project, state.cache, state.pair, path, chosen.name, confirmed_only
+                export_set, self._project_for(chosen), state.cache, path, chosen.name, confirmed_only
             )
+        elif state.pair:
+            pair = state.pair[::-1] if moving_comes_first(chosen) else state.pair
+            write = partial(export_pair, state.project, state.cache, pair, path, chosen.name, confirmed_only)
         else:
             return
-        self._write(write, partial(_describe, format_title=chosen.title, whole_set=whole_set))
+        self._write(write, self._describer(chosen, whole_set))
 
     def export_landmarks(self, confirmed_only: bool = False) -> None:
         """Write the template's landmarks for all images, or for those that are done."""
@@ -79,14 +80,14 @@ class PointExporter:
         preferences = Preferences()
         suggested = preferences.text(_LANDMARK_FORMAT_KEY, _LANDMARK_FORMAT)
         title = "Export confirmed landmarks" if confirmed_only else "Export landmarks"
-        target = self._ask_target(title, "landmarks", formats, suggested)
+        target = ask_points_target(self._window, title, "landmarks", formats, suggested)
         if target is None:
             return
         path, chosen = target
         preferences.remember(_LANDMARK_FORMAT_KEY, chosen.name)
         write = partial(
             export_set,
-            state.project,
+            self._project_for(chosen),
             state.cache,
             path,
             chosen.name,
@@ -94,7 +95,7 @@ class PointExporter:
             done_only=scope.done_only,
             with_other_points=scope.with_other_points,
         )
-        self._write(write, partial(_describe, format_title=chosen.title, whole_set=True))
+        self._write(write, self._describer(chosen, whole_set=True))
 
     def _offered_formats(self, whole_set: bool) -> list[Format]:
         """Return the formats that can be written. CSV comes twice: for the matches, and for all points."""
@@ -106,21 +107,23 @@ class PointExporter:
         ]
         if whole_set and self._state.project.is_set:
             formats = [entry for entry in formats if not entry.pair_only]
-        return [entry for entry in formats if entry.writer]
+        return [_with_roles_in_title(entry) for entry in formats if entry.writer]
 
-    def _ask_target(
-        self, title: str, file_stem: str, formats: list[Format], suggested: str
-    ) -> tuple[Path, Format] | None:
-        """Ask for a file and one of the formats. The dialog starts at the format named ``suggested``."""
-        by_filter = {_file_filter(entry): entry for entry in formats}
-        first = next((entry for entry in formats if entry.name == suggested), formats[0])
-        answer = dialogs.ask_typed_target(
-            self._window, title, list(by_filter), _file_filter(first), file_stem
-        )
-        if answer is None:
-            return None
-        path, file_filter = answer
-        return path, _format_for(path, by_filter.get(file_filter, first), formats)
+    def _project_for(self, format: Format) -> Project:
+        """Return the project, with the moving image B first if it is a pair and the format wants that."""
+        project = self._state.project
+        pair = self._state.pair
+        if pair is None or project.is_set or not moving_comes_first(format):
+            return project
+        return replace(project, pictures={key: project.pictures[key] for key in reversed(pair)})
+
+    def _describer(self, format: Format, whole_set: bool) -> Callable[[Exported], str]:
+        """Return a function that puts an export in words, for the images that are on show now."""
+        roles = ""
+        if self._state.pair and moving_comes_first(format):
+            fixed, moving = (picture.path.name for picture in self._state.pictures)
+            roles = f"The moving image is {moving}, and the fixed one {fixed}."
+        return partial(_describe, format_title=format.title, whole_set=whole_set, roles=roles)
 
     def _write(self, write: Callable[..., Exported], describe: Callable[[Exported], str]) -> None:
         """Write in the background. If that would replace further files, ask the user and write again."""
@@ -153,6 +156,12 @@ class PointExporter:
         return box.clickedButton() == replace_button
 
 
+def _with_roles_in_title(format: Format) -> Format:
+    if moving_comes_first(format):
+        return replace(format, title=f"{format.title}, with A fixed and B moving")
+    return format
+
+
 def _singular(whole_set: bool) -> str:
     return "track" if whole_set else "match"
 
@@ -161,19 +170,7 @@ def _plural(whole_set: bool) -> str:
     return "tracks" if whole_set else "matches"
 
 
-def _file_filter(entry: Format) -> str:
-    return f"{entry.title} (*{entry.suffix})"
-
-
-def _format_for(path: Path, selected: Format, formats: Iterable[Format]) -> Format:
-    """Return the format to write. An ending that the user has typed overrules the format selected."""
-    suffix = path.suffix.lower()
-    if suffix in (selected.suffix, _AMBIGUOUS_SUFFIX):
-        return selected
-    return next((entry for entry in formats if entry.suffix == suffix), selected)
-
-
-def _describe(result: Exported, format_title: str, whole_set: bool) -> str:
+def _describe(result: Exported, format_title: str, whole_set: bool, roles: str) -> str:
     """Return the notice that says what was written, and where."""
     if result.landmarks:
         what = result.landmarks.describe()
@@ -191,7 +188,7 @@ def _describe(result: Exported, format_title: str, whole_set: bool) -> str:
     text = f"Wrote {what} to {where} ({format_title})."
     if result.left_out:
         text += f" It leaves out {result.left_out:,} marked ?, which Transfer did not find."
-    sentences = [text]
+    sentences = [text, roles]
     if result.landmarks:
         sentences.append(result.landmarks.describe_left_out())
         if not result.landmarks.scaled:
