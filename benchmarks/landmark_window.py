@@ -139,10 +139,9 @@ def annotating(window: "MainWindow") -> Script:
         window.repaint()
         yield lambda: not session.previews.thumbnails.busy
     more = int(os.environ["BENCHMARK_PREDICTED"])
-    began = time.perf_counter()
     before = sum(map(is_predicted, state.project.pictures))
-    yield lambda: sum(map(is_predicted, state.project.pictures)) >= min(before + more, COUNT - 1)
-    row("First prediction of an image", f"{(time.perf_counter() - began) / more:.1f} s")
+    more = min(more, COUNT - 1 - EARLIER_EXAMPLES - before)
+    yield lambda: sum(map(is_predicted, state.project.pictures)) >= before + more
     row(f"Peak memory, with {before + more} images predicted", f"{peak_megabytes():.0f} MB")
 
 
