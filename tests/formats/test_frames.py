@@ -242,6 +242,9 @@ def test_bigwarp_counts_in_the_calibration_or_in_a_given_size(tmp_path, capsys):
 
     assert "converted from µm, at 0.25 µm a pixel" in convert(capsys, source, out, "--images", *images)
     assert first_point() == STORED_DOT
+    assert "as all images beside the file" in convert(capsys, source, out)
+    assert first_point() == STORED_DOT
+    Dot(tmp_path, "c")
     assert "taken as pixels" in convert(capsys, source, out)
     assert first_point() == (3, 1.75)
     convert(capsys, source, out, "--images", *images, "--pixel-size", "0.5")

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 
 from gmstudio.core.errors import InputError
@@ -11,6 +12,7 @@ from gmstudio.formats.annotations import Annotations, MarkedImage
 from gmstudio.formats.frames import IMAGE_UNIT, OURS, PIXELS, SHARES, Conversion, Frame, YAxis
 from gmstudio.formats.points.format import Format
 from gmstudio.vision.calibration import PixelSize
+from gmstudio.vision.image import IMAGE_SUFFIXES
 from gmstudio.vision.image_facts import ImageFacts, read_facts
 
 
@@ -24,14 +26,33 @@ def facts_beside(path: PathLike, name: str) -> ImageFacts | None:
     return read_facts(found) if found else None
 
 
+def _pixel_size_beside(path: PathLike) -> PixelSize | None:
+    """Return the calibration that all images in a file's folder have, for a file that names no image."""
+    try:
+        names = sorted(os.listdir(Path(path).parent))
+    except OSError:
+        return None
+    images = [name for name in names if name.lower().endswith(IMAGE_SUFFIXES)]
+    common = None
+    for name in images:
+        facts = read_facts(Path(path).with_name(name))
+        if not facts or not facts.pixel_size or facts.sideways or common not in (None, facts.pixel_size):
+            return None
+        common = facts.pixel_size
+    return common
+
+
 def from_file(path: PathLike, annotations: Annotations, format: Format) -> Annotations:
     """Convert what a reader found in ``path``, as far as the file and the images beside it allow."""
     images = []
+    common_pixel_size = cache(partial(_pixel_size_beside, path))
     for image in annotations.images:
         frame = image.frame or format.frame
         unconverted = replace(image, frame=frame, stated_size=image.size)
         beside = facts_beside(path, image.name) if frame.needs_image and image.name else None
-        images.append(_converted(unconverted, beside or ImageFacts(image.size)))
+        is_any_image = not image.name and frame.unit not in (PIXELS, SHARES)
+        unknown = ImageFacts(image.size, pixel_size=common_pixel_size() if is_any_image else None)
+        images.append(_converted(unconverted, beside or unknown))
     return replace(annotations, images=tuple(images))
 
 
@@ -171,7 +192,9 @@ def _iter_reading_remarks(image: MarkedImage, format: Format) -> Iterable[str]:
     if lacking_unit(image):
         return
     if unit != PIXELS:
-        yield f"were converted from {_describe_unit(frame, image.facts)}"
+        is_borrowed = unit != SHARES and image.facts.size is None and not image.given_pixel_size
+        source = ", as all images beside the file have it" if is_borrowed else ""
+        yield f"were converted from {_describe_unit(frame, image.facts)}{source}"
     elif frame.unit == SHARES:
         yield f"look like {SHARES}, but were taken as pixels, since the image was not found"
     elif frame.unit == IMAGE_UNIT and image.facts.size is None:
