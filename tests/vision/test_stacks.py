@@ -64,6 +64,12 @@ def test_channels_have_the_names_and_colours_that_the_file_gives(tmp_path, kind)
     assert np.array_equal(load_image(path).pixels, np.dstack([PAGES[0, 1], 0 * PAGES[0, 0], PAGES[0, 0]]))
 
 
+def test_a_colour_that_is_not_pure_tints_its_channel(tmp_path):
+    metadata = {"axes": "CYX", "Channel": {"Color": [0x0000FFFF, 0x336600FF]}}
+    tifffile.imwrite(path := tmp_path / "a.ome.tif", np.full((2, 12, 16), 100, np.uint8), metadata=metadata)
+    assert load_image(path).pixels[0, 0].tolist() == [20, 40, 100]
+
+
 def test_plain_pages_keep_their_order_and_their_own_sizes(tmp_path):
     sheets = [PAGES[0, 0], np.dstack(PAGES[1])[:6, :8], PAGES[2, 0], PAGES[3, 0, :6, :8]]
     first, *others = map(PIL.Image.fromarray, sheets)
@@ -108,6 +114,19 @@ def test_a_description_that_does_not_fit_the_file_is_passed_over(tmp_path, descr
     tifffile.imwrite(path := tmp_path / "a.tif", PAGES[0, 0], description=description, metadata=None)
     assert read_layout(path).page_count == 1
     assert np.array_equal(load_image(path).pixels, PAGES[0, 0])
+
+
+def test_an_ome_tiff_does_not_take_planes_from_other_files(tmp_path):
+    data = "".join(
+        f'<TiffData FirstC="{n}" IFD="0" PlaneCount="1"><UUID FileName="{n}.tif">urn:uuid:{n}</UUID></TiffData>'
+        for n in range(2)
+    )
+    sizes = 'SizeX="16" SizeY="12" SizeC="2" SizeZ="1" SizeT="1"'
+    for n in range(2):
+        pixels = f'<Pixels DimensionOrder="XYCZT" Type="uint8" {sizes}>{data}</Pixels>'
+        xml = f'<?xml version="1.0"?><OME UUID="urn:uuid:{n}"><Image>{pixels}</Image></OME>'
+        tifffile.imwrite(tmp_path / f"{n}.tif", PAGES[n, :2], description=xml, metadata=None)
+    assert np.array_equal(load_image(tmp_path / "1.tif").pixels, PAGES[1, 0])
 
 
 def test_a_colour_of_a_photograph_can_be_chosen(tmp_path):

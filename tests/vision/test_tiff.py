@@ -108,7 +108,7 @@ def test_what_libtiff_writes_gives_the_colours_of_a_png(tmp_path, mode, compress
     twin.save(tmp_path / "a.png")
     allowed = 2 if compression == "jpeg" or mode == "YCbCr" else 0
     if (mode, compression) == ("LAB", "jpeg"):
-        allowed = 20  # libtiff converts this one, for another display
+        allowed = 8  # JPEG blurs the jump from -1 to 0 on the colour axes
     assert difference(tmp_path / "a.tif", load_image(tmp_path / "a.png").pixels).mean() <= allowed
 
 

@@ -2,6 +2,7 @@
 
 import math
 
+import cv2
 import numpy as np
 
 from gmstudio.core.arrays import Array
@@ -35,15 +36,14 @@ def _merged(samples: Samples) -> Array:
     """Stretch each channel by itself and tint it. The brightest of them gives red, green and blue."""
     channels = samples.channels
     shown = [channel for channel in range(len(channels.names)) if channel != channels.alpha]
-    pixels = np.zeros((*samples.array.shape[:2], len(RGB)), np.uint8)
+    primaries = [np.zeros(samples.array.shape[:2], np.uint8) for _ in RGB]
     for channel, colour in zip(shown, _tints(channels.colours, len(shown)), strict=False):
         grey = _stretched(samples.array[..., channel], samples.no_data)
-        for primary in np.flatnonzero(colour):
-            tinted = np.rint(np.arange(256) * (colour[primary] / 255)).astype(np.uint8)
-            for rows in strips(grey):
-                target = pixels[rows, :, primary]
-                np.maximum(target, tinted[grey[rows]], out=target)
-    return pixels
+        for primary, strength in zip(primaries, colour, strict=True):
+            if strength:
+                tinted = grey if strength == 255 else cv2.convertScaleAbs(grey, alpha=strength / 255)
+                np.maximum(primary, tinted, out=primary)
+    return cv2.merge(primaries)
 
 
 def _tints(stated: tuple[Colour, ...], count: int) -> tuple[Colour, ...]:
@@ -72,21 +72,27 @@ def _stretched(values: Array, no_data: float | None) -> Array:
     if values.dtype == np.uint8:
         return values
     low, high = _value_range(values, no_data)
-    factor = 255 / (high - low) if high > low else 0.0
+    table = _scaled(np.arange(2**16), low, high, no_data) if values.dtype == np.uint16 else None
     pixels = np.empty(values.shape, np.uint8)
     for rows in strips(values):
-        scaled = np.subtract(values[rows], low, dtype=np.float64)
-        scaled *= factor
-        if no_data is not None:
-            scaled[values[rows] == no_data] = 0
-        pixels[rows] = np.rint(np.clip(np.nan_to_num(scaled, copy=False), 0, 255))
+        pixels[rows] = (
+            _scaled(values[rows], low, high, no_data) if table is None else table.take(values[rows])
+        )
     return pixels
+
+
+def _scaled(values: Array, low: float, high: float, no_data: float | None) -> Array:
+    scaled = np.subtract(values, low, dtype=np.float64)
+    scaled *= 255 / (high - low) if high > low else 0.0
+    if no_data is not None:
+        scaled[values == no_data] = 0
+    return np.rint(np.clip(np.nan_to_num(scaled, copy=False), 0, 255)).astype(np.uint8)
 
 
 def _value_range(values: Array, no_data: float | None) -> tuple[float, float]:
     """Return the values that become black and white."""
     step = max(1, int(np.sqrt(values.size / _PROBED_SAMPLES)))
-    probe = _known(values[::step, ::step], no_data)
+    probe = _known(values[::step, ::step], no_data).astype(np.float64)
     low, high = np.percentile(probe, _STRETCHED_PERCENTILES) if probe.size else (0.0, 0.0)
     if high > low:
         return low, high
@@ -95,13 +101,13 @@ def _value_range(values: Array, no_data: float | None) -> tuple[float, float]:
     for rows in strips(values):
         known = _known(values[rows], no_data)
         if known.size:
-            extremes += [known.min(), known.max()]
+            extremes += [float(known.min()), float(known.max())]
     return min(extremes, default=0.0), max(extremes, default=0.0)
 
 
 def _known(values: Array, no_data: float | None) -> Array:
-    """Return the finite values that are not missing, as a flat array of doubles."""
+    """Return the finite values that are not missing, as a flat array."""
     is_known = np.isfinite(values)
     if no_data is not None:
         is_known &= values != no_data
-    return values[is_known].astype(np.float64)
+    return values[is_known]

@@ -49,7 +49,10 @@ def read_samples(file: BinaryIO, path: PathLike, page: int) -> Samples:
     with _open(file) as tiff:
         stored, header = _find(tiff, path, page)
         _require_decodable(stored, path)
-        array = _resolve_colours(_decode(stored), stored, header.channels)
+        photometric = _photometric(stored)
+        if photometric == colours.CIELAB:  # only as RGB do samples pass the JPEG codec unchanged
+            stored.keyframe.photometric = colours.RGB_COLOUR
+        array = _resolve_colours(_decode(stored), stored.keyframe, photometric, header.channels)
         return Samples(upright(array, header.orientation), header.channels, _no_data(stored.keyframe))
 
 
@@ -90,7 +93,7 @@ def _photometric(stored: TiffPage) -> int:
         photometric = colours.RGB_COLOUR
     if len(stored.planes) > 1 or keyframe.samplesperpixel < colours.COLOUR_SAMPLES.get(photometric, 1):
         return photometric if photometric == colours.WHITE_IS_ZERO else colours.BLACK_IS_ZERO
-    if photometric in (colours.YCBCR, colours.CIELAB) and _needs_libtiff(keyframe):
+    if photometric == colours.YCBCR and _needs_libtiff(keyframe):
         return colours.RGB_COLOUR
     if photometric == colours.YCBCR and keyframe.compression in _JPEG:
         codec_converts = keyframe.planarconfig == _INTERLEAVED and not keyframe.extrasamples
@@ -178,7 +181,7 @@ def _decode_plane(stored: TiffPage, plane: int) -> Array:
 def _needs_libtiff(keyframe: Any) -> bool:
     """Whether a plane has a rare form that tifffile leaves out, and imagecodecs' libtiff reads."""
     if keyframe.compression in _JPEG:
-        return bool(keyframe.compression == _OLD_JPEG or keyframe.photometric == colours.CIELAB)
+        return bool(keyframe.compression == _OLD_JPEG)
     return bool(keyframe.photometric == colours.YCBCR and keyframe.subsampling not in (None, (1, 1)))
 
 
@@ -207,10 +210,8 @@ def _require_all_data(directory: Any, keyframe: Any) -> None:
         raise ValueError("its pixels reach beyond the end of the file")
 
 
-def _resolve_colours(array: Array, stored: TiffPage, channels: Channels) -> Array:
+def _resolve_colours(array: Array, keyframe: Any, photometric: int, channels: Channels) -> Array:
     """Return grey or RGB with zero for black and straight alpha, changing ``array`` in place if possible."""
-    keyframe = stored.keyframe
-    photometric = _photometric(stored)
     array = np.require(array.view(np.uint8) if array.dtype == bool else array, requirements="W")
     bits = _bits(keyframe)
     if photometric == colours.WHITE_IS_ZERO:

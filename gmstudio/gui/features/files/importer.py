@@ -194,14 +194,14 @@ class Importer(QObject):
             if incoming.use == TRUTH and len(plan.links):
                 self.truth_loaded.emit()
             notices = [summary, *notices]
-        sentences = [incoming.passed_over, *notices, incoming.stacks]
+        sentences = [*notices, incoming.stacks]
         offers: dict[str, Callable[[], None]] = {}
         if incoming.stacks:
             offers["Channel and page…"] = self._window.commands["channels"].trigger
         if incoming.sidecars:
             sentences.append(_describe_sidecars(incoming.sidecars))
             offers["Load points"] = partial(self._load_sidecars, incoming.sidecars)
-        text = " ".join(filter(None, sentences))
+        text = "\n".join([incoming.passed_over, " ".join(filter(None, sentences))]).strip()
         if offers or incoming.passed_over:
             self._window.banner.show_choices(text, offers, error=bool(incoming.passed_over))
         elif text:

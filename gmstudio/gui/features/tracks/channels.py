@@ -228,5 +228,7 @@ def _apply_choice(pictures: dict[int, Picture], choice: _Choice) -> _Chosen:
 def add_channel_command(session: Session, shell: Shell) -> ChannelDialog:
     dialog = ChannelDialog(session, shell)
     tip = "Choose what is shown and matched of an image with several channels or pages"
-    shell.commands.add("View/layout", "channels", f"{_TITLE}…", "", dialog.bring_up, dialog.can_open, tip=tip)
+    shell.commands.add(
+        "View/appearance", "channels", f"{_TITLE}…", "", dialog.bring_up, dialog.can_open, tip=tip
+    )
     return dialog
