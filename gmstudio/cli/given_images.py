@@ -9,7 +9,7 @@ from gmstudio.cli.reporting import warn
 from gmstudio.core.errors import InputError
 from gmstudio.project.document.picture import Picture
 from gmstudio.project.edits.images import with_channel_and_page
-from gmstudio.project.io.open_images import describe_foreign, describe_stacks
+from gmstudio.project.io.images.notices import describe_foreign, describe_stacks
 from gmstudio.vision.image_header import read_layout
 
 PASSED_OVER = 1  # the exit status of a command that has done its work without some of the images

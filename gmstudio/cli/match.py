@@ -10,9 +10,8 @@ from gmstudio.cli.match_set import match_set, set_options
 from gmstudio.cli.output import check_matches_output, write_matches
 from gmstudio.cli.reporting import Verdict, check_output, parse_params, report, show_step, warn, watched
 from gmstudio.core.errors import InputError
-from gmstudio.core.limits import require_images
 from gmstudio.formats.pictures.drawing import FIGURE_SUFFIXES
-from gmstudio.project.document.cache import DECODED_AT_ONCE, ProjectCache
+from gmstudio.project.document.cache import ProjectCache
 from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.presets import resolve_preset
 from gmstudio.project.document.project import Project
@@ -20,7 +19,6 @@ from gmstudio.project.document.settings import AUTOMATIC, RunParameters, Setting
 from gmstudio.project.edits.image_files import image_files
 from gmstudio.project.edits.images import add_pictures
 from gmstudio.project.io.figures import Figures
-from gmstudio.project.io.open_images import look_at
 from gmstudio.project.solve.choosing import prepare_images
 from gmstudio.project.solve.pair import prepare
 from gmstudio.project.solve.warmup import loading_meanwhile
@@ -75,20 +73,26 @@ def _open_pictures(
     files: list[Path], given: list[Path], cache: ProjectCache, args: Namespace
 ) -> dict[int, Picture]:
     """Return the pictures by their places in ``files``. A bad file from a folder is passed over."""
-    require_images(len(files), "the set")
     named = set(given)
-    pictures: dict[int, Picture] = {}
-    for n, file in enumerate(files):
+    bad = set()
+
+    def pass_over(file: Path, error: InputError) -> None:
+        if file in named:
+            raise error
+        warn_passed_over(str(error))
+        bad.add(file)
+
+    opened = cache.open_pictures(files, pass_over)
+    places = [n for n, file in enumerate(files) if file not in bad]
+    pictures = {}
+    for n, picture in zip(places, opened, strict=True):
         try:
-            picture = cache.open_picture(file) if len(pictures) < DECODED_AT_ONCE else look_at(file)
-            picture = as_chosen(picture, args)
-            if file not in named:
-                cache.image(picture)  # damage that showed later would stop the whole set
-            pictures[n] = picture
+            chosen = as_chosen(picture, args)
+            if files[n] not in named:
+                cache.image(chosen)  # damage that showed later would stop the whole set
+            pictures[n] = chosen
         except InputError as error:
-            if file in named:
-                raise
-            warn_passed_over(str(error))
+            pass_over(files[n], error)
     return pictures
 
 

@@ -118,7 +118,7 @@ def test_a_description_that_does_not_fit_the_file_is_passed_over(tmp_path, descr
 
 def test_an_ome_tiff_does_not_take_planes_from_other_files(tmp_path):
     data = "".join(
-        f'<TiffData FirstC="{n}" IFD="0" PlaneCount="1"><UUID FileName="{n}.tif">urn:uuid:{n}</UUID></TiffData>'
+        f'<TiffData FirstC="{n}" PlaneCount="1"><UUID FileName="{n}.tif">urn:uuid:{n}</UUID></TiffData>'
         for n in range(2)
     )
     sizes = 'SizeX="16" SizeY="12" SizeC="2" SizeZ="1" SizeT="1"'

@@ -21,18 +21,18 @@ from gmstudio.problem.multi import MultiProblem
 from gmstudio.problem.problem import Problem
 from gmstudio.project.document.picture import Picture, ProblemFile
 from gmstudio.project.document.points import Points
+from gmstudio.vision.decoding.samples import open_image
 from gmstudio.vision.descriptors import DESCRIPTORS, describe
 from gmstudio.vision.detectors import Detections
 from gmstudio.vision.graphs import Graph, GraphParameters, build_graph, tidy_edges
 from gmstudio.vision.image import Image, load_image
-from gmstudio.vision.image_header import read_coarse, read_header
+from gmstudio.vision.image_header import read_coarse
 from gmstudio.vision.image_pair import ImagePair
 from gmstudio.vision.keypoints import Keypoints
 
 T = TypeVar("T")
 _Store = LRUCache[Hashable, Any]
 
-DECODED_AT_ONCE = 2  # of the images that are opened together, since so many are shown
 _BLANK_GREY = 58
 _KEPT_FILES = 4  # decoded images and problem files
 _KEPT_GRAPHS = 256
@@ -68,14 +68,23 @@ class ProjectCache:
         self._cached(self._files, (picture.path, picture.pixels_digest), lambda: image)
         return picture
 
-    def open_pictures(self, paths: Sequence[PathLike]) -> list[Picture]:
-        """Open image files. Only the first two are decoded now, since they will be shown."""
+    def open_pictures(
+        self, paths: Sequence[Path], on_error: Callable[[Path, InputError], None] | None = None
+    ) -> list[Picture]:
+        """Open image files. Only the first two are decoded now, since they will be shown.
+
+        With ``on_error``, a bad file is handed to it and left out.
+        """
         require_images(len(paths), "the set")
-        decoded = [self.open_picture(path) for path in paths[:DECODED_AT_ONCE]]
-        others = [
-            Picture(Path(os.path.abspath(path)), *read_header(path)) for path in paths[DECODED_AT_ONCE:]
-        ]
-        return decoded + others
+        pictures: list[Picture] = []
+        for path in paths:
+            try:
+                pictures.append(self.open_picture(path) if len(pictures) < 2 else _undecoded_picture(path))
+            except InputError as error:
+                if on_error is None:
+                    raise
+                on_error(path, error)
+        return pictures
 
     def coarse_pixels(self, picture: Picture, factor: float) -> Array:
         """Return the image at ``factor`` times its size or more, and push no other out of the cache."""
@@ -171,6 +180,14 @@ class ProjectCache:
             for n, row, angle in zip(new, rows, angles.tolist(), strict=True):
                 known[keys[n]] = row, angle
         return np.array([known[key][0] for key in keys]), np.array([known[key][1] for key in keys])
+
+
+def _undecoded_picture(path: Path) -> Picture:
+    """Return a file's picture without decoding it, and refuse a file that is cut short."""
+    with open_image(path) as file:
+        size = file.header().size
+        file.require_whole()
+        return Picture(Path(os.path.abspath(path)), size, file.digest())
 
 
 def _load_picture(picture: Picture) -> Image:

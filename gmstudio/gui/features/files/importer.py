@@ -21,11 +21,11 @@ from gmstudio.project.edits.images import add_pictures
 from gmstudio.project.edits.links import NO_LINKS, TRUTH
 from gmstudio.project.edits.marks import describe_far, with_csv_beside
 from gmstudio.project.io.find_images import is_point_file, sidecar
+from gmstudio.project.io.images.notices import describe_foreign, describe_stacks
 from gmstudio.project.io.import_landmarks import AS_LANDMARKS, LandmarkImport
 from gmstudio.project.io.import_plan import Import, Target
 from gmstudio.project.io.import_points import apply_import, read_import
 from gmstudio.project.io.import_targets import locate
-from gmstudio.project.io.open_images import describe_foreign, describe_stacks, open_readable
 from gmstudio.project.io.phrases import MOST_LISTED, counted, listed
 
 _MOST_BAD_FILES = 5  # that are listed with their causes
@@ -128,9 +128,14 @@ class Importer(QObject):
     def _open_images(self, paths: Sequence[Path]) -> tuple[list[Picture], str]:
         """Open images and folders, and describe the bad files. A single image or a pair must be whole."""
         files = image_files(paths)
-        required = paths if len(files) <= 2 else ()
         reasons: list[str] = []
-        pictures = open_readable(self._state.cache, files, required, reasons.append)
+
+        def pass_over(file: Path, error: InputError) -> None:
+            if len(files) <= 2 and file in paths:
+                raise error
+            reasons.append(str(error))
+
+        pictures = self._state.cache.open_pictures(files, pass_over)
         sentences = [_describe_bad_files(reasons, {file.parent for file in files}), describe_foreign(paths)]
         passed_over = " ".join(filter(None, sentences))
         if files and not pictures:

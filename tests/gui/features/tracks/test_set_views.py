@@ -375,14 +375,15 @@ def test_only_images_in_sight_are_decoded_and_the_cache_is_bounded(user, folder,
     assert thumbnails.bytes <= thumbnails.budget
 
 
-def test_an_image_that_is_cut_short_is_reported_when_it_comes_into_sight(user, tmp_path):
+def test_an_image_that_is_damaged_inside_is_reported_when_it_comes_into_sight(user, tmp_path):
     for n in range(1, 4):
         shutil.copy(SAMPLES / f"butterfly_{n}.jpg", tmp_path)
-    (tmp_path / "cut.jpg").write_bytes((SAMPLES / "butterfly_4.jpg").read_bytes()[:5000])
+    whole = (SAMPLES / "leaf_a.png").read_bytes()
+    (tmp_path / "holed.png").write_bytes(whole[:3000] + whole[-3000:])
     user.drop(tmp_path)
     assert len(user.state.project.pictures) == 4
     # A thumbnail is asked for when the grid is painted, which may come after all other work.
-    user.qtbot.waitUntil(lambda: "cut.jpg: the image is damaged or cut short" in user.message)
+    user.qtbot.waitUntil(lambda: "holed.png: the image is damaged or cut short" in user.message)
 
 
 @pytest.mark.parametrize("suffix", ["jpg", "png", "tif", "webp", "bmp"])

@@ -1,45 +1,15 @@
-"""Opens many images, of which some may be bad, and says which have several channels or pages."""
+"""Says what would go unnoticed when images are opened: further channels and pages, and unreadable kinds."""
 
 import os
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from gmstudio.core.errors import InputError
-from gmstudio.core.limits import require_images
-from gmstudio.project.document.cache import DECODED_AT_ONCE, ProjectCache
-from gmstudio.project.document.picture import Picture
 from gmstudio.project.edits.image_files import foreign_images
 from gmstudio.project.io.phrases import MOST_LISTED, listed
 from gmstudio.vision.decoding.contents import Header
 from gmstudio.vision.decoding.samples import open_image
-
-
-def open_readable(
-    cache: ProjectCache, files: Sequence[Path], required: Collection[Path], pass_over: Callable[[str], None]
-) -> list[Picture]:
-    """Open the files that can be read, and tell ``pass_over`` what is wrong with each of the others.
-
-    A bad file among the ``required`` ones is an error. Only the images that will be shown are decoded.
-    """
-    require_images(len(files), "the set")
-    pictures: list[Picture] = []
-    for file in files:
-        try:
-            pictures.append(cache.open_picture(file) if len(pictures) < DECODED_AT_ONCE else look_at(file))
-        except InputError as error:
-            if file in required:
-                raise
-            pass_over(str(error))
-    return pictures
-
-
-def look_at(path: Path) -> Picture:
-    """Return a file's picture without decoding it, and refuse a file that is cut short."""
-    with open_image(path) as file:
-        size = file.header().size
-        file.require_whole()
-        return Picture(Path(os.path.abspath(path)), size, file.digest())
 
 
 def describe_foreign(paths: Sequence[Path]) -> str:

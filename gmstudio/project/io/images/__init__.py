@@ -1,0 +1,1 @@
+"""The image files that a project opens."""
