@@ -48,6 +48,8 @@ LABEL_FILES = {
     "0 0.9 0.9 0.1 0.1 0 0 0 0 0 0 0 0 0\n"
     "0 0.7 0.7 0.2 0.2 0.7 0.7 2 0.75 0.7 2 0 0 0\n",
     "val/a": "1 0.1 0.1 0.2 0.2 0.1 0.1 2 0 0 0 0 0 0\n0 0.5 0.5 0.8 0.8 0.3 0.2 2 0.4 0.4 2 0.5 0.6 2\n",
+    "val/background": "",
+    "val/box": "1 0.1 0.1 0.2 0.2 0 0 0 0 0 0 0 0 0\n",
 }
 DLIB = """<?xml version='1.0' encoding='ISO-8859-1'?>
 <?xml-stylesheet type='text/xsl' href='image_metadata_stylesheet.xsl'?>
@@ -65,6 +67,7 @@ DLIB = """<?xml version='1.0' encoding='ISO-8859-1'?>
   <box top='0' left='0' width='20' height='20'><part name='01' x='5' y='6'/></box>
   <box top='50' left='50' width='20' height='20'><part name='00' x='55' y='56'/></box>
 </image>
+<image file='d.png' width='200' height='150'><box top='1' left='2' width='3' height='4'/></image>
 </images></dataset>
 """
 
@@ -106,7 +109,7 @@ def dataset(tmp_path):
 
 @pytest.fixture
 def dlib_file(tmp_path):
-    for name in "abc":
+    for name in "abcd":
         write_image(tmp_path / f"{name}.png", SIZE)
     return write(tmp_path / "in.xml", DLIB, "latin-1")
 
@@ -185,7 +188,7 @@ def test_a_data_set_is_read_by_its_yaml_file_or_its_folder(dataset, entry):
     assert other_a.labels == ("shell #4", "no #5", "left #5", "right #5")
     assert found.links.tolist() == [[0, 0, 2, 1], [0, 1, 2, 3]]
     assert found.suggested_template.labels == ("no", "left", "right")
-    assert found.skipped == {"unlabelled keypoints": 7, "images without points": 1}
+    assert found.skipped == {"unlabelled keypoints": 10, "images without points": 1}
     assert "1 of the images show several objects" in found.notices[0]
 
 
@@ -201,7 +204,11 @@ def test_labels_that_were_added_or_moved_after_an_export_are_read(tmp_path):
     export_set(annotated(tmp_path, 2, stem="i"), ProjectCache(), tmp_path / "out.yaml")
     moved = write(tmp_path / "labels" / "val" / "i1.txt", (tmp_path / "labels" / "i1.txt").read_text())
     (tmp_path / "labels" / "i1.txt").replace(moved.with_name("new.txt"))
-    assert [image.name for image in read_annotations(tmp_path / "out.yaml").images] == ["i0.png", "i1", "new"]
+    assert [image.name for image in read_annotations(tmp_path / "out.yaml").images] == [
+        "i0.png",
+        "images/val/i1",
+        "images/val/new",
+    ]
 
 
 def test_splits_may_stand_above_the_labels_and_come_back_so(tmp_path):
@@ -239,7 +246,7 @@ def test_a_yolo_data_set_comes_back_with_its_boxes_and_classes(dataset, tmp_path
 
 
 def test_files_of_labels_are_paired_when_imported_together_and_are_found_for_their_images(dataset):
-    files = [dataset.parent / "labels" / f"{name}.txt" for name in LABEL_FILES]
+    files = [dataset.parent / "labels" / f"{name}.txt" for name in list(LABEL_FILES)[:3]]
     project = imported(files)
     assert linked_places(project, (0, 2)).tolist() == [[39.5, 29.5, 59.5, 29.5], [99.5, 89.5, 99.5, 89.5]]
     assert [sidecar(picture.path) for picture in project.pictures.values()] == files
@@ -263,7 +270,9 @@ def test_a_folder_goes_to_the_format_of_its_content(tmp_path):
     with pytest.raises(InputError, match="no labelme files and no YOLO pose files"):
         read_annotations(tmp_path)
     write(tmp_path / "a.txt", LINE)
-    assert read_annotations(tmp_path).images[0].labels == ("1", "2", "3")
+    for name in ("10", "9"):
+        write(tmp_path / f"{name}.txt", LINE)
+    assert [image.name for image in read_annotations(tmp_path).images] == ["9", "10", "a"]
     write(tmp_path / "a.json", '{"shapes": [{"label": "head", "points": [[1, 2]]}]}')
     assert read_annotations(tmp_path).images[0].labels == ("head",)
 
@@ -277,7 +286,7 @@ def test_labels_of_another_data_set_are_never_replaced(dataset, capsys):
     export_set(project, ProjectCache(), target)
     with pytest.raises(WouldOverwrite):
         export_set(project, ProjectCache(), target)
-    assert len(export_set(project, ProjectCache(), target, overwrite=True).files) == 4
+    assert len(export_set(project, ProjectCache(), target, overwrite=True).files) == 6
 
 
 def test_one_image_goes_into_the_named_text_file_and_is_read_back(tmp_path, capsys):
@@ -340,7 +349,7 @@ def test_a_box_stays_with_its_points_or_goes_to_those_that_replace_them(dlib_fil
         project, _ = add_point(project, 2, place, label)
     project = project.with_points(1, replace(project.points(1), xy=np.array([[195.0, 140], [199, 149]])))
     export_set(project, ProjectCache(), dlib_file.with_name("out.xml"))
-    boxes = list(ElementTree.parse(dlib_file.with_name("out.xml")).iter("box"))[2:]
+    boxes = list(ElementTree.parse(dlib_file.with_name("out.xml")).iter("box"))[2:-1]
     assert [(box.get("left"), box[0].get("x")) for box in boxes] == [
         ("9", "195"),
         ("50", "57"),
@@ -363,6 +372,15 @@ def test_equal_labels_are_one_keypoint_even_without_matches(tmp_path):
     )
     (file,) = write_annotations(tmp_path / "out.xml", Annotations(images))
     assert [part.get("name") for part in ElementTree.parse(file).iter("part")] == ["0", "1", "1"]
+
+
+def test_entries_whose_images_are_absent_come_back(dlib_file, dataset, tmp_path):
+    (tmp_path / "b.png").unlink()
+    through_a_project(dlib_file, tmp_path / "out.xml", "dlib")
+    assert tree(tmp_path / "out.xml") == tree(dlib_file)
+    (dataset.parent / "images" / "train" / "b.1.png").unlink()
+    through_a_project(dataset, tmp_path / "out", "yolo")
+    assert (tmp_path / "out" / "labels" / "train" / "b.1.txt").read_text() == LABEL_FILES["train/b.1"]
 
 
 def test_dlib_gets_whole_pixels_in_a_box_with_names_that_sort_as_text(tmp_path, capsys):

@@ -25,6 +25,7 @@ _SHAPE_KEY = re.compile(r"""^["']?kpt_shape["']?\s*:""", re.MULTILINE)
 _MODEL_KEY = re.compile(r"^backbone\s*:", re.MULTILINE)  # a network's YAML file has kpt_shape too
 _SPLIT_KEYS = ("train", "val", "validation", "test")
 _DEEPEST_FOLDER = 3  # below the folder that is read, as in train/labels/day 1
+_PADDED_DIGITS = 20
 _MOST_KEYPOINTS = 1_000_000
 
 
@@ -183,9 +184,15 @@ def _is_dataset_file(file: Path) -> bool:
 
 def _entries(folder: Path) -> list[Path]:
     try:
-        return sorted(file for file in folder.iterdir() if not file.name.startswith("."))
+        entries = [entry for entry in folder.iterdir() if not entry.name.startswith(".")]
     except OSError:
         return []
+    return sorted(entries, key=_numbers_by_value)
+
+
+def _numbers_by_value(entry: Path) -> str:
+    """Return a key that sorts frame 2 before frame 10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(_PADDED_DIGITS), entry.name)
 
 
 def iter_text_files(folder: Path, depth: int = 0) -> Iterator[Path]:

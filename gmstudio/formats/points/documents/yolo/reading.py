@@ -16,6 +16,7 @@ from gmstudio.core.files import PathLike
 from gmstudio.core.limits import require_images
 from gmstudio.formats.annotations import CONFIRMED, Annotations, Extras, State, Status
 from gmstudio.formats.points.documents.yolo.dataset import (
+    IMAGES,
     LABELS,
     NAME,
     Dataset,
@@ -24,6 +25,7 @@ from gmstudio.formats.points.documents.yolo.dataset import (
     is_dataset,
     iter_text_files,
     read_dataset,
+    twin_folder,
 )
 from gmstudio.formats.points.documents.yolo.labels import (
     BOX_VALUES,
@@ -129,10 +131,12 @@ def _read_files(source: PathLike, paths: Sequence[Path], dataset: Dataset, folde
     index = ImageIndex()
     skipped: Counter[str] = Counter()
     images = []
-    facts = []
+    image_files = []  # of the images that have points
     for path, file in zip(paths, files, strict=True):
         image_file, name = _find_image(path, dataset, index, folder)
-        marks = Marks(name or (path.stem if len(paths) > 1 else ""))
+        if not name and len(paths) > 1:  # where the image should be, without its unknown ending
+            name = relative_path(twin_folder(path.parent, LABELS, IMAGES) / path.stem, folder.resolve())
+        marks = Marks(name)
         objects = []
         for row in file.rows:
             kind = str(int(row[0]))
@@ -141,18 +145,22 @@ def _read_files(source: PathLike, paths: Sequence[Path], dataset: Dataset, folde
             objects.append(FoundObject(keypoints, kind, labels))
         collector.add(marks, objects)
         kept = [_kept(row, found) for row, found in zip(file.rows, objects, strict=True)]
-        marks.extras[NAME] = Extras(kept, {"boxes": len(kept)})
-        images.append(marks)
         if marks.xy:
-            facts.append((image_file and read_facts(image_file)) or ImageFacts())
+            image_files.append(image_file)
+        else:
+            marks.size = _size_of(image_file)
+        if marks.xy or marks.size:
+            marks.extras[NAME] = Extras(kept, {"boxes": len(kept)})
+        else:  # without points and without an image, there is nothing to write back
+            skipped["objects without keypoints"] += len(kept)
+        images.append(marks)
     with naming(source):
         annotations = gathered(source, images, skipped, guessed=False)
+    if os.path.isdir(source):
+        annotations = _with_facts(annotations, image_files)
     description = {**dataset.description, "kpt_shape": list(shape)}
     annotations = replace(
         annotations,
-        images=tuple(
-            replace(image, facts=known) for image, known in zip(annotations.images, facts, strict=True)
-        ),
         notices=(*annotations.notices, *notices),
         extras={NAME: Extras(description, {"names of classes": len(dataset.description.get("names", {}))})},
     )
@@ -160,6 +168,20 @@ def _read_files(source: PathLike, paths: Sequence[Path], dataset: Dataset, folde
     skeleton = dataset.description.get("gmstudio_skeleton", [])
     annotations = with_suggested_template(annotations, names.get(first_kind, numbers), skeleton)
     return collector.with_notice(annotations, source)
+
+
+def _size_of(image_file: Path | None) -> tuple[int, int] | None:
+    facts = read_facts(image_file) if image_file else None
+    return facts.size if facts else None
+
+
+def _with_facts(annotations: Annotations, image_files: Sequence[Path | None]) -> Annotations:
+    """Give a folder's images their facts. Those of a file are sought later, from that file's folder."""
+    images = []
+    for image, file in zip(annotations.images, image_files, strict=True):
+        facts = read_facts(file) if file else None
+        images.append(replace(image, facts=facts) if facts else image)
+    return replace(annotations, images=tuple(images))
 
 
 def _as_given(path: Path, source: PathLike) -> Path:

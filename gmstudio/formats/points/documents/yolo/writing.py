@@ -34,6 +34,7 @@ from gmstudio.formats.points.object_layout import (
     kept_content,
 )
 from gmstudio.formats.points.output import distinct, is_folder, made_folder
+from gmstudio.vision.image import IMAGE_SUFFIXES
 
 _SPLITS = {"train": "train", "val": "val", "valid": "val", "validation": "val", "test": "test"}  # by folder
 _BYTES_PER_KEYPOINT = 80
@@ -193,7 +194,7 @@ def _label_stem(image_name: str) -> str:
     if not parts:
         return ""
     *folders, name = parts
-    stem = PurePosixPath(name).stem
+    stem = PurePosixPath(name).stem if name.lower().endswith(IMAGE_SUFFIXES) else name
     if IMAGES not in folders:
         return f"{LABELS}/{stem}"
     last = len(folders) - 1 - folders[::-1].index(IMAGES)
