@@ -116,7 +116,7 @@ def dlib_file(tmp_path):
 
 def test_labels_without_an_image_take_the_one_size_of_the_images_beside_them(tmp_path, capsys):
     source = write(tmp_path / "yolo.txt", LINE)
-    convert(source, tmp_path / "out.csv", status=2)
+    convert(source, tmp_path / "out.json", status=2)
     assert "shares of the image's size" in capsys.readouterr().err
     for name in "ab":
         write_image(tmp_path / f"{name}.png", SIZE)
@@ -125,7 +125,7 @@ def test_labels_without_an_image_take_the_one_size_of_the_images_beside_them(tmp
     other = write_image(tmp_path / "other" / "c.png", (100, 50))
     assert places(converted(source, "--images", str(other)))[0].tolist() == [19.5, 9.5]
     other.replace(tmp_path / "c.png")
-    convert(source, tmp_path / "out.csv", status=2)
+    convert(source, tmp_path / "out.json", status=2)
     assert places(converted(source.replace(tmp_path / "c.txt")))[0].tolist() == [19.5, 9.5]
 
 
@@ -386,7 +386,9 @@ def test_entries_whose_images_are_absent_come_back(dlib_file, dataset, tmp_path)
 def test_dlib_gets_whole_pixels_in_a_box_with_names_that_sort_as_text(tmp_path, capsys):
     rows = "".join(f"a.png,<{12 - n}>,{10 * n + 0.3},{n + 0.5}\n" for n in range(12))
     convert(write(tmp_path / "in.csv", f"image,label,x,y\n{rows}"), tmp_path / "out.xml")
-    assert "points were rounded (12), by up to 0.58 px" in capsys.readouterr().err
+    notices = capsys.readouterr().err
+    assert "points were rounded (12), by up to 0.58 px" in notices
+    assert "boxes are drawn around the points" in notices
     (box,) = ElementTree.parse(tmp_path / "out.xml").iter("box")
     parts = sorted(box, key=lambda part: part.get("name"))
     assert [(part.get("x"), part.get("y")) for part in parts] == [

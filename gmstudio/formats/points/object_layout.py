@@ -203,6 +203,12 @@ def _is_within(xy: Array, box: KeptBox) -> bool:
     return bool(((centre >= box.low) & (centre <= box.high)).all())
 
 
+def describe_new_boxes(annotations: Annotations, format_name: str) -> list[str]:
+    """Return a sentence if some images have no boxes from a file of this format."""
+    count = sum(len(image.xy) > 0 and format_name not in image.extras for image in annotations.images)
+    return [f"The boxes are drawn around the points, in {count:,} of the images."] if count else []
+
+
 def kept_content(extras: Mapping[str, Extras], name: str, schema: type[T], default: T) -> T:
     """Return what was kept of a file in the format ``name``. A project that holds it may have been edited."""
     if name not in extras:

@@ -23,6 +23,7 @@ from gmstudio.formats.points.object_layout import (
     Layout,
     arrange_objects,
     assign_boxes,
+    describe_new_boxes,
     enclosing_box,
     kept_content,
 )
@@ -214,7 +215,7 @@ def _attributes(values: Mapping[str, object]) -> str:
 
 
 def _describe_changes(annotations: Annotations) -> list[str]:
-    notices = []
+    notices = describe_new_boxes(annotations, _NAME)
     shifts = np.concatenate([np.hypot(*(image.xy - image.xy.round()).T) for image in annotations.images])
     count = int((shifts > _ROUNDING_ERROR).sum())
     if count:

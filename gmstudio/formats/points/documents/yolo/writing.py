@@ -30,6 +30,7 @@ from gmstudio.formats.points.object_layout import (
     Layout,
     arrange_objects,
     assign_boxes,
+    describe_new_boxes,
     enclosing_box,
     kept_content,
 )
@@ -236,7 +237,7 @@ def _encode_yaml(description: Mapping[str, Any], image_names: Mapping[str, str])
 def describe_changes(annotations: Annotations) -> list[str]:
     """Return sentences on what would keep YOLO from training on these images as the user means it."""
     images = annotations.images
-    notices = []
+    notices = describe_new_boxes(annotations, NAME)
     predicted = sum(status.state is State.PREDICTED for image in images for status in image.states.values())
     if predicted:
         notices.append(f"In YOLO pose, predicted landmarks ({predicted:,}) look like confirmed ones.")
