@@ -37,7 +37,7 @@ FILES = {
     "b": document(
         "b.png", shape("head", [[45.5, 30.5]], 0), shape("spot", [[0.1, 2], [3, 4]], None, "points")
     ),
-    "c": document("..\\far\\c.png", shape("head", [[5, 6]], 1), BOX),
+    "c": document("..\\far\\c.png", shape("head", [[5, 6]], 1.0), BOX),
     "d": document("d.png", BOX),
 }
 

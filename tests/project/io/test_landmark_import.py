@@ -72,7 +72,8 @@ def test_points_fill_the_slots_of_their_names_and_the_rest_is_reported(project, 
     project, _ = add_point(project, 2, (1, 1), "mine")
     plan = planned(project, written(tmp_path / "in.json", json.dumps(COCO)))
     assert LandmarkImport(plan, project).doubts() == [
-        'Left out, since they fit no landmark: 1 point ("paw"). They are kept for an export to COCO keypoints.'
+        'Left out, since they fit no landmark: 1 point ("paw"). '
+        "They are kept for an export to COCO keypoints."
     ]
     found, _ = apply_import(project, plan, PINS)
     assert states(found) == [*STATES[:2], ["empty", "hidden", "confirmed", "missing"]]

@@ -21,6 +21,7 @@ from gmstudio.formats.points.documents.labelme_writer import (
     POINT_TYPES,
     KeptFile,
     describe_writing,
+    group_of,
     shape_type,
     with_group,
     write_labelme,
@@ -136,7 +137,7 @@ def _read_file(path: PathLike) -> _ReadFile:
                     unlabelled.append(len(marks.xy))
                 x, y = _read_point(point, f"shapes[{n}].points[{k}]")
                 marks.add(x, y, label, "")
-                groups.append("" if shape.get("group_id") is None else str(shape["group_id"]))
+                groups.append(group_of(shape))
         _keep(marks, value)
         if value.get("imageData"):
             marks.read_image = partial(_embedded_image, path)

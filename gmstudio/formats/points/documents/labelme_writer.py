@@ -52,8 +52,14 @@ def shape_type(shape: Mapping[str, Any]) -> str:
     return usual_type if given is None else str(given).strip().lower()
 
 
+def group_of(shape: Mapping[str, Any]) -> str:
+    """Return a shape's group as text, which is empty if it has none."""
+    group = shape.get("group_id")
+    return "" if group is None else str(group).removesuffix(".0")
+
+
 def with_group(label: str, group: str) -> str:
-    return f"{label} #{group}" if group else label
+    return f"{label} #{group}" if label and group else label
 
 
 def write_labelme(path: PathLike, annotations: Annotations) -> list[Path]:
@@ -220,11 +226,11 @@ def _labelled(shape: Mapping[str, Any], point: _Point, groups_are_tracks: bool) 
         return fields
     label = point.label or point.track_name
     label_read = "" if shape.get("label") is None else str(shape["label"])
-    group_read = "" if shape.get("group_id") is None else str(shape["group_id"])
+    group_read = group_of(shape)
     if label in (label_read, with_group(label_read, group_read)):
         return dict(shape)
-    if group_read and label.endswith(with_group("", group_read)):
-        return {**shape, "label": label.removesuffix(with_group("", group_read))}
+    if group_read and label.endswith(f" #{group_read}"):
+        return {**shape, "label": label.removesuffix(f" #{group_read}")}
     found = _GROUP_IN_LABEL.fullmatch(label)
     return {**shape, "label": found[1], "group_id": int(found[2])} if found else {**shape, "label": label}
 
