@@ -116,7 +116,7 @@ def dlib_file(tmp_path):
 
 def test_labels_without_an_image_take_the_one_size_of_the_images_beside_them(tmp_path, capsys):
     source = write(tmp_path / "yolo.txt", LINE)
-    convert(source, tmp_path / "out.json", status=2)
+    convert(source, tmp_path / "out.csv", status=2)
     assert "shares of the image's size" in capsys.readouterr().err
     for name in "ab":
         write_image(tmp_path / f"{name}.png", SIZE)
@@ -125,7 +125,7 @@ def test_labels_without_an_image_take_the_one_size_of_the_images_beside_them(tmp
     other = write_image(tmp_path / "other" / "c.png", (100, 50))
     assert places(converted(source, "--images", str(other)))[0].tolist() == [19.5, 9.5]
     other.replace(tmp_path / "c.png")
-    convert(source, tmp_path / "out.json", status=2)
+    convert(source, tmp_path / "out.csv", status=2)
     assert places(converted(source.replace(tmp_path / "c.txt")))[0].tolist() == [19.5, 9.5]
 
 

@@ -10,7 +10,13 @@ from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
 from gmstudio.formats.annotations import Annotations
 from gmstudio.formats.points import documents, tables
-from gmstudio.formats.points.conversion import for_image, from_file, to_file
+from gmstudio.formats.points.conversion import (
+    explain_lacking_unit,
+    for_image,
+    from_file,
+    lacking_unit,
+    to_file,
+)
 from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.neighbours import describe_neighbour, describe_unknown
 from gmstudio.formats.points.probe import Content, Probe
@@ -118,4 +124,9 @@ def write_annotations(path: PathLike, annotations: Annotations, format: str | No
     """Write points in a format, and return the files that were written: some formats have one per image."""
     entry = output_format(path, format)
     assert entry.writer
-    return entry.writer(path, to_file(path, annotations, entry))
+    numbers = to_file(path, annotations, entry)
+    for image in numbers.images:
+        # Origins differ by part of a pixel, which cannot be added to a number in another unit.
+        if lacking_unit(image) and image.frame and image.frame.origin != entry.frame.origin:
+            raise InputError(f"{path}: {explain_lacking_unit(image)}, or name it with --images")
+    return entry.writer(path, numbers)
