@@ -11,7 +11,9 @@ import PIL.Image
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
 from gmstudio.core.units import length_unit
-from gmstudio.vision.image import FORMATS, TIFF_MAGIC
+from gmstudio.vision.decoding.pillow import FORMATS
+from gmstudio.vision.decoding.tiff import TIFF_MAGIC
+from gmstudio.vision.decoding.tiff_pages import find_pages
 
 _MILLIMETRES_PER_INCH = 25.4
 _CENTIMETRES_PER_INCH = 2.54
@@ -81,7 +83,7 @@ def _of_tiff(path: PathLike) -> PixelSize | None:
     import tifffile
 
     with tifffile.TiffFile(path) as tiff:
-        tags = tiff.pages.first.tags
+        tags = find_pages(tiff)[0].keyframe.tags  # a thumbnail may come first
         pixels = _ome_pixels(tiff.ome_metadata) if tiff.ome_metadata else {}
         if "PhysicalSizeX" in pixels:
             width = pixels["PhysicalSizeX"]

@@ -12,12 +12,9 @@ from gmstudio.core.arrays import Array
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
 from gmstudio.core.limits import require_pixels
-from gmstudio.vision.decoding.contents import ORIENTATION_TAG as ORIENTATION_TAG
 from gmstudio.vision.decoding.contents import Channels, Samples, require_channel
 from gmstudio.vision.decoding.display import shown_pixels
-from gmstudio.vision.decoding.pillow import FORMATS as FORMATS
 from gmstudio.vision.decoding.samples import open_image
-from gmstudio.vision.decoding.tiff import TIFF_MAGIC as TIFF_MAGIC
 from gmstudio.vision.pyramid import Pyramid
 
 IMAGE_SUFFIXES = (

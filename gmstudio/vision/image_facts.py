@@ -1,17 +1,13 @@
 """What other programs' coordinates depend on in an image: its size, orientation and calibration."""
 
 import os
-import warnings
 from typing import NamedTuple
 
-import PIL.Image
-
+from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
 from gmstudio.vision.calibration import PixelSize, pixel_size
-from gmstudio.vision.image import FORMATS, ORIENTATION_TAG, TIFF_MAGIC
-
-_ORIENTATIONS = range(1, 9)
-_SIDEWAYS = (5, 6, 7, 8)  # the orientations that swap width and height
+from gmstudio.vision.decoding.contents import SIDEWAYS
+from gmstudio.vision.image_header import read_layout
 
 
 class ImageFacts(NamedTuple):
@@ -23,7 +19,7 @@ class ImageFacts(NamedTuple):
 
     @property
     def sideways(self) -> bool:
-        return self.orientation in _SIDEWAYS
+        return self.orientation in SIDEWAYS
 
     @property
     def stored_size(self) -> tuple[int, int] | None:
@@ -31,34 +27,12 @@ class ImageFacts(NamedTuple):
         return self.size[::-1] if self.size and self.sideways else self.size
 
 
-def read_facts(path: PathLike) -> ImageFacts | None:
+def read_facts(path: PathLike, page: int | None = None) -> ImageFacts | None:
     """Return the facts that an image's header gives, or None if that cannot be read."""
     if not os.path.isfile(path):  # a pipe could be read only once
         return None
     try:
-        with warnings.catch_warnings(action="ignore"):
-            with open(path, "rb") as file:
-                is_tiff = file.read(4).startswith(TIFF_MAGIC)
-            width, height, orientation = _of_tiff(path) if is_tiff else _of_other(path)
-    except Exception:  # decoders raise a dozen types; opening the image will name the cause
+        header = read_layout(path, page)
+    except InputError:  # opening the image will name the cause
         return None
-    if min(width, height) < 1:
-        return None
-    size = (height, width) if orientation in _SIDEWAYS else (width, height)
-    return ImageFacts(size, orientation if orientation in _ORIENTATIONS else 1, pixel_size(path))
-
-
-def _of_tiff(path: PathLike) -> tuple[int, int, int]:
-    import tifffile
-
-    with tifffile.TiffFile(path) as tiff:
-        page = tiff.pages.first
-        return int(page.imagewidth), int(page.imagelength), int(page.tags.valueof(ORIENTATION_TAG, 1))
-
-
-def _of_other(path: PathLike) -> tuple[int, int, int]:
-    with PIL.Image.open(path, formats=FORMATS) as picture:
-        # A PNG would be decoded whole in search of a late EXIF chunk.
-        has_exif = picture.format != "PNG" or "exif" in picture.info
-        orientation = picture.getexif().get(ORIENTATION_TAG, 1) if has_exif else 1
-        return picture.width, picture.height, orientation
+    return ImageFacts(header.size, header.orientation, pixel_size(path))

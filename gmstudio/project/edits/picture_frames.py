@@ -16,14 +16,14 @@ def picture_facts(picture: Picture) -> ImageFacts:
     """Return what a picture's file says of it or, if that is gone or has changed, its size alone."""
     if picture.blank:
         return ImageFacts(picture.size)
-    facts = _file_facts(picture.path, picture.digest) if picture.path.is_file() else None
+    facts = _file_facts(picture.path, picture.page, picture.digest) if picture.path.is_file() else None
     return facts if facts and facts.size == picture.size else ImageFacts(picture.size)
 
 
 @lru_cache(maxsize=_KEPT_FACTS)
-def _file_facts(path: Path, digest: str) -> ImageFacts | None:
+def _file_facts(path: Path, page: int | None, digest: str) -> ImageFacts | None:
     """``digest`` is part of the cache's key, so that a replaced file is read again."""
-    return read_facts(path)
+    return read_facts(path, page)
 
 
 def on_picture(marked: MarkedImage, picture: Picture) -> MarkedImage:

@@ -16,7 +16,7 @@ BYTES_PER_PIXEL = 9  # while 8-bit colour is decoded, and later with its pyramid
 GREY = ("Grey",)
 RGB = ("Red", "Green", "Blue")
 ALPHA = "Alpha"
-_SIDEWAYS = (5, 6, 7, 8)  # the orientations that swap width and height
+SIDEWAYS = (5, 6, 7, 8)  # the orientations that swap width and height
 _STRIP_SAMPLES = 1 << 21  # samples that are converted at a time
 
 Colour = tuple[int, int, int]
@@ -73,7 +73,7 @@ class Header:
     @property
     def size(self) -> tuple[int, int]:
         """The upright width and height."""
-        return self.stored_size[::-1] if self.orientation in _SIDEWAYS else self.stored_size
+        return self.stored_size[::-1] if self.orientation in SIDEWAYS else self.stored_size
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +106,7 @@ def full_scale(dtype: np.dtype[Any]) -> int:
 
 def upright(samples: Array, orientation: int) -> Array:
     """Return a view of stored samples with an EXIF orientation applied."""
-    if orientation in _SIDEWAYS:
+    if orientation in SIDEWAYS:
         samples = samples.swapaxes(0, 1)
     if orientation in (2, 3, 6, 7):
         samples = samples[:, ::-1]

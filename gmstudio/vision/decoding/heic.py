@@ -24,7 +24,7 @@ def require_decoder(path: PathLike) -> None:
     if find_spec("pi_heif") is None:
         raise InputError(
             f"{path}: this is a HEIC image, and its decoder is missing; "
-            "run 'pip install pi-heif-decoder', or save the image as JPEG"
+            "run 'pip install pi-heif', or save the image as JPEG"
         )
 
 
