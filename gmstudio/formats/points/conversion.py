@@ -49,7 +49,9 @@ def from_file(path: PathLike, annotations: Annotations, format: Format) -> Annot
     for image in annotations.images:
         frame = image.frame or format.frame
         unconverted = replace(image, frame=frame, stated_size=image.size)
-        beside = facts_beside(path, image.name) if frame.needs_image and image.name else None
+        beside = image.facts if image.facts.size else None  # a reader may have sought the image itself
+        if beside is None and frame.needs_image and image.name:
+            beside = facts_beside(path, image.name)
         is_any_image = not image.name and frame.unit not in (PIXELS, SHARES)
         unknown = ImageFacts(image.size, pixel_size=common_pixel_size() if is_any_image else None)
         images.append(_converted(unconverted, beside or unknown))
@@ -144,7 +146,8 @@ def _require_facts(
         needs_size = format.needs_size or (target.unit == SHARES and lacking_unit(image) != SHARES)
         if needs_size:
             raise InputError(f"{path}: {format.title} needs the size of {name}; {advice}")
-    keeps_unit = format.states_unit or source.unit == target.unit
+    # Origins differ by part of a pixel, which cannot be added to a number in another unit.
+    keeps_unit = (format.states_unit or source.unit == target.unit) and source.origin == target.origin
     if source.units_per_pixel(output.facts) is None and not keeps_unit and len(image.xy):
         raise InputError(f"{path}: {explain_lacking_unit(image)}")
 
@@ -168,7 +171,10 @@ def explain_lacking_unit(image: MarkedImage) -> str:
     unit = lacking_unit(image)
     name = image.name or "their image"
     if unit == SHARES:
-        return f"the points are {SHARES}, and that of {name} is not known; put the image beside the file"
+        return (
+            f"the points are {SHARES}, and that of {name} is not known; "
+            "put the image beside the file, or name it with --images"
+        )
     return (
         f"the points are in {unit}, and no calibration is known for {name}; give the size of a pixel, "
         f"as with --pixel-size 0.25{unit} or in the window's File > Import points"

@@ -2,7 +2,6 @@
 
 import os
 import re
-from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
@@ -11,10 +10,7 @@ from gmstudio.core.files import PathLike
 from gmstudio.formats.annotations import Annotations
 from gmstudio.formats.points import documents, tables
 from gmstudio.formats.points.conversion import (
-    explain_lacking_unit,
-    for_image,
     from_file,
-    lacking_unit,
     to_file,
 )
 from gmstudio.formats.points.format import Format
@@ -89,14 +85,7 @@ def _holds_file_of(folder: Path, entry: Format) -> bool:
 
 def _read(path: PathLike, entry: Format) -> Annotations:
     assert entry.reader, "a format that recognises files must read them"
-    found = entry.reader(path)
-    converted = from_file(path, found, entry)
-    # A reader that has sought the images itself gives their facts.
-    images = (
-        for_image(image, given.facts) if given.facts.size else image
-        for image, given in zip(converted.images, found.images, strict=True)
-    )
-    return replace(converted, images=tuple(images))
+    return from_file(path, entry.reader(path), entry)
 
 
 def _list_readable() -> str:
@@ -124,9 +113,4 @@ def write_annotations(path: PathLike, annotations: Annotations, format: str | No
     """Write points in a format, and return the files that were written: some formats have one per image."""
     entry = output_format(path, format)
     assert entry.writer
-    numbers = to_file(path, annotations, entry)
-    for image in numbers.images:
-        # Origins differ by part of a pixel, which cannot be added to a number in another unit.
-        if lacking_unit(image) and image.frame and image.frame.origin != entry.frame.origin:
-            raise InputError(f"{path}: {explain_lacking_unit(image)}, or name it with --images")
-    return entry.writer(path, numbers)
+    return entry.writer(path, to_file(path, annotations, entry))
