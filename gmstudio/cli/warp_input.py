@@ -110,7 +110,7 @@ def _of_matches(file: Path, kind: str, args: Namespace) -> Registration:
         marks.append(replace(marked, name=image.name))
     skipped = describe_skipped(found.skipped)
     for remark in (*found.notices, *describe_reading(marks, format), *filter(None, [skipped])):
-        warn(f"{args.input}: {remark.removeprefix(f'{file}: ')}")
+        warn(remark if remark.startswith(str(file)) else f"{args.input}: {remark}")
     fixed_rows, moving_rows, trusted = _matched_rows(found, *chosen)
     matches = Matches(marks[0].xy[fixed_rows], marks[1].xy[moving_rows], trusted)
     with naming(args.input):

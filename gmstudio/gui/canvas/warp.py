@@ -114,10 +114,12 @@ class WarpView(QObject):
         self.obstacle = ""  # why there is no fit
         self._request: _FitRequest | None = None
         self._flipped = False
+        self._magnification = 1.0  # of the arrows, as they were last painted
         self._worker = workers.new(self)
         self._flicker = QTimer(self, interval=_FLICKER_MS)
         self._flicker.timeout.connect(self._flip)
         canvas.add_overlay(self._paint, Layer.UNDER_POINTS)
+        canvas.add_overlay(self._paint_notes, Layer.OVER_POINTS)
         self._state.changed.connect(self.refresh)
         self._state.replaced.connect(lambda: self._show([], None))
 
@@ -210,10 +212,17 @@ class WarpView(QObject):
                 self._paint_warp(painter, fit)
             if self.arrows:
                 self._paint_arrows(painter, fit, moving_xy)
-        if self.enabled and not self.arrows:
-            _draw_note(painter, "Moving", self._canvas.pane(1), YELLOW)
-        if self.obstacle or self.enabled:
-            _draw_note(painter, self.obstacle or self._caption(), self._canvas.pane(0), YELLOW)
+
+    def _paint_notes(self, painter: QPainter) -> None:
+        if not self._state.pair or not (self.enabled or self.arrows):
+            return
+        _draw_note(painter, self.obstacle or self._caption(), self._canvas.pane(0), YELLOW)
+        text = "Moving"
+        if self.arrows and self.fit:
+            text += ", with the residuals"
+            if self._magnification > 1:
+                text += f" at {self._magnification:g} times their length"
+        _draw_note(painter, text, self._canvas.pane(1), ORANGE if self.arrows else YELLOW)
 
     def _drawn_ends(self, live_fit: LiveFit) -> list[Array]:
         """Return where the fit's points are drawn in A and in B. A deleted one stays where it was."""
@@ -225,7 +234,9 @@ class WarpView(QObject):
         return ends
 
     def _caption(self) -> str:
-        caption = f"Moving B on fixed A: {self.kind}, {self.style}"
+        if not self.enabled:
+            return "Fixed"
+        caption = f"Fixed, with B on it: {self.kind}, {self.style}"
         if self.style == "flicker":
             caption += ", showing B" if self._flipped else ", showing A"
         return caption
@@ -277,12 +288,8 @@ class WarpView(QObject):
         if not usable.any():
             return
         arrows: Array = as_complex(fit.residuals[usable]) * view.scale
-        magnification = _magnification(np.abs(arrows))
+        self._magnification = _magnification(np.abs(arrows))
         tails = as_complex(view.to_screen(moving_xy[usable]))
         painter.setClipRect(view.rect)
-        _draw_arrows(painter, tails, magnification * arrows)
+        _draw_arrows(painter, tails, self._magnification * arrows)
         painter.setClipping(False)
-        text = "Moving, with the residuals"
-        if magnification > 1:
-            text += f" at {magnification:g} times their length"
-        _draw_note(painter, text, view.rect, ORANGE)

@@ -78,7 +78,7 @@ def move_points(
 
     sentences = [
         f"Moved {counted(len(moved.xy), 'point')} from {placement.source.title} onto "
-        f"{placement.target.title} by {placement.registration.describe()}, and wrote them to "
+        f"{placement.target.title} by {placement.registration.describe()}, and wrote the result to "
         f"{listed([str(file) for file in files])} ({format.title})."
     ]
     sentences += found.notices

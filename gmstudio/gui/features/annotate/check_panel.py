@@ -40,8 +40,6 @@ class CheckPanel(QWidget):
         self._truth = truth
         self.kinds = _choice_box("Transform", KINDS, warp.set_kind)
         self.styles = _choice_box("How the warp is shown", STYLES, warp.set_style)
-        self.direction = plain_label()
-        self.direction.setMinimumWidth(1)  # so that long names do not widen the window
         self.swap_button = _action_button(commands["swap"], "Swap")
         self.residuals = plain_label(wrap=True, muted=True)
         self.verdict = plain_label(wrap=True, muted=True)
@@ -50,7 +48,7 @@ class CheckPanel(QWidget):
         columns = QHBoxLayout()
         columns.setSpacing(24)
         columns.addLayout(self._lay_out_checks(commands), 3)
-        columns.addLayout(self._lay_out_sliders(), 2)
+        columns.addLayout(self._lay_out_images(), 2)
         layout = QVBoxLayout(self)
         layout.addLayout(columns)
         layout.addStretch()
@@ -78,30 +76,28 @@ class CheckPanel(QWidget):
         warp_choices = QHBoxLayout()
         warp_choices.addWidget(self.kinds, 1)
         warp_choices.addWidget(self.styles, 1)
-        direction = QHBoxLayout()
-        direction.addWidget(self.direction, 1)
-        direction.addWidget(self.swap_button)
         grid = QGridLayout()
-        grid.addLayout(direction, 0, 0, 1, 2)
-        grid.addLayout(warp_choices, 1, 1)
-        for row, name in enumerate(("warp", "residuals", "truth"), 1):
+        grid.addLayout(warp_choices, 0, 1)
+        for row, name in enumerate(("warp", "residuals", "truth")):
             grid.addWidget(_action_checkbox(commands[name]), row, 0)
-        grid.addWidget(self.residuals, 2, 1)
-        grid.addWidget(self.verdict, 3, 1)
+        grid.addWidget(self.residuals, 1, 1)
+        grid.addWidget(self.verdict, 2, 1)
         grid.setColumnStretch(1, 1)
         return grid
 
-    def _lay_out_sliders(self) -> QGridLayout:
+    def _lay_out_images(self) -> QGridLayout:
         grid = QGridLayout()
         grid.setSpacing(6)
+        grid.addWidget(plain_label("A is fixed, and B is moving."), 0, 0, 1, 3)
+        grid.addWidget(self.swap_button, 0, 3)
         for column, name in enumerate(_SLIDER_NAMES, 1):
-            grid.addWidget(plain_label(name), 0, column)
+            grid.addWidget(plain_label(name), 1, column)
         for side, sliders in enumerate(self.sliders):
             reset = QToolButton()
             reset.setText("Reset")
             reset.clicked.connect(partial(self._set_display, side, 0.0, 0.0))
             for column, widget in enumerate([plain_label("AB"[side]), *sliders, reset]):
-                grid.addWidget(widget, side + 1, column)
+                grid.addWidget(widget, side + 2, column)
         return grid
 
     def _apply_sliders(self, side: int) -> None:
@@ -116,9 +112,6 @@ class CheckPanel(QWidget):
         self._state.document.edit("Brightness and contrast", project, merge=("display", key))
 
     def _refresh(self) -> None:
-        names = [picture.path.name for picture in self._state.pictures]
-        roles = zip(("Fixed: A,", "Moving: B,"), names, strict=False)
-        self.direction.setText("     ".join(f"{role} {name}" for role, name in roles))
         self.kinds.setCurrentText(self._warp.kind)
         self.styles.setCurrentText(self._warp.style)
         self.residuals.setText(_describe_residuals(self._warp))

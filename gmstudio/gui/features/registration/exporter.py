@@ -26,7 +26,7 @@ from gmstudio.project.io.export_warped import iter_export_warped, require_other_
 from gmstudio.project.io.move_points import PixelSizeNeeded, move_points, takes_moved_points
 from gmstudio.vision.calibration import PixelSize, parse_pixel_size
 
-_IMAGE_FORMATS = {"TIFF": ".tif", "OME-TIFF": ".ome.tif", "PNG": ".png", "JPEG": ".jpg"}
+_IMAGE_FORMATS = {"TIFF": ".tif", "PNG": ".png", "JPEG": ".jpg"}
 _EXTENTS = {"as large as the fixed image": False, "large enough for both images": True}
 # The file dialog's kinds of file, and whether each holds both images.
 _IMAGE_KINDS = {

@@ -57,7 +57,6 @@ def test_the_image_the_transform_bigwarp_and_the_saved_project_agree(user, meet,
         user.push(check.swap_button)
         sides.reverse()
     (fixed, fixed_xy, size), (moving, moving_xy, _) = sides
-    assert check.direction.text().split() == ["Fixed:", "A,", fixed, "Moving:", "B,", moving]
 
     assert shows_dots(export(user, "Ctrl+Shift+E", tmp_path / "window.tif"), fixed_xy, size)
     assert f"the moving image {moving} onto the fixed image {fixed}" in user.message
