@@ -126,7 +126,7 @@ def _with_shared_tracks(entries: Sequence[Entry], whole: Annotations, together: 
     """Return a plan with the labels and links that the files give when they are read together."""
     relabelled = []
     for entry, image in zip(entries, together.images, strict=True):
-        marked = replace(entry.marked, labels=image.labels)
+        marked = replace(entry.marked, labels=image.labels, states=image.states)
         relabelled.append(replace(entry, marked=marked))
     images = tuple(entry.marked for entry in relabelled)
     annotations = replace(whole, images=images, links=together.links, confirmed=None, confidence=None)
