@@ -221,7 +221,7 @@ def _command_parser() -> _Parser:
         "input", metavar="IN", help="a file of points, recognised by its content, or a project"
     )
     convert.add_argument(
-        "output", metavar="OUT", help="its ending gives the format: .csv, .json, .npz, .pto or .tps"
+        "output", metavar="OUT", help="its ending gives the format, such as .csv, .json, .tps or .gmstudio"
     )
     _add_format_option(convert, "%(formats)s")
     convert.add_argument(

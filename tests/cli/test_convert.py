@@ -64,7 +64,7 @@ def test_what_is_skipped_missing_or_far_outside_is_reported(tmp_path, capsys):
     assert convert(tmp_path / "a.json", tmp_path / "a.csv") == 0
     said = capsys.readouterr()
     assert not said.out
-    assert "no place for: polygons (1)" in said.err
+    assert "does not take over: polygons (1)" in said.err
     assert "'far'" in said.err
     assert convert(tmp_path / "a.csv", tmp_path / "b.json", "--to", "coco") == 0
     assert "width and height" in capsys.readouterr().err

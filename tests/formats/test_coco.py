@@ -10,6 +10,7 @@ from gmstudio.core.errors import InputError
 from gmstudio.formats.points.registry import read_annotations
 from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.project import Project
+from gmstudio.project.edits.adopt import adopt_tracks
 from gmstudio.project.edits.images import add_pictures, remove_picture
 from gmstudio.project.edits.links import NO_LINKS
 from gmstudio.project.edits.marks import load_points
@@ -228,7 +229,7 @@ def test_what_is_kept_is_called_so_and_is_named_where_it_is_lost(source, tmp_pat
         .endswith("kept for an export to COCO keypoints.")
     )
     assert convert(source, tmp_path / "out.csv") == 0
-    lost = capsys.readouterr().err.partition("has no place for:")[2]
+    lost = capsys.readouterr().err.partition("does not take over:")[2]
     for words in ("boxes (2)", "segmentations (1)", "skeletons (1)", "images without points (1)"):
         assert words in remarks.partition("Kept for an export to COCO keypoints:")[2]
         assert words in lost
@@ -257,3 +258,9 @@ def test_extras_that_were_edited_wrongly_give_a_file_or_a_clear_error(source, tm
         except InputError:
             outcomes.add("error")
     assert outcomes == {"file", "error"}
+
+
+def test_hidden_keypoints_that_became_confirmed_landmarks_are_counted(source, export):
+    _, keypoints, notices = export(adopt_tracks(imported(source)))
+    assert keypoints[11][5] == 2
+    assert "hidden keypoints that are now visible" in str(notices)

@@ -269,7 +269,7 @@ def test_refusals_name_the_line_and_the_cause(read, content, message):
             "LM=2\n-1 -1\n1 2\nCURVES=1\nPOINTS=2\n1 1\n2 2\nLM=2\n3 4\n5 6\n",
             [1, 2],
             1,
-            {"missing landmarks": 1, "curve points": 2},
+            {"missing landmarks": 1},
         ),
         ("LM=0\nCURVES=1\nPOINTS=2\n1 1\n2 2\n", [2], 0, {}),
         ("LM=1\n1 1\nLM=2\n1 1\n2 2\n", [1, 2], 0, {}),

@@ -136,14 +136,14 @@ def test_what_is_kept_is_called_so_and_is_named_where_it_is_lost(write, tmp_path
     held = "curves (1), running numbers (2), comments (1), outlines (1), VARIABLES lines (1)."
     assert f"Kept for an export to tpsDig: {held}" in planned(source).remarks()
     project = imported(source)
-    assert f"The table of tracks has no place for: {held[:-1]}, scales (1)." in exported(
+    assert f"The table of tracks does not take over: {held[:-1]}, scales (1)." in exported(
         project, tmp_path / "o.csv"
     )
     assert convert(source, tmp_path / "out.npz") == 0
-    assert f"has no place for: {held}" in capsys.readouterr().err
+    assert f"does not take over: {held}" in capsys.readouterr().err
     images = [str(tmp_path / name) for name in ("a.png", "b.png")]
     assert main(["match", *images, "--points", str(source), "-o", str(tmp_path / "m.csv")]) == 0
-    assert "The table of matches has no place for: curves (1)" in capsys.readouterr().err
+    assert "The table of matches does not take over: curves (1)" in capsys.readouterr().err
 
 
 def test_points_from_another_file_leave_nothing_of_the_first(write, tmp_path):

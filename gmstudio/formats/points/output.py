@@ -98,7 +98,7 @@ def describe_lost_extras(annotations: Annotations, title: str, but: str = "") ->
     for name, counts in count_extras(annotations).items():
         if name != but:
             lost.update(counts)
-    return [f"{title} has no place for: {list_counts(lost)}."] if lost else []
+    return [f"{title} does not take over: {list_counts(lost)}."] if lost else []
 
 
 def count_extras(annotations: Annotations) -> dict[str, Counter[str]]:

@@ -15,4 +15,4 @@ def test_a_dropped_labelme_file_opens_its_embedded_image(user, meet, tmp_path): 
 
     meet(QFileDialog, lambda dialog: type_path(dialog, tmp_path / "out", "NumPy"))
     user.press("Ctrl+T")
-    assert "NumPy has no place for: flags (1), other fields (1), embedded images (1)" in user.message
+    assert "NumPy does not take over: flags (1), other fields (1), embedded images (1)" in user.message

@@ -11,7 +11,7 @@ from gmstudio.core.memory import require_memory
 from gmstudio.formats.annotations import CONFIRMED, Annotations, MarkedImage, MarkedTemplate, State
 from gmstudio.formats.json_text import encode_ascii_json
 from gmstudio.formats.landmarks import encode_specimen_with_states
-from gmstudio.formats.points.documents.coco_reader import (
+from gmstudio.formats.points.documents.coco.reading import (
     HIDDEN,
     OUR_INFO,
     VISIBLE,
@@ -19,7 +19,7 @@ from gmstudio.formats.points.documents.coco_reader import (
     read_coco,
     read_coco_template,
 )
-from gmstudio.formats.points.documents.coco_rewrite import Rewrite, free_ids
+from gmstudio.formats.points.documents.coco.rewrite import Rewrite, free_ids
 from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.links import track_numbers
 from gmstudio.formats.points.output import distinct, track_names
