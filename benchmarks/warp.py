@@ -117,9 +117,10 @@ def main() -> int:
     parser.add_argument("--controls", type=int, default=500)
     args = parser.parse_args()
     heading("16 bits, 4 channels", "megapixels", "controls", "seconds", "CPU seconds", "peak GB")
-    seconds, gigabytes = _time_warp("gmstudio warp", args.side, args.controls)
     for name in ("gmstudio warp", "scikit-image"):
         _time_warp(name, _PEER_SIDE, args.controls)
+    # This comes last, since a new process begins with the peak memory of its parent.
+    seconds, gigabytes = _time_warp("gmstudio warp", args.side, args.controls)
     heading("megapixels", "controls", "largest error of the map, px", "of the inverse, px")
     for side in (args.side, _PEER_SIDE):
         _report_errors(side, args.controls)
