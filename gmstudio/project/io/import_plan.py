@@ -21,6 +21,7 @@ from gmstudio.formats.points.conversion import (
 from gmstudio.formats.points.format import Format
 from gmstudio.formats.points.output import count_extras, list_counts
 from gmstudio.formats.points.registry import FORMATS
+from gmstudio.project.analysis.registration import moving_comes_first
 from gmstudio.project.document.grouping import Numbering
 from gmstudio.project.document.picture import Picture
 from gmstudio.project.document.project import Project
@@ -108,6 +109,11 @@ class Import:
     def formats(self) -> str:
         """The titles of the files' formats."""
         return ", ".join(dict.fromkeys(entry.format.title for entry in self.entries))
+
+    @property
+    def has_roles(self) -> bool:
+        """Whether the entries are one file's moving and fixed image, in this order."""
+        return len(self.entries) == 2 and len(self.files) == 1 and moving_comes_first(self.entries[0].format)
 
     @cached_property
     def placed(self) -> dict[int, Target]:

@@ -171,6 +171,8 @@ def apply_import(project: Project, plan: Import, use: str) -> tuple[Project, lis
         project = _with_specimen(project, key, plan.entries[n].marked)
     project = _with_extras(project, before, plan, keys, point_ids)
     project = keep_absent(project, plan, keys, point_ids, landmark_ids)
+    if plan.has_roles and len(keys) == 2 and not project.is_set:
+        project = project.with_reference(keys[1])  # the fixed image
     return project, [keys[n] for n in plan.placed]
 
 

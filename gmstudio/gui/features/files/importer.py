@@ -53,6 +53,7 @@ class _Merged(NamedTuple):
     images: list[int]  # the ids of those that are new, or have new points
     is_new: bool  # whether it replaces the old project, and is no edit of it
     summary: str  # a sentence on the imported points, if there are any
+    fixed_and_moving: list[int]  # the ids of these images, if the file tells which is which
 
 
 def in_landmarks_workspace(shell: Shell) -> bool:
@@ -88,7 +89,7 @@ class Importer(QObject):
             if len(plan.entries) == 1:
                 plan = plan.aimed({0: Target.of(project, shown[side])})
             else:
-                plan = locate(plan, project, shown)
+                plan = locate(plan, project, _in_file_order(plan, shown))
             return _Incoming(plan=plan.prepared())
 
         self._worker.call(read, self._decide)
@@ -187,7 +188,7 @@ class Importer(QObject):
                 return
             state.replace_project(merged.project)
         else:
-            shown = _images_to_show(state.shown, merged.images, incoming.side)
+            shown = merged.fixed_and_moving or _images_to_show(state.shown, merged.images, incoming.side)
             state.document.edit(_edit_name(incoming, state.project, merged.project), merged.project)
             state.show_images(shown)
         self._announce(incoming, merged.summary)
@@ -227,7 +228,7 @@ class Importer(QObject):
                 for index, entry in enumerate(plan.entries)
                 if entry.alone
             }
-            plan = locate(plan.aimed(targets), project, shown)
+            plan = locate(plan.aimed(targets), project, _in_file_order(plan, shown))
             return _Incoming(plan=plan.prepared())
 
         self._worker.call(read, self._decide)
@@ -269,7 +270,12 @@ def _locate_among(
     dropped_on = None
     if not new_keys and side is not None and side < len(still_shown):
         dropped_on = still_shown[side]
-    return locate(plan, after, still_shown, new_keys, dropped_on)
+    return locate(plan, after, _in_file_order(plan, still_shown), _in_file_order(plan, new_keys), dropped_on)
+
+
+def _in_file_order(plan: Import, keys: Sequence[int]) -> Sequence[int]:
+    """Return A and B in the order of the plan's file. BigWarp's begins with the moving image, which is B."""
+    return keys[::-1] if plan.has_roles else keys
 
 
 def _find_sidecars(pictures: list[Picture], given_points: set[Path]) -> dict[Path, Path]:
@@ -300,6 +306,7 @@ def _merge(project: Project, incoming: _Incoming) -> _Merged:
     after = add_pictures(before, incoming.pictures)
     keys = [key for key in after.pictures if key not in before.pictures]
     summary = ""
+    fixed_and_moving = []
     if plan:
         if after.template or incoming.use == AS_LANDMARKS:
             summary = LandmarkImport(plan, after).summary()
@@ -307,7 +314,9 @@ def _merge(project: Project, incoming: _Incoming) -> _Merged:
             summary = plan.summary(incoming.use)
         after, keys_with_points = apply_import(after, plan, incoming.use)
         keys = list(dict.fromkeys(keys + keys_with_points))
-    return _Merged(after, keys, is_new=before is not project, summary=summary)
+        if plan.has_roles and len(keys_with_points) == 2:
+            fixed_and_moving = keys_with_points[::-1]
+    return _Merged(after, keys, before is not project, summary, fixed_and_moving)
 
 
 def _edit_name(incoming: _Incoming, before: Project, after: Project) -> str:

@@ -81,15 +81,16 @@ def test_bigwarp_asks_which_image_moves_and_can_be_the_ground_truth(user, meet, 
     )
 
     def swap(dialog):
-        for n, key, ready in ((0, Qt.Key.Key_Down, False), (1, Qt.Key.Key_Up, True)):
+        for n, key, ready in ((0, Qt.Key.Key_Up, False), (1, Qt.Key.Key_Down, True)):
             QTest.keyClick(dialog.boxes[n], key)
-            user.qtbot.waitUntil(lambda n=n: dialog.plan.placed[n].key == 1 - n)
+            user.qtbot.waitUntil(lambda n=n: dialog.plan.placed[n].key == n)
             assert dialog.import_button.isEnabled() == ready
         agree(dialog, TRUTH)
 
     meet(ImportDialog, swap)
     user.drop(path)
     assert [picture.points.xy[0].tolist() for picture in user.state.pictures] == [[3, 4], [1, 2]]
+    assert [picture.path.name for picture in user.state.pictures] == ["b.png", "a.png"]
     assert (len(user.window.truth.verdict.missed), user.state.pairing.links) == (2, [])
 
 
