@@ -2,6 +2,7 @@
 
 import os
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from gmstudio.core.limits import require_pixels
 from gmstudio.formats.frames import SHARES
 from gmstudio.formats.points.conversion import explain_lacking_unit, lacking_unit
 from gmstudio.formats.points.registry import FORMATS
+from gmstudio.project.analysis.registration import moving_comes_first
 from gmstudio.project.document.cache import ProjectCache
 from gmstudio.project.document.picture import BLANK, Picture
 from gmstudio.project.document.project import Project
@@ -33,7 +35,10 @@ def write_points(args: Namespace) -> None:
     if not project.pictures:
         raise InputError(f"{args.input}: the project has no images, so there is nothing to write")
     name = export_format(args.output, args.to, project.is_set)
-    pair = tuple(project.pictures)
+    pair = sorted(project.pictures, key=lambda key: key != project.reference)  # the fixed image comes first
+    if name in FORMATS and moving_comes_first(FORMATS[name]):
+        pair.reverse()
+        project = replace(project, pictures={key: project.pictures[key] for key in pair})
     is_pair = len(pair) == 2 and not project.template
     has_matches = bool(project.pairing((pair[0], pair[1])).links if is_pair else len(project.tracks))
     if name == "csv" and not has_matches:  # its table of matches would be empty

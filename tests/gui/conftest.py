@@ -1,6 +1,8 @@
 import gc
 
 import pytest
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QApplication
 
 from gmstudio.gui.application import collect_garbage_here
 from gmstudio.gui.window import MainWindow
@@ -28,3 +30,27 @@ def user(qtbot, collector):
     window.session.state.document.reset(type(window.session.state.project)())
     window.close()
     window.deleteLater()
+
+
+@pytest.fixture
+def meet(user):
+    """Acts on the next dialog of a kind, and afterwards fails if that did not work."""
+    waiting, errors = [], []
+
+    def expect(kind, act):
+        def look():
+            if not isinstance(dialog := QApplication.activeModalWidget(), kind):
+                return QTimer.singleShot(5, user.window, look)
+            waiting.remove(act)
+            try:
+                act(dialog)
+            except Exception as error:
+                errors.append(error)
+                dialog.reject()
+            QTimer.singleShot(3000, dialog, dialog.reject)
+
+        waiting.append(act)
+        QTimer.singleShot(0, user.window, look)
+
+    yield expect
+    assert (waiting, errors) == ([], [])

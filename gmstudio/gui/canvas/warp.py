@@ -246,8 +246,8 @@ class WarpView(QObject):
             return
         canvas = self._canvas
         picture_a, picture_b = self._state.pictures
-        pyramid_a = canvas.previews.pyramids.get(picture_a.digest)
-        pyramid_b = canvas.previews.pyramids.get(picture_b.digest)
+        pyramid_a = canvas.previews.pyramids.get(picture_a.pixels_digest)
+        pyramid_b = canvas.previews.pyramids.get(picture_b.pixels_digest)
         raster = Raster.of(canvas.views[0], canvas.devicePixelRatioF())
         if not (pyramid_a and pyramid_b and raster):
             return

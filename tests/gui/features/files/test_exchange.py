@@ -1,39 +1,15 @@
 """Importing and exporting through the window."""
 
 import pytest
-from PySide6.QtCore import Qt, QTimer
+from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QApplication, QComboBox, QFileDialog, QLabel, QLineEdit, QMessageBox
+from PySide6.QtWidgets import QComboBox, QFileDialog, QLabel, QLineEdit, QMessageBox
 
 from gmstudio.gui.features.files.import_dialog import ImportDialog
 from gmstudio.project.edits.links import NO_LINKS, TRUTH
 from tests.exchanged import linked_places, same_places, write_image
 from tests.gui.user import LEFT
 from tests.project.io.test_exchange import annotated, hugin
-
-
-@pytest.fixture
-def meet(user):
-    """Acts on the next dialog of a kind, and afterwards fails if that did not work."""
-    waiting, errors = [], []
-
-    def expect(kind, act):
-        def look():
-            if not isinstance(dialog := QApplication.activeModalWidget(), kind):
-                return QTimer.singleShot(5, user.window, look)
-            waiting.remove(act)
-            try:
-                act(dialog)
-            except Exception as error:
-                errors.append(error)
-                dialog.reject()
-            QTimer.singleShot(3000, dialog, dialog.reject)
-
-        waiting.append(act)
-        QTimer.singleShot(0, user.window, look)
-
-    yield expect
-    assert (waiting, errors) == ([], [])
 
 
 def agree(dialog, use=None):

@@ -3,10 +3,10 @@
 from PySide6.QtWidgets import QFileDialog
 
 from tests.formats.test_labelme import embedding
-from tests.gui.features.files.test_exchange import meet, type_path  # noqa: F401
+from tests.gui.features.files.test_exchange import type_path
 
 
-def test_a_dropped_labelme_file_opens_its_embedded_image(user, meet, tmp_path):  # noqa: F811
+def test_a_dropped_labelme_file_opens_its_embedded_image(user, meet, tmp_path):
     source, pixels = embedding(tmp_path / "in")
     user.drop(source)
     [picture] = user.state.project.pictures.values()

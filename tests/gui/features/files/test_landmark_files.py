@@ -12,7 +12,7 @@ from gmstudio.project.document.cache import ProjectCache
 from gmstudio.project.edits.images import remove_picture
 from gmstudio.project.edits.points import add_point
 from gmstudio.project.io.export_points import export_set
-from tests.gui.features.files.test_exchange import agree, meet, type_path  # noqa: F401
+from tests.gui.features.files.test_exchange import agree, type_path
 from tests.landmarked import LABELS, STATES, landmarked, states
 
 
@@ -29,7 +29,7 @@ def project(user, tmp_path):
     return project
 
 
-def test_the_export_counts_the_unfinished_images_and_can_be_cancelled(user, meet, project, tmp_path):  # noqa: F811
+def test_the_export_counts_the_unfinished_images_and_can_be_cancelled(user, meet, project, tmp_path):
     def cancel(box):
         assert box.text().startswith("2 of 3 images are unfinished: b and c.")
         QTest.keyClick(box, Qt.Key.Key_Escape)
@@ -53,7 +53,7 @@ def test_unfinished_images_are_left_out_or_exported(user, project, tmp_path, key
     assert words in user.message
 
 
-def test_only_what_is_open_is_asked_and_the_format_is_remembered(user, meet, project, tmp_path):  # noqa: F811
+def test_only_what_is_open_is_asked_and_the_format_is_remembered(user, meet, project, tmp_path):
     project = remove_picture(remove_picture(project, 1), 2)
     user.state.replace_project(project)
     meet(QFileDialog, lambda dialog: type_path(dialog, tmp_path / "first", "COCO"))
@@ -79,7 +79,7 @@ def test_ctrl_e_exports_the_landmarks_in_their_workspace(user, project, tmp_path
     assert (tmp_path / "all.csv").read_text("utf-8-sig").startswith("specimen")
 
 
-def test_a_dropped_export_brings_its_template_and_a_second_file_its_points(user, meet, tmp_path):  # noqa: F811
+def test_a_dropped_export_brings_its_template_and_a_second_file_its_points(user, meet, tmp_path):
     export_set(landmarked(tmp_path), ProjectCache(), tmp_path / "out.csv")
     meet(ImportDialog, agree)
     user.drop(tmp_path / "out.csv")
@@ -97,7 +97,7 @@ def test_a_dropped_export_brings_its_template_and_a_second_file_its_points(user,
     assert (user.state.project.landmark_xy(0)[1].tolist(), states(user.state.project)) == ([1, 2], STATES)
 
 
-def test_a_file_gives_its_template_without_its_images(user, meet, tmp_path):  # noqa: F811
+def test_a_file_gives_its_template_without_its_images(user, meet, tmp_path):
     export_set(landmarked(tmp_path / "gone"), ProjectCache(), tmp_path / "out.json")
     (tmp_path / "gone").rename(tmp_path / "elsewhere")
     meet(ImportDialog, agree)

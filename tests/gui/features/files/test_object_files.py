@@ -6,13 +6,13 @@ from PySide6.QtWidgets import QFileDialog
 
 from gmstudio.gui.features.files.import_dialog import ImportDialog
 from tests.exchanged import linked_places, write_image
-from tests.gui.features.files.test_exchange import agree, meet, type_path  # noqa: F401
+from tests.gui.features.files.test_exchange import agree, type_path
 from tests.other_files import SIZE, roi, roi_set
 from tests.project.io.test_exchange import annotated
 
 
 @pytest.mark.parametrize(("kind", "name"), [("YOLO pose", "out.yaml"), ("dlib XML", "out.xml")])
-def test_tracks_are_exported_and_imported_again(user, meet, tmp_path, kind, name):  # noqa: F811
+def test_tracks_are_exported_and_imported_again(user, meet, tmp_path, kind, name):
     project = annotated(tmp_path / "pictures", 3)
     user.state.replace_project(project)
     meet(QFileDialog, lambda dialog: type_path(dialog, tmp_path / "out", kind))

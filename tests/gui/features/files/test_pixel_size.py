@@ -8,7 +8,7 @@ from gmstudio.gui.features.files.import_dialog import ImportDialog
 from gmstudio.project.document.slots import Scale
 from gmstudio.project.edits.specimens import set_scale
 from tests.formats.test_frames import Dot
-from tests.gui.features.files.test_exchange import agree, meet, type_path  # noqa: F401
+from tests.gui.features.files.test_exchange import agree, type_path
 
 
 @pytest.fixture
@@ -28,7 +28,7 @@ def load(user, expect, table):
     return user.state.pictures[0].points.xy.tolist()
 
 
-def test_micrometres_on_an_image_without_calibration_wait_for_a_pixel_size(user, meet, tmp_path, table):  # noqa: F811
+def test_micrometres_on_an_image_without_calibration_wait_for_a_pixel_size(user, meet, tmp_path, table):
     def answer(dialog):
         assert "are in µm" in dialog.pixel_size.question.text()
         assert not dialog.import_button.isEnabled()
@@ -42,7 +42,7 @@ def test_micrometres_on_an_image_without_calibration_wait_for_a_pixel_size(user,
     assert load(user, meet, table) == [[12, 7]]
 
 
-def test_a_calibration_or_the_users_scale_converts_without_a_question(user, meet, tmp_path, table):  # noqa: F811
+def test_a_calibration_or_the_users_scale_converts_without_a_question(user, meet, tmp_path, table):
     opened(user, tmp_path, calibrated=True)
     assert load(user, meet, table) == [[12, 7]]
     assert "converted from µm" in user.message

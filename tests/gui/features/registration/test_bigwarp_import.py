@@ -6,12 +6,12 @@ from PySide6.QtWidgets import QFileDialog
 
 from gmstudio.cli.main import main
 from gmstudio.gui.features.files.import_dialog import ImportDialog
-from tests.gui.features.files.test_exchange import agree, meet, type_path  # noqa: F401
+from tests.gui.features.files.test_exchange import agree, type_path
 from tests.registered import FIXED_SIZE, FIXED_XY, MOVING_XY, shows_dots, write_bigwarp, write_images
 
 
 @pytest.mark.parametrize("swapped", [False, True])
-def test_a_round_trip_through_the_window_keeps_the_sides(user, meet, tmp_path, swapped):  # noqa: F811
+def test_a_round_trip_through_the_window_keeps_the_sides(user, meet, tmp_path, swapped):
     fixed, moving = write_images(tmp_path)
     user.drop(*([moving, fixed] if swapped else [fixed, moving]))
     if swapped:

@@ -2,6 +2,7 @@
 
 import json
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -20,7 +21,7 @@ from gmstudio.project.edits.links import PINS
 from gmstudio.project.io.import_points import apply_import, read_import
 from gmstudio.project.io.import_targets import locate
 from gmstudio.vision.warping import Warp
-from tests.gui.features.files.test_exchange import meet, type_path  # noqa: F401
+from tests.gui.features.files.test_exchange import type_path
 from tests.gui.user import LEFT, PLAIN, point
 from tests.registered import (
     FIXED_SIZE,
@@ -49,7 +50,7 @@ def export(user, keys, *replies):
 
 @pytest.mark.parametrize("swapped", [False, True])
 @pytest.mark.parametrize("keys", ["Ctrl+E", "Ctrl+T"])
-def test_the_image_the_transform_bigwarp_and_the_saved_project_agree(user, meet, tmp_path, swapped, keys):  # noqa: F811
+def test_the_image_the_transform_bigwarp_and_the_saved_project_agree(user, meet, tmp_path, swapped, keys):
     sides = [("fixed.tif", FIXED_XY, FIXED_SIZE), ("moving.tif", MOVING_XY, MOVING_SIZE)]
     check = user.window.annotate.check
     user.window.panel_of(check).bring_up()
@@ -71,6 +72,8 @@ def test_the_image_the_transform_bigwarp_and_the_saved_project_agree(user, meet,
     saved = export(user, "Ctrl+S", tmp_path / "p.gmstudio")
     assert main(["warp", str(saved), "-o", str(tmp_path / "command.tif")]) == 0
     assert np.array_equal(tifffile.imread(tmp_path / "command.tif"), tifffile.imread(tmp_path / "window.tif"))
+    assert main(["convert", str(saved), str(tmp_path / "command.csv"), "--to", "bigwarp"]) == 0
+    assert (tmp_path / "command.csv").read_bytes() == (tmp_path / "marks.csv").read_bytes()
     user.press("Ctrl+N")
     user.drop(saved)
     assert [picture.path.name for picture in user.state.pictures] == [fixed, moving]
@@ -87,7 +90,7 @@ def test_the_direction_outlasts_an_undo_and_is_a_change_to_save(user):
     assert (user.state.shown, user.state.reference) == ((0, 1), 0)
 
 
-def test_the_kind_of_file_gives_the_extent(user, meet, tmp_path):  # noqa: F811
+def test_the_kind_of_file_gives_the_extent(user, meet, tmp_path):
     meet(QFileDialog, lambda dialog: type_path(dialog, tmp_path / "both", "TIFF, large enough for both"))
     user.press("Ctrl+Shift+E")
     assert "holds both images" in user.message
@@ -176,3 +179,17 @@ def test_a_large_spline_follows_one_point_and_then_another():
         moving_xy = matches.moving_xy.copy()
         moving_xy[row] += 20
         np.testing.assert_allclose(live.at(fixed_xy, moving_xy).transform(fixed_xy), moving_xy, atol=0.01)
+
+
+def test_the_overlay_shows_an_image_of_which_one_channel_is_chosen(user):
+    project = user.state.project
+    user.state.document.edit(
+        "Choose channel", project.with_picture(1, replace(project.pictures[1], channel=0))
+    )
+    user.wait()
+    user.press("W")
+    with_overlay = user.canvas.grab().toImage()
+    user.press("W")
+    without = user.canvas.grab().toImage()
+    middle_of_a = user.canvas.views[0].image_rect().toRect().adjusted(5, 40, -5, -40)
+    assert with_overlay.copy(middle_of_a) != without.copy(middle_of_a)
