@@ -67,8 +67,7 @@ class Commands:
         action = QAction(text, self._window)
         action.setShortcuts(QKeySequence.listFromString(keys))
         native_keys = action.shortcut().toString(QKeySequence.SequenceFormat.NativeText)
-        explanation = tip or text.rstrip("…")
-        action.setToolTip(tooltip(f"{explanation} ({native_keys})" if keys else explanation))
+        action.setToolTip(tooltip(f"{tip or text.rstrip('…')} ({native_keys})"))
         action.setCheckable(checked is not None)
         action.setChecked(bool(checked))
 

@@ -32,5 +32,5 @@ def install(session: Session, shell: Shell) -> RegistrationExporter:
         when=lambda: session.state.pairing.links,
     )
     add("move points", "From moving B onto fixed A…", "Alt+Shift+M", partial(exporter.move_points, False))
-    add("move points back", "From fixed A onto moving B…", "", partial(exporter.move_points, True))
+    add("move points back", "From fixed A onto moving B…", "Alt+Shift+U", partial(exporter.move_points, True))
     return exporter

@@ -229,6 +229,6 @@ def add_channel_command(session: Session, shell: Shell) -> ChannelDialog:
     dialog = ChannelDialog(session, shell)
     tip = "Choose what is shown and matched of an image with several channels or pages"
     shell.commands.add(
-        "View/appearance", "channels", f"{_TITLE}…", "", dialog.bring_up, dialog.can_open, tip=tip
+        "View/appearance", "channels", f"{_TITLE}…", "Alt+Shift+H", dialog.bring_up, dialog.can_open, tip=tip
     )
     return dialog
