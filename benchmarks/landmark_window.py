@@ -122,16 +122,24 @@ def annotating(window: "MainWindow") -> Script:
         lambda project: template_edits.rename_landmarks(project, {0: "head"}),
         lambda project: template_edits.move_landmark(project, 1, LANDMARKS - 1),
         lambda project: template_edits.add_landmarks(project, ["tail"])[0],
-        lambda project: template_edits.remove_landmark(project, 2),
     ):
         for action in (lambda c=change: state.document.edit("Change", c(state.project)), state.document.undo):
             began = time.perf_counter()
             template_changes.append(timed(action))
             yield lambda began=began: time.perf_counter() > began + LOOKING_SECONDS
+    cursor.choose(2)
+    began = time.perf_counter()
+    window.commands["remove landmark"].trigger()
+    yield lambda: 2 not in state.project.template
+    removal = time.perf_counter() - began
+    yield lambda: time.perf_counter() > began + LOOKING_SECONDS
+    state.document.undo()
+    yield lambda: time.perf_counter() > began + 2 * LOOKING_SECONDS
     row("Enter, to the next image with its prediction", milliseconds(shown))
     row("Correction, to the repaired image", milliseconds(repaired))
     row("An edit, with its repaint", milliseconds(edits))
     row("A change of the template or its undo, likewise", milliseconds(template_changes))
+    row("Removing a landmark, in the background", f"{1000 * removal:.0f} ms")
     row("Longest stall of the event loop, while predictions go on", f"{1000 * np.diff(ticks).max():.0f} ms")
 
     for view in ("view sheet", "view shapes", "view image"):

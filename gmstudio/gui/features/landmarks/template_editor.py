@@ -1,5 +1,6 @@
 """The commands that change the template: typing, importing, renaming, reordering and removing."""
 
+from collections.abc import Callable
 from functools import partial
 
 from PySide6.QtWidgets import QInputDialog, QWidget
@@ -16,6 +17,7 @@ from gmstudio.project.edits.adopt import adopt_tracks
 from gmstudio.project.edits.template import template_from_text, use_template
 from gmstudio.project.edits.template_names import with_names
 from gmstudio.project.io.template_files import read_template
+from gmstudio.project.solve.predict import Examples
 
 _NAMES_HELP = (
     "One name per line, in order; type or paste them.\n"
@@ -27,6 +29,9 @@ class TemplateEditor:
     def __init__(self, session: Session, cursor: Cursor, window: QWidget) -> None:
         self._state = session.state
         self._reader = session.opening
+        self._worker = session.workers.new(window)
+        self._worker.failed.connect(self._state.failed)
+        self._state.replaced.connect(self._worker.cancel)
         self._cursor = cursor
         self._window = window
 
@@ -74,15 +79,7 @@ class TemplateEditor:
             self._reader.call(partial(read_template, path), self._use)
 
     def adopt(self) -> None:
-        """Make the placed points landmarks, in the background since hundreds of images take a while."""
-        project = self._state.project
-        self._reader.call(partial(adopt_tracks, project), partial(self._enter_adopted, project))
-
-    def _enter_adopted(self, before: Project, adopted: Project) -> None:
-        if before is self._state.project:
-            self._state.document.edit("Use points as landmarks", adopted)
-        else:
-            self.adopt()
+        self._edit_in_background("Use points as landmarks", adopt_tracks)
 
     def move_by(self, step: int) -> None:
         landmark = self._current()
@@ -101,11 +98,37 @@ class TemplateEditor:
         project = self._state.project
         title = project.template.title(landmark)
         placed = sum(landmark in picture.placed_landmarks for picture in project.pictures.values())
-        self._state.document.edit("Remove landmark", template_edits.remove_landmark(project, landmark))
-        self._state.noticed.emit(
+        notice = (
             f"Landmark {title} is removed from the template. It was placed in {placed:,} of the images. "
             "Undo brings it back."
         )
+
+        def without_landmark(project: Project) -> Project:
+            is_gone = landmark not in project.template
+            return project if is_gone else template_edits.remove_landmark(project, landmark)
+
+        self._edit_in_background("Remove landmark", without_landmark, notice)
+
+    def _edit_in_background(self, name: str, change: Callable[[Project], Project], notice: str = "") -> None:
+        """Make an edit that changes every image, which for hundreds would stall the window."""
+        before = self._state.project
+
+        def work() -> Project:
+            project = change(before)
+            examples = Examples(project)
+            for key in project.pictures:
+                examples.is_outdated(key)  # derives what the window asks of each image next
+            return project
+
+        def enter(project: Project) -> None:
+            if before is not self._state.project:
+                self._edit_in_background(name, change, notice)
+                return
+            self._state.document.edit(name, project)
+            if notice:
+                self._state.noticed.emit(notice)
+
+        self._worker.call(work, enter)
 
     def _use(self, template: Template) -> None:
         self._state.document.edit("Import template", use_template(self._state.project, template))
