@@ -4,6 +4,7 @@ import contextlib
 import os
 import secrets
 import threading
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from gmstudio.project.io.project_file import (
     encode_project,
 )
 
+_REST_SECONDS = 0.0005  # after each image, so that the window's thread need not wait for the GIL
 _CLOCK_SLACK = 1.0  # seconds by which a process may seem to start after it wrote a file
 
 
@@ -62,6 +64,7 @@ class Autosave:
             last_picture, text = self._encoded.get(key, (None, b""))
             if picture is not last_picture:
                 text = encode_compact_json(encode_picture(key, picture, None))
+                time.sleep(_REST_SECONDS)
             encoded[key] = picture, text
         self._encoded = encoded
         return [text for _, text in encoded.values()]
@@ -89,14 +92,14 @@ def abandoned_copies() -> list[Path]:
     return [file for _, file in sorted(found, reverse=True)]
 
 
-def _has_run_since(pid: int, time: float) -> bool:
+def _has_run_since(pid: int, moment: float) -> bool:
     """Return whether this process is alive, and is not a later one with the same id."""
     import psutil
 
     try:
         process = psutil.Process(pid)
         is_alive = process.status() != psutil.STATUS_ZOMBIE
-        return bool(is_alive and process.create_time() <= time + _CLOCK_SLACK)
+        return bool(is_alive and process.create_time() <= moment + _CLOCK_SLACK)
     except psutil.Error:
         return False
 
