@@ -132,6 +132,7 @@ class TemplateEditor:
             if notice:
                 self._state.noticed.emit(notice)
 
+        self._worker.let_window_paint()
         self._worker.call(work, enter)
 
     def _use(self, template: Template) -> None:
