@@ -1,21 +1,21 @@
 """The JSON of the VGG Image Annotator: the exports and projects of versions 1 and 2, and projects of 3."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Required, TypedDict, TypeVar
+from collections.abc import Mapping
+from typing import Any, Required, TypedDict, TypeVar
 
 from gmstudio.core.errors import InputError
 from gmstudio.core.files import PathLike
 from gmstudio.formats.annotations import Annotations
 from gmstudio.formats.json_fields import decode
 from gmstudio.formats.points.format import Format
-from gmstudio.formats.points.marks import Marks, gathered, naming, number, read_document
+from gmstudio.formats.points.marks import gathered, naming, number, read_document
 from gmstudio.formats.points.probe import Probe
+from gmstudio.formats.points.via_regions import MarkedFile, Point, as_texts, labelled_marks
 
 T = TypeVar("T")
 
 _TELLING_KEYS = (("shape_attributes",), ("_via_img_metadata",), ("regions", "file_attributes"), ("fid_list",))
-_LABEL_ATTRIBUTES = ("label", "name", "landmark", "keypoint", "point", "part")
 _KINDS = {
     "rect": "rectangles",
     "circle": "circles",
@@ -57,17 +57,6 @@ class _Metadata(TypedDict, total=False):
     av: dict[str, Any]  # by the attribute's id
 
 
-class _Point(NamedTuple):
-    x: float
-    y: float
-    attributes: Mapping[str, str]
-
-
-class _MarkedFile(NamedTuple):
-    name: str
-    points: list[_Point]
-
-
 def _recognise(probe: Probe) -> bool:
     return any(all(map(probe.has_json_key, keys)) for keys in _TELLING_KEYS)
 
@@ -79,16 +68,8 @@ def read_via(path: PathLike) -> Annotations:
         skipped: Counter[str] = Counter()
         is_version_3 = isinstance(value, dict) and "view" in value and "metadata" in value
         files = _read_version_3(value, skipped) if is_version_3 else _read_version_2(value, skipped)
-        label_attribute = _choose_label_attribute(files)
-        images = []
-        for file in files:
-            marks = Marks(file.name.replace("\\", "/"))
-            for x, y, attributes in file.points:
-                label = attributes.get(label_attribute, "")
-                marks.add(x, y, label, label)
-                skipped["further attributes"] += len(attributes) - bool(label)
-            images.append(marks)
-        return gathered(path, images, skipped, guessed)
+        files = [file._replace(name=file.name.replace("\\", "/")) for file in files]
+        return gathered(path, labelled_marks(files, skipped), skipped, guessed)
 
 
 def _entries(value: Any, name: str) -> list[tuple[str, Any]]:
@@ -98,7 +79,7 @@ def _entries(value: Any, name: str) -> list[tuple[str, Any]]:
     return [(f"{name}[{str(key)[:60]}]", item) for key, item in pairs]
 
 
-def _read_version_2(value: Any, skipped: Counter[str]) -> list[_MarkedFile]:
+def _read_version_2(value: Any, skipped: Counter[str]) -> list[MarkedFile]:
     if isinstance(value, dict):
         value = [value] if "filename" in value else value.get("_via_img_metadata", value)
     files = []
@@ -114,15 +95,15 @@ def _read_version_2(value: Any, skipped: Counter[str]) -> list[_MarkedFile]:
                 continue
             x = number(shape.get("cx"), f"{region_where}.cx")
             y = number(shape.get("cy"), f"{region_where}.cy")
-            points.append(_Point(x, y, _as_texts(region.get("region_attributes", {}))))
-        files.append(_MarkedFile(image["filename"], points))
+            points.append(Point(x, y, as_texts(region.get("region_attributes", {}))))
+        files.append(MarkedFile(image["filename"], points))
     return files
 
 
-def _read_version_3(project: Mapping[str, Any], skipped: Counter[str]) -> list[_MarkedFile]:
+def _read_version_3(project: Mapping[str, Any], skipped: Counter[str]) -> list[MarkedFile]:
     attributes = _by_id(project, "attribute", _Attribute)
     views = _by_id(project, "view", _View)
-    files = {key: _MarkedFile(file["fname"], []) for key, file in _by_id(project, "file", _File).items()}
+    files = {key: MarkedFile(file["fname"], []) for key, file in _by_id(project, "file", _File).items()}
     for key, entry in _by_id(project, "metadata", _Metadata).items():
         where = f"metadata.{key[:40]}"
         values = entry.get("xy", [])
@@ -145,34 +126,13 @@ def _read_version_3(project: Mapping[str, Any], skipped: Counter[str]) -> list[_
             named[attribute.get("aname", attribute_id)] = attribute.get("options", {}).get(str(given), given)
         x = number(values[1], f"{where}.xy[1]")
         y = number(values[2], f"{where}.xy[2]")
-        files[file_ids[0]].points.append(_Point(x, y, _as_texts(named)))
+        files[file_ids[0]].points.append(Point(x, y, as_texts(named)))
     return list(files.values())
 
 
 def _by_id(project: Mapping[str, Any], name: str, schema: type[T]) -> dict[str, T]:
     items = decode(project.get(name, {}), dict[str, Any], name)
     return {key: decode(item, schema, f"{name}.{key[:40]}") for key, item in items.items()}
-
-
-def _as_texts(attributes: Mapping[str, Any]) -> dict[str, str]:
-    """Return the attributes that have a value. That of check boxes is the list of the ticked ones."""
-    texts = {}
-    for name, value in attributes.items():
-        if isinstance(value, dict):
-            value = ", ".join(option for option, is_ticked in value.items() if is_ticked)
-        text = "" if value is None else str(value).strip()
-        if text:
-            texts[name] = text
-    return texts
-
-
-def _choose_label_attribute(files: Sequence[_MarkedFile]) -> str:
-    """Return the attribute that tells most points of an image apart. A name such as "label" breaks ties."""
-    told_apart: Counter[str] = Counter()
-    for file in files:
-        values = dict.fromkeys(pair for point in file.points for pair in point.attributes.items())
-        told_apart.update(name for name, _ in values)
-    return max(told_apart, key=lambda name: (told_apart[name], name.lower() in _LABEL_ATTRIBUTES), default="")
 
 
 FORMAT = Format("via", "VIA JSON", ".json", recognise=_recognise, reader=read_via)
