@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from gmstudio.core.errors import InputError
+from gmstudio.core.files import is_same_file
 from gmstudio.formats.annotations import Annotations, MarkedImage
 from gmstudio.formats.frames import YAxis
 from gmstudio.formats.points.conversion import describe_reading, for_image, with_pixel_size
@@ -18,7 +19,7 @@ from gmstudio.formats.points.links import track_numbers
 from gmstudio.formats.points.output import describe_losses, relative_path, written_folder
 from gmstudio.formats.points.probe import Probe
 from gmstudio.formats.points.registry import output_format, read_with_format, write_annotations
-from gmstudio.project.io.find_images import ImageFinder
+from gmstudio.project.io.find_images import ImageFinder, require_image_count
 from gmstudio.vision.image import load_image
 from gmstudio.vision.image_facts import read_facts
 
@@ -28,7 +29,7 @@ _PROJECT_SUFFIX = ".gmstudio"
 def run(args: argparse.Namespace) -> int:
     source = Path(args.input)
     target = Path(args.output)
-    if os.path.exists(source) and os.path.exists(target) and source.samefile(target):
+    if is_same_file(source, target):
         raise InputError(f"{args.output}: this would overwrite the input; choose another name")
     reads_project = _is_project(source)
     writes_project = args.to is None and target.suffix.lower() == _PROJECT_SUFFIX
@@ -77,9 +78,7 @@ def _folder_of(source: Path) -> Path:
 
 def _given_image_files(annotations: Annotations, names: Sequence[str]) -> list[Path | None]:
     """Return the files of ``--images``, which go to the images of the input in their order."""
-    count = len(annotations.images)
-    if len(names) != count:
-        raise InputError(f"--images takes one file for each image of the input ({count}, not {len(names)})")
+    require_image_count(len(annotations.images), names)
     for name in names:
         if read_facts(name) is None:
             load_image(name)  # raises the cause

@@ -9,6 +9,7 @@ import numpy as np
 
 from gmstudio.cli.reporting import warn
 from gmstudio.core.errors import InputError
+from gmstudio.core.files import is_same_file
 from gmstudio.core.limits import require_pixels
 from gmstudio.formats.frames import SHARES
 from gmstudio.formats.points.conversion import explain_lacking_unit, lacking_unit
@@ -19,6 +20,7 @@ from gmstudio.project.document.picture import BLANK, Picture
 from gmstudio.project.document.project import Project
 from gmstudio.project.edits.links import AS_SAVED
 from gmstudio.project.io.export_points import ALL_POINTS, export_format, export_pair, export_set
+from gmstudio.project.io.find_images import require_image_count
 from gmstudio.project.io.import_landmarks import AS_LANDMARKS, LandmarkImport
 from gmstudio.project.io.import_plan import Entry, Import, Target
 from gmstudio.project.io.import_points import apply_import, read_import
@@ -73,9 +75,8 @@ def _load(args: Namespace) -> Project:
 
 
 def _require_no_image(output: str, project: Project) -> None:
-    for picture in project.pictures.values() if os.path.isfile(output) else ():
-        if picture.path.is_file() and picture.path.samefile(output):
-            raise InputError(f"{output}: this would overwrite an image; choose another name")
+    if any(is_same_file(picture.path, output) for picture in project.pictures.values()):
+        raise InputError(f"{output}: this would overwrite an image; choose another name")
 
 
 def write_project(args: Namespace) -> None:
@@ -112,11 +113,6 @@ def _with_images(plan: Import, args: Namespace) -> Import:
         return on_disk(plan, Project(), nameless=True, unpack_into=beside_output)
     require_image_count(len(plan.entries), args.images)
     return plan.aimed({n: open_target(Project(), Path(name)) for n, name in enumerate(args.images)})
-
-
-def require_image_count(count: int, names: list[str]) -> None:
-    if len(names) != count:
-        raise InputError(f"--images takes one file for each image of the input ({count}, not {len(names)})")
 
 
 def _blank_picture(entry: Entry) -> Picture:

@@ -12,6 +12,7 @@ from gmstudio.cli.given_images import PASSED_OVER, as_chosen, check_images, warn
 from gmstudio.cli.output import writes_project
 from gmstudio.cli.reporting import check_output, warn
 from gmstudio.core.errors import InputError
+from gmstudio.core.files import is_same_file
 from gmstudio.formats.points.registry import FORMATS
 from gmstudio.models.prediction.predictor import LandmarkPredictor
 from gmstudio.project.document.cache import ProjectCache
@@ -190,7 +191,7 @@ def _check_target(transfer: _Transfer, args: Namespace, inputs: list[Path]) -> N
     project = transfer.project
     target = Path(args.output)
     for path in (*inputs, *(picture.path for picture in project.pictures.values())):
-        if target.exists() and path.exists() and target.samefile(path):
+        if is_same_file(target, path):
             raise InputError(f"{target}: this would overwrite the input; choose another name")
     entry = None if writes_project(args) else FORMATS.get(export_format(target, args.to, project.is_set))
     if entry and entry.several_files:

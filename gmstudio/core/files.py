@@ -34,6 +34,11 @@ def is_pipe(path: PathLike) -> bool:
         return False
 
 
+def is_same_file(one: PathLike, other: PathLike) -> bool:
+    """Tell whether two paths lead to one file or folder that exists."""
+    return os.path.exists(one) and os.path.exists(other) and os.path.samefile(one, other)
+
+
 def _drain(path: PathLike) -> bytes:
     data = bytearray()
     with open(path, "rb") as pipe:

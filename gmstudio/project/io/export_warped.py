@@ -1,11 +1,10 @@
 """Exporting one image of a registration as it lies on the other."""
 
-import os
 from collections.abc import Iterator
 from dataclasses import replace
 
 from gmstudio.core.errors import InputError
-from gmstudio.core.files import PathLike
+from gmstudio.core.files import PathLike, is_same_file
 from gmstudio.core.limits import require_pixels
 from gmstudio.core.memory import require_memory
 from gmstudio.formats.pictures import sample_files
@@ -19,7 +18,7 @@ from gmstudio.vision.warping import Warp
 def require_other_file(path: PathLike, registration: Registration, *inputs: PathLike) -> None:
     """Refuse to write over an image of the registration, or over one of the further inputs."""
     for kept in (registration.fixed.path, registration.moving.path, *inputs):
-        if kept and os.path.isfile(kept) and os.path.isfile(path) and os.path.samefile(kept, path):
+        if kept and is_same_file(kept, path):
             raise InputError(f"{path}: this would overwrite an input; choose another name")
 
 

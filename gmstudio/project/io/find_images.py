@@ -1,9 +1,11 @@
 """Finding the images that a file of points names, and the files of points that lie beside an image."""
 
 import os
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
+from gmstudio.core.errors import InputError
 from gmstudio.formats.points.registry import FORMATS, recognise
 from gmstudio.project.edits.image_names import best_path_for, name_key, name_parts
 from gmstudio.vision.image import IMAGE_SUFFIXES
@@ -71,6 +73,12 @@ def _images_by_key(folder: Path) -> dict[str, list[Path]]:
         if name.lower().endswith(IMAGE_SUFFIXES):
             found.setdefault(name_key(name), []).append(Path(os.path.abspath(folder / name)))
     return found
+
+
+def require_image_count(count: int, names: Sequence[str]) -> None:
+    """Refuse the files of ``--images`` unless there is one for each image of a file of points."""
+    if len(names) != count:
+        raise InputError(f"--images takes one file for each image of the input ({count}, not {len(names)})")
 
 
 def is_point_file(path: Path) -> bool:
