@@ -270,7 +270,8 @@ def _locate_among(
     dropped_on = None
     if not new_keys and side is not None and side < len(still_shown):
         dropped_on = still_shown[side]
-    return locate(plan, after, _in_file_order(plan, still_shown), _in_file_order(plan, new_keys), dropped_on)
+    # Images that come with the file keep their given order, as on the command line.
+    return locate(plan, after, _in_file_order(plan, still_shown), new_keys, dropped_on)
 
 
 def _in_file_order(plan: Import, keys: Sequence[int]) -> Sequence[int]:

@@ -33,3 +33,11 @@ def test_a_converted_project_warps_the_moving_image(tmp_path, monkeypatch):
     assert main(["convert", "marks.csv", "p.gmstudio", "--images", "moving.tif", "fixed.tif"]) == 0
     assert main(["warp", "p.gmstudio", "-o", "out.tif"]) == 0
     assert shows_dots("out.tif", FIXED_XY, FIXED_SIZE)
+
+
+def test_images_that_come_with_the_file_are_taken_in_its_order(user, meet, tmp_path):
+    fixed, moving = write_images(tmp_path)
+    meet(ImportDialog, agree)
+    user.drop(moving, fixed, write_bigwarp(tmp_path / "marks.csv"))
+    assert [picture.path for picture in user.state.pictures] == [fixed, moving]
+    np.testing.assert_allclose(user.state.pictures[1].points.xy, MOVING_XY)
